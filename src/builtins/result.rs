@@ -1,0 +1,115 @@
+//! Builds a result: its fields, and the panels that it prints as.
+
+use std::any::Any;
+
+use crate::lang::builtin::one;
+use crate::lang::record::{Cell, Origin, Panel, Record};
+use crate::lang::{Result, Value};
+use crate::linalg::{C64, Vector};
+use crate::number::{pole, short};
+
+/// A heading and the cells under it.
+pub type Column = (String, Vec<Cell>);
+
+pub fn column(heading: &str, values: &Vector, cell: fn(f64) -> Cell) -> Column {
+    (
+        heading.to_owned(),
+        values.iter().map(|&x| cell(x)).collect(),
+    )
+}
+
+pub fn words(heading: &str, entries: impl IntoIterator<Item = String>) -> Column {
+    (
+        heading.to_owned(),
+        entries.into_iter().map(Cell::Text).collect(),
+    )
+}
+
+pub struct Draft {
+    origin: Origin,
+    fields: Vec<(&'static str, Value)>,
+}
+
+impl Draft {
+    /// A result of the function `kind`, which stands for its field `main`.
+    pub fn new(kind: &'static str, main: &'static str, title: String) -> Self {
+        Self {
+            origin: Origin {
+                kind,
+                main,
+                panels: vec![Panel::Line(title)],
+                context: None,
+            },
+            fields: Vec::new(),
+        }
+    }
+
+    pub fn field(mut self, name: &'static str, value: impl Into<Value>) -> Self {
+        self.fields.push((name, value.into()));
+        self
+    }
+
+    /// A field that is also printed.
+    pub fn shown(mut self, name: &'static str, value: impl Into<Value>) -> Self {
+        let value = value.into();
+        self.origin
+            .panels
+            .push(Panel::Value(name.to_owned(), value.clone()));
+        self.field(name, value)
+    }
+
+    pub fn table(mut self, columns: impl IntoIterator<Item = Column>) -> Self {
+        let (header, cells): (Vec<String>, Vec<Vec<Cell>>) = columns.into_iter().unzip();
+        let rows = (0..cells.first().map_or(0, Vec::len))
+            .map(|i| cells.iter().map(|column| column[i].clone()).collect())
+            .collect();
+        self.origin.panels.push(Panel::Table { header, rows });
+        self
+    }
+
+    /// Adds a line, if there is one.
+    pub fn line(mut self, text: impl Into<Option<String>>) -> Self {
+        self.origin.panels.extend(text.into().map(Panel::Line));
+        self
+    }
+
+    /// The field `poles`, and a line of them in which a pair stands once.
+    pub fn poles(self, poles: &[C64]) -> Self {
+        let listed: Vec<String> = poles
+            .iter()
+            .filter(|z| z.im >= 0.0)
+            .map(|&z| pole(z))
+            .collect();
+        self.field("poles", poles)
+            .line(format!("poles: {}", listed.join(", ")))
+    }
+
+    /// The field `rho`, and a line for it where there is a loop through `F`.
+    pub fn loop_gain(self, rho: f64) -> Self {
+        self.field("rho", rho)
+            .line((rho > 0.0).then(|| format!("rho(R*F) = {}", short(rho))))
+    }
+
+    /// The field `proved`, and a line where it is false.
+    pub fn proved(self, proved: bool) -> Self {
+        self.field("proved", proved).line(
+            (!proved).then(|| {
+                "Not proved against rounding: an allowance for it is included.".to_owned()
+            }),
+        )
+    }
+
+    pub fn context(mut self, context: impl Any) -> Self {
+        self.origin.context = Some(Box::new(context));
+        self
+    }
+
+    pub fn finish(self) -> Result<Vec<Value>> {
+        one(Record::new(self.fields).with_origin(self.origin))
+    }
+}
+
+/// A list of matrices.
+pub fn list<T: Into<Value>>(items: impl IntoIterator<Item = T>) -> Result<Value> {
+    Value::list(items.into_iter().map(Into::into).collect())
+}

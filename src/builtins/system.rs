@@ -1,0 +1,187 @@
+//! The arguments that describe a system, which many functions share.
+
+use crate::control::{Switched, System, Time};
+use crate::lang::builtin::{Call, Param, invalid, real_matrix};
+use crate::lang::{Diagnostic, Result, Value};
+use crate::linalg::{Mat, eye};
+use crate::number::{counted, short};
+
+pub const STATE_MATRIX: Param = Param::required("A", "The state matrix");
+pub const MODES: Param = Param::required(
+    "A",
+    "The state matrix, or a list of them for a system under arbitrary switching",
+);
+pub const INPUT_MATRIX: Param = Param::required("B", "The input matrix");
+pub const DISTURBANCE_MATRIX: Param =
+    Param::optional("H", "How the disturbances enter; the identity by default");
+pub const DISTURBANCE_BOUND: Param = Param::optional(
+    "w",
+    "The bound on each disturbance, or one for all; 1 by default",
+);
+pub const DT: Param = Param::named(
+    "dt",
+    "0 for continuous time, the default; a sample time for discrete time",
+);
+pub const STATE_DEPENDENCE: Param = Param::named(
+    "F",
+    "Lets the disturbance grow with the state, under any bounded delay: |w| <= F max|x| + w",
+);
+pub const OUTPUTS: Param = Param::named("C", "Bounds the outputs C x instead of the states");
+pub const NAMES: Param = Param::named("names", "A list of labels for the rows");
+pub const TOLERANCE: Param = Param::named(
+    "tol",
+    "The relative width of the enclosure; 1e-6 by default",
+);
+
+pub const DEFAULT_TOLERANCE: f64 = 1e-6;
+
+/// The argument `dt`.
+pub fn sample_time(call: &Call) -> Result<f64> {
+    match call.optional("dt", Call::scalar)?.unwrap_or(0.0) {
+        dt if dt >= 0.0 && dt.is_finite() => Ok(dt),
+        dt => Err(invalid(
+            "dt",
+            format!(
+                "dt is {}, but must be 0 for continuous time or positive for discrete time",
+                short(dt)
+            ),
+        )),
+    }
+}
+
+pub fn time_domain(dt: f64) -> Time {
+    if dt > 0.0 {
+        Time::Discrete
+    } else {
+        Time::Continuous
+    }
+}
+
+pub fn tolerance(call: &Call) -> Result<f64> {
+    Ok(call
+        .optional("tol", Call::scalar)?
+        .unwrap_or(DEFAULT_TOLERANCE))
+}
+
+pub fn is_list(call: &Call, name: &'static str) -> bool {
+    call.passed(name)
+        .is_some_and(|passed| matches!(passed.value.main(), Value::List(_)))
+}
+
+/// A matrix for each of `count` modes, from a list of them or one for all.
+pub fn per_mode(call: &Call, name: &'static str, count: usize) -> Result<Vec<Mat>> {
+    let Value::List(list) = call.value(name)?.main() else {
+        let matrix = call.matrix(name)?;
+        crate::limits::memory(8 * matrix.len() * count)?;
+        return Ok(vec![matrix; count]);
+    };
+    if list.items().len() != count {
+        return Err(invalid(
+            name,
+            format!(
+                "{name} is a list of {}, but A has {}",
+                list.items().len(),
+                counted(count, "mode")
+            ),
+        ));
+    }
+    crate::limits::memory(24 * call.value(name)?.bulk().weight)?;
+    list.items()
+        .iter()
+        .enumerate()
+        .map(|(i, item)| real_matrix(name, item).map_err(|error| in_mode(error, i)))
+        .collect()
+}
+
+pub fn in_mode(error: Diagnostic, index: usize) -> Diagnostic {
+    error.note(format!("this is about mode {}", index + 1))
+}
+
+/// Adds the arguments `w`, `C` and `F`, where the function has them and they are given.
+pub fn with_options(call: &Call, mut system: System) -> Result<System> {
+    if call.has("w") {
+        system = system.with_bound(call.vector("w")?)?;
+    }
+    if call.has("C") {
+        system = system.with_outputs(call.matrix("C")?)?;
+    }
+    if call.has("F") {
+        system = system.with_state_dependence(call.matrix("F")?)?;
+    }
+    Ok(system)
+}
+
+/// The system of a call whose `A` may be a list. A plain matrix is a single mode.
+pub fn modes(call: &Call, time: Time) -> Result<Switched> {
+    let listed = is_list(call, "A");
+    let count = if listed { call.value("A")?.count() } else { 1 };
+    let mut inputs = call
+        .optional("H", |call, name| per_mode(call, name, count))?
+        .map(Vec::into_iter);
+    let mode = |(index, a): (usize, Mat)| {
+        let h = inputs
+            .as_mut()
+            .and_then(Iterator::next)
+            .unwrap_or_else(|| identity_for(&a));
+        let system = System::new(a, h, time)
+            .map_err(Diagnostic::from)
+            .and_then(|system| with_options(call, system));
+        system.map_err(|error| if listed { in_mode(error, index) } else { error })
+    };
+    Ok(Switched::new(
+        per_mode(call, "A", count)?
+            .into_iter()
+            .enumerate()
+            .map(mode)
+            .collect::<Result<_>>()?,
+    )?)
+}
+
+/// The identity of the size of `a`; if that is not square, anything small, since it is refused.
+pub fn identity_for(a: &Mat) -> Mat {
+    eye(a.nrows().min(a.ncols()))
+}
+
+/// The system of a call that takes no list.
+pub fn single(call: &Call, time: Time) -> Result<System> {
+    let a = call.matrix("A")?;
+    let h = call
+        .optional("H", Call::matrix)?
+        .unwrap_or_else(|| identity_for(&a));
+    with_options(call, System::new(a, h, time)?)
+}
+
+/// The argument `names`, or else `x1, x2, …`, or `y1, y2, …` where `C` is given.
+pub fn labels(call: &Call, count: usize) -> Result<Vec<String>> {
+    let (letter, noun) = if call.has("C") {
+        ('y', "output")
+    } else {
+        ('x', "state")
+    };
+    match call.optional("names", Call::texts)? {
+        None => Ok((1..=count).map(|i| format!("{letter}{i}")).collect()),
+        Some(names) if names.len() == count => Ok(names),
+        Some(names) => Err(invalid(
+            "names",
+            format!(
+                "names has {} but the system has {}",
+                counted(names.len(), "entry"),
+                counted(count, noun)
+            ),
+        )),
+    }
+}
+
+/// The time domain in words, and the switching if there is any.
+pub fn setting(dt: f64, modes: usize) -> String {
+    let time = if dt > 0.0 {
+        format!("discrete time (dt = {})", short(dt))
+    } else {
+        "continuous time".to_owned()
+    };
+    if modes > 1 {
+        format!("{time}, any switching of {modes} modes")
+    } else {
+        time
+    }
+}

@@ -1,0 +1,379 @@
+//! The bases worth trying for one system, and the best gains that they give together.
+
+use super::balanced::Balanced;
+use super::closure::{Closed, ROUNDS, close, keep_least};
+use super::comparison::Comparison;
+use super::ellipsoid::Ellipsoids;
+use super::enclosure::Enclosure;
+use super::frame::{Excitation, Frame};
+use crate::control::error::attempt;
+use crate::control::{Error, Method, Progress, Result, System};
+use crate::linalg::balance::scale_rows;
+use crate::linalg::eigen::{SLOW_ORDER, blocked, unit_divisor};
+use crate::linalg::enclose::{Precision, add_up, mul_up, up};
+use crate::linalg::jordan::jordan;
+use crate::linalg::modes::{Modes, group};
+use crate::linalg::schur::{Schur, back_substitute};
+use crate::linalg::{
+    C64, CMat, EPS, Mat, Vector, divide, largest, length, max_abs, modulus, norm1,
+};
+use crate::number::pole;
+
+/// Eigenvalues share a group when they are this close, relative to their margins.
+const REACHES: [f64; 10] = [
+    0.0,
+    1e-8,
+    1e-4,
+    1e-2,
+    0.1,
+    0.25,
+    0.5,
+    1.0,
+    2.0,
+    f64::INFINITY,
+];
+/// Above this order, twofold precision is not used, and groups only if eigenvectors do badly.
+pub const LARGE_ORDER: usize = 300;
+/// Noise above this share of a bound is worth twofold precision.
+const NOISE: f64 = 1e-10;
+/// An enclosure this narrow leaves nothing for another basis to gain.
+const TIGHT: f64 = 1e-7;
+/// Ellipsoids join the best bound while n³ times their number stays below this.
+const ELLIPSOID_WORK: usize = 400_000;
+
+/// How many bases to try.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    /// Stop at the first that can be proved.
+    FirstProof,
+    Full,
+}
+
+/// A frame with the system's own disturbance matrix in it.
+pub struct Candidate {
+    pub frame: Frame,
+    pub excitation: Excitation,
+}
+
+pub struct Analysis {
+    pub system: Balanced,
+    /// Never empty. The first is the Jordan basis, or else the finest that could be proved.
+    pub candidates: Vec<Candidate>,
+    /// The exact gains from each disturbance to each observed row.
+    pub gain: Enclosure,
+    /// Whether `gain.upper` covers rounding.
+    pub proved: bool,
+    pub has_jordan_basis: bool,
+}
+
+impl Analysis {
+    pub fn new(system: &System, effort: Effort, progress: &Progress) -> Result<Self> {
+        let balanced = Balanced::new(system)?;
+        let (n, k) = system.h.shape();
+        let gain = Enclosure::unknown(balanced.c.as_ref().map_or(n, Mat::nrows), k);
+        let mut analysis = Self {
+            system: balanced,
+            candidates: Vec::new(),
+            gain,
+            proved: false,
+            has_jordan_basis: false,
+        };
+        let fast = n > LARGE_ORDER && analysis.try_eigenvectors(progress)?;
+        if effort == Effort::Full {
+            analysis.try_states(system);
+        }
+        if !fast {
+            analysis.try_groupings(effort, progress)?;
+        }
+        let affordable = n.pow(3) * k <= ELLIPSOID_WORK && !analysis.gain.is_within(TIGHT);
+        if effort == Effort::Full && affordable {
+            analysis.try_ellipsoids(progress)?;
+        }
+        Ok(analysis)
+    }
+
+    /// The quick path for a large matrix. True if its eigenvectors are well conditioned.
+    fn try_eigenvectors(&mut self, progress: &Progress) -> Result<bool> {
+        let Some(eigen) = blocked(&self.system.a, true, progress)? else {
+            return Ok(false);
+        };
+        Error::require_stable(&eigen.values, self.system.time, norm1(&self.system.a))?;
+        self.has_jordan_basis = self.try_modes(Modes::from_eigen(eigen), progress)?;
+        let input = max_abs(&self.system.h) * (self.system.order() as f64).sqrt();
+        Ok(self
+            .candidates
+            .first()
+            .is_some_and(|first| max_abs(&first.excitation.g) <= 1e4 * input))
+    }
+
+    /// The states themselves as the basis, which is exact for a positive system.
+    fn try_states(&mut self, system: &System) {
+        let (a, n) = (&system.a, system.order());
+        let diagonal = |i: usize| system.time.margin(a[(i, i)].into());
+        // A stable comparison matrix has positive minors of order two, which is quick to refute.
+        let possible = (0..n).all(|j| {
+            diagonal(j) > 0.0
+                && (0..j).all(|i| (a[(i, j)] * a[(j, i)]).abs() <= diagonal(i) * diagonal(j))
+        });
+        let dominated = |j: usize| {
+            a.column(j).iter().map(|x| x.abs()).sum::<f64>() - a[(j, j)].abs() <= 2.0 * diagonal(j)
+        };
+        if possible
+            && (n <= LARGE_ORDER || (0..n).any(dominated))
+            && let Ok(gain) = Comparison::in_states(std::slice::from_ref(system)).gain()
+        {
+            keep_least(&mut self.gain.upper, &self.system.mask(&gain));
+            self.proved = true;
+        }
+    }
+
+    fn try_ellipsoids(&mut self, progress: &Progress) -> Result<()> {
+        if let Some(gain) = attempt(
+            Ellipsoids::new(&self.system, progress)
+                .and_then(|ellipsoids| ellipsoids.gain(&progress.quiet())),
+        )? {
+            keep_least(&mut self.gain.upper, &gain);
+        }
+        Ok(())
+    }
+
+    fn try_groupings(&mut self, effort: Effort, progress: &Progress) -> Result<()> {
+        let (n, time) = (self.system.order(), self.system.time);
+        let schur = Schur::real(&self.system.a, progress)?;
+        let values = schur.eigenvalues();
+        Error::require_stable(&values, time, norm1(&self.system.a))?;
+        let all: Vec<usize> = (0..n).collect();
+        let mut group_count = 0;
+        if self.candidates.is_empty() {
+            let modes = jordan(&self.system.a, &schur);
+            let distinct = modes.as_ref().is_some_and(|modes| {
+                modes
+                    .blocks
+                    .iter()
+                    .map(|block| block.t[0])
+                    .all(|z| values.contains(&z))
+                    && modes.blocks.len() == n
+            });
+            self.has_jordan_basis = self.try_modes(modes, progress)?;
+            group_count = if distinct { n } else { 0 };
+        }
+        for (done, reach) in REACHES.into_iter().enumerate() {
+            let enough = effort == Effort::FirstProof
+                || self.gain.is_within(TIGHT)
+                || (n > LARGE_ORDER && reach > 0.01);
+            if enough && !self.candidates.is_empty() {
+                break;
+            }
+            progress.report("bounds", done as f64 / REACHES.len() as f64)?;
+            let groups = group(&values, &all, |z| reach * time.margin(z));
+            if std::mem::replace(&mut group_count, groups.len()) != groups.len() {
+                let first = self.candidates.is_empty();
+                self.has_jordan_basis |= self
+                    .try_modes(Modes::from_groups(&schur, &groups), progress)?
+                    && first
+                    && groups.len() == n;
+            }
+        }
+        if self.candidates.is_empty() {
+            self.settle_for_estimate(&schur, progress)?;
+        }
+        Ok(())
+    }
+
+    /// Adds a basis if its bound can be proved, and says whether it could.
+    fn try_modes(&mut self, modes: Option<Modes>, progress: &Progress) -> Result<bool> {
+        let Some(modes) = modes else { return Ok(false) };
+        let (system, n) = (self.system.clone(), self.system.order());
+        let found = progress.watch("proof", n > SLOW_ORDER, move || {
+            let mut frame = Frame::new(&system, modes, Precision::Working)?;
+            let mut excitation = frame.excite(&system.h, None);
+            let nominal = frame.enclose(&excitation.g);
+            let noisy =
+                !excitation.proved || noise_share(&excitation.noise, &nominal.upper) > NOISE;
+            if noisy && n <= LARGE_ORDER {
+                frame.measure(&system, Precision::Twofold);
+                excitation = frame.excite(&system.h, None);
+            }
+            excitation.proved.then(|| {
+                (
+                    nominal.widened(&excitation.noise),
+                    Candidate { frame, excitation },
+                )
+            })
+        })?;
+        let Some((enclosure, candidate)) = found else {
+            return Ok(false);
+        };
+        self.gain.intersect(&Enclosure {
+            upper: self.system.mask(&enclosure.upper),
+            lower: enclosure.lower,
+        });
+        self.candidates.push(candidate);
+        self.proved = true;
+        Ok(true)
+    }
+
+    /// With no basis proved, falls back on the Schur basis and an estimate of its noise, unless
+    /// an error of the size of rounding could make the matrix unstable.
+    fn settle_for_estimate(&mut self, schur: &Schur, progress: &Progress) -> Result<()> {
+        let (n, time, values) = (self.system.order(), self.system.time, schur.eigenvalues());
+        if !self.proved {
+            self.try_ellipsoids(progress)?;
+            self.proved = self.gain.upper.iter().all(|x| x.is_finite());
+        }
+        let noise = 8.0 * (n as f64).sqrt() * EPS * norm1(&self.system.a);
+        let slowest = time.slowest(&values);
+        let undecided = || {
+            Error::Undecided(format!(
+                "the slowest eigenvalue of A computes as {}, but a change of the size of rounding makes A unstable in {time}",
+                pole(slowest)
+            ))
+        };
+        if !self.proved && time.margin(slowest) <= noise {
+            return Err(Error::unstable(&values, time, noise));
+        }
+        let slack = self.system.slack.as_ref().map_or(0.0, norm1);
+        if !self.proved
+            && !values
+                .iter()
+                .all(|&z| resolvent_norm(schur, boundary_point(z, time)) * (noise + slack) < 0.1)
+        {
+            return Err(undecided());
+        }
+        let modes = Modes::from_groups(schur, &[(0..n).collect()]).ok_or_else(undecided)?;
+        let precision = if n <= LARGE_ORDER {
+            Precision::Twofold
+        } else {
+            Precision::Working
+        };
+        let frame = Frame::new(&self.system, modes, precision).ok_or_else(undecided)?;
+        let excitation = frame.excite(&self.system.h, None);
+        if !self.proved {
+            self.gain.upper = self.system.mask(
+                &frame
+                    .enclose(&excitation.g)
+                    .widened(&excitation.noise)
+                    .upper,
+            );
+        }
+        self.candidates.push(Candidate { frame, excitation });
+        Ok(())
+    }
+
+    pub fn first_is_proved(&self) -> bool {
+        self.candidates[0].excitation.proved
+    }
+
+    /// The bound of the papers, by [`Method::Basic`] or [`Method::Vertex`].
+    pub fn published(&self, system: &System, method: Method) -> Result<Closed> {
+        let Candidate { frame, excitation } = &self.candidates[0];
+        let gain = self.system.mask(&frame.published_gain(excitation));
+        close(system, Some(&gain), ROUNDS, |w| {
+            Ok(frame.outputs(&frame.modal(excitation, w, method)))
+        })
+    }
+
+    /// The least bound of all.
+    pub fn best(&self, system: &System, progress: &Progress) -> Result<Closed> {
+        self.close_over(system, &self.gain.upper, progress)
+    }
+
+    /// Closes `gain` over `F`, and takes the bounds for a whole box where they are less.
+    pub fn close_over(&self, system: &System, gain: &Mat, progress: &Progress) -> Result<Closed> {
+        let proved = || {
+            self.candidates
+                .iter()
+                .filter(|candidate| candidate.excitation.proved)
+        };
+        let mut closed = close(system, Some(gain), 3, |w| {
+            let mut b = mul_up(gain, w);
+            for Candidate { frame, excitation } in proved() {
+                progress.check()?;
+                if let Some(nominal) = frame.box_bound(&excitation.g, w) {
+                    keep_least(&mut b, &add_up(&nominal, &mul_up(&excitation.noise, w)));
+                }
+            }
+            Ok(b)
+        })?;
+        if let Some(vertex) =
+            attempt(self.published(system, Method::Vertex))?.filter(|_| self.first_is_proved())
+        {
+            keep_least(&mut closed.b, &vertex.b);
+        }
+        Ok(closed)
+    }
+
+    /// A basis in the user's coordinates, each block led by a unit column, and the invariant box
+    /// in it for the disturbance bound `w`.
+    pub fn invariant_set(&self, w: &Mat, method: Method) -> (CMat, Vector) {
+        let modal = |candidate: &Candidate| candidate.frame.modal(&candidate.excitation, w, method);
+        let extent = |candidate: &Candidate| candidate.frame.outputs(&modal(candidate)).sum();
+        // The Jordan basis stays unless nearly parallel vectors make its set far too large.
+        let first = &self.candidates[0];
+        let smallest = self
+            .candidates
+            .iter()
+            .min_by(|a, b| extent(a).total_cmp(&extent(b)))
+            .unwrap_or(first);
+        let chosen = if method == Method::Best
+            && self.candidates.len() > 1
+            && extent(first) > 10.0 * extent(smallest)
+        {
+            smallest
+        } else {
+            first
+        };
+        let (mut v, mut bound) = (
+            scale_rows(&self.system.scale, &chosen.frame.modes.v),
+            modal(chosen),
+        );
+        for block in &chosen.frame.modes.blocks {
+            let chain = block.size() > 1 && block.t[(0, 1)] == C64::ONE;
+            let mut divisor = C64::ONE;
+            for j in block.start..block.start + block.size() {
+                if j == block.start || !chain {
+                    divisor = unit_divisor(v.column(j).as_slice());
+                }
+                v.column_mut(j).apply(|z| *z = divide(*z, divisor));
+                bound[j] = if bound[j] == 0.0 {
+                    0.0
+                } else {
+                    up(bound[j] * modulus(divisor))
+                };
+            }
+        }
+        (v, crate::linalg::vector(&bound))
+    }
+}
+
+/// The largest share that `noise` has of `gain`, by rows, over the rows that are not negligible.
+pub fn noise_share(noise: &Mat, gain: &Mat) -> f64 {
+    let (noise, gain) = (noise.column_sum(), gain.column_sum());
+    let floor = 1e-9 * gain.max();
+    let share = |(noise, gain): (&f64, &f64)| {
+        if noise.is_nan() {
+            f64::INFINITY
+        } else {
+            noise / gain.max(floor)
+        }
+    };
+    largest(noise.iter().zip(gain.iter()).map(share))
+}
+
+/// The point of the stability boundary that is nearest to `z`.
+fn boundary_point(z: C64, time: crate::control::Time) -> C64 {
+    if time.is_discrete() {
+        C64::from_polar(1.0, z.arg())
+    } else {
+        C64::new(0.0, z.im)
+    }
+}
+
+/// An estimate of `‖(T - z)⁻¹‖`, from one solve with a right-hand side of scattered phases.
+fn resolvent_norm(schur: &Schur, z: C64) -> f64 {
+    let mut x: Vec<C64> = (0..schur.t.nrows())
+        .map(|i| C64::from_polar(1.0, (i * i) as f64))
+        .collect();
+    back_substitute(&schur.t, C64::ONE, -z, &mut x);
+    length(&x)
+}

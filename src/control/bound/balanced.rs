@@ -1,0 +1,107 @@
+//! A system in exactly rescaled coordinates, in which its eigenvalues are best conditioned.
+
+use crate::control::{Result, System, Time};
+use crate::limits;
+use crate::linalg::balance::{balance, reachable, scale_columns, scale_rows, unscale_rows};
+use crate::linalg::enclose::{TINY, abs_up, product_error, scale_up};
+use crate::linalg::{CMat, Mat, Vector, abs, complex, mul};
+
+/// Bytes of working memory for each entry of `A`.
+const BYTES_PER_ENTRY: usize = 200;
+
+/// The system in the coordinates `x / scale`, with the observed rows as outputs.
+#[derive(Clone)]
+pub struct Balanced {
+    pub a: Mat,
+    pub slack: Option<Mat>,
+    pub h: Mat,
+    /// The output matrix; `None` stands for `diag(scale)`.
+    pub c: Option<Mat>,
+    pub scale: Vector,
+    pub time: Time,
+    /// One where some chain of nonzero entries leads from a disturbance to an output, else zero.
+    coupled: Mat,
+}
+
+impl Balanced {
+    pub fn new(system: &System) -> Result<Self> {
+        let (n, k) = system.h.shape();
+        limits::memory(BYTES_PER_ENTRY * n.max(system.outputs()) * n.max(k))?;
+        let c = system.observed();
+        let (mut scale, mut a) = balance(&system.a);
+        let inverse = scale.map(f64::recip);
+        let exact = scale_rows(&scale, &unscale_rows(&scale, &system.h)) == system.h
+            && c.as_ref()
+                .is_none_or(|c| scale_columns(&scale_columns(c, &scale), &inverse) == *c);
+        if !exact {
+            (scale, a) = (Vector::repeat(n, 1.0), system.a.clone());
+        }
+        Ok(Self {
+            slack: system
+                .slack
+                .as_ref()
+                .map(|slack| scale_up(&scale_columns(&unscale_rows(&scale, slack), &scale), 1.0)),
+            h: unscale_rows(&scale, &system.h),
+            coupled: coupling(system, c.as_ref()),
+            c: c.map(|c| scale_columns(&c, &scale)),
+            a,
+            scale,
+            time: system.time,
+        })
+    }
+
+    pub fn order(&self) -> usize {
+        self.a.nrows()
+    }
+
+    pub fn output_matrix(&self) -> Mat {
+        self.c
+            .clone()
+            .unwrap_or_else(|| Mat::from_diagonal(&self.scale))
+    }
+
+    /// `C v`, and a bound on its rounding error where it has one.
+    pub fn observe(&self, v: &CMat) -> (CMat, Option<Mat>) {
+        match &self.c {
+            None => (scale_rows(&self.scale, v), None),
+            Some(c) => (
+                mul(&complex(c), v),
+                Some(product_error(&abs(c), &abs_up(v))),
+            ),
+        }
+    }
+
+    /// Makes upper bounds on the gains exactly zero where nothing couples, and positive elsewhere.
+    pub fn mask(&self, gain: &Mat) -> Mat {
+        gain.zip_map(&self.coupled, |x, coupled| match x {
+            _ if coupled == 0.0 => 0.0,
+            _ if x.is_nan() => f64::INFINITY,
+            _ => x.max(TINY),
+        })
+    }
+
+    /// The same for the bound that the disturbance bound `w` gives.
+    pub fn mask_bound(&self, b: &Mat, w: &Mat) -> Mat {
+        let driven = mul(&self.coupled, &w.map(|x| f64::from(x > 0.0)));
+        b.zip_map(&driven, |x, driven| if driven == 0.0 { 0.0 } else { x })
+    }
+}
+
+fn coupling(system: &System, c: Option<&Mat>) -> Mat {
+    let links = system.slack.as_ref().map(|slack| abs(&system.a) + slack);
+    let mut states = system.h.map(|x| f64::from(x != 0.0));
+    for mut column in states.column_iter_mut() {
+        let reached = reachable(
+            links.as_ref().unwrap_or(&system.a),
+            column.iter().map(|&x| x != 0.0).collect(),
+        );
+        column
+            .iter_mut()
+            .zip(reached)
+            .for_each(|(x, reached)| *x = f64::from(reached));
+    }
+    match c {
+        Some(c) => mul(&c.map(|x| f64::from(x != 0.0)), &states),
+        None => states,
+    }
+}

@@ -1,0 +1,433 @@
+//! Algorithm 4.4 of Kofman, Seron and Haimovich 2008, and the search of their Section 5.
+
+use super::canonical::{Canonical, chains};
+use super::place::{conjugate_partners, gain_from_eigenvectors};
+use super::{Design, Plant};
+use crate::control::error::attempt;
+use crate::control::system::{check_index, shape};
+use crate::control::{Error, Method, Progress, Result, peak, ultimate_bound};
+use crate::linalg::eigen::spectral_radius;
+use crate::linalg::simplex::{Stop, minimise};
+use crate::linalg::solve::solve;
+use crate::linalg::{
+    C64, CMat, Mat, Vector, abs, column, complex, eye, is_finite, largest, modulus, mul, mul3,
+    normal, vector,
+};
+use crate::number::{self, short};
+
+/// With matched disturbances each update of μ is needed at most once; others may need more.
+const MOST_UPDATES: usize = 60;
+/// The target is aimed at this much too low, so that rounding cannot carry a bound past it.
+const ROOM: f64 = 1e-10;
+const USE_DEFAULT: &str =
+    "the default method does not go through the canonical form: leave out method, poles, e and mu";
+
+/// The choices of steps 2 to 4. What is left out takes the paper's value.
+#[derive(Default)]
+pub struct Choices {
+    pub poles: Option<Vec<C64>>,
+    pub e: Option<CMat>,
+    pub mu: Option<f64>,
+    /// The state whose bound to minimise over `e`, with the poles fixed.
+    pub minimise: Option<usize>,
+}
+
+pub struct CanonicalDesign {
+    pub design: Design,
+    pub mu: f64,
+    /// The eigenvectors in the canonical coordinates.
+    pub v: CMat,
+    pub u: Mat,
+    pub rho: f64,
+}
+
+struct Problem<'a> {
+    plant: &'a Plant,
+    form: Canonical,
+    poles: Vec<C64>,
+    partners: Vec<usize>,
+}
+
+/// Formulas (12), (14) and (15) for one choice of `e` and `μ`.
+struct Formula {
+    v: CMat,
+    rho: f64,
+    /// `None` unless `ρ < 1`.
+    b: Option<Vector>,
+}
+
+/// Runs the algorithm, and checks its gain on `A + B K`.
+pub fn canonical_design(
+    plant: &Plant,
+    target: &Vector,
+    choices: Choices,
+    progress: &Progress,
+) -> Result<CanonicalDesign> {
+    let mut target = plant.target(target)?;
+    let problem = Problem::new(plant, choices.poles, progress)?;
+    let mut e = problem.free_entries(choices.e)?;
+    let mut mu = choices.mu.unwrap_or(1.0);
+    if !(mu > 0.0 && mu.is_finite()) {
+        return Err(Error::invalid("mu", "mu must be positive and finite"));
+    }
+    if let Some(state) = choices.minimise {
+        check_index("minimize", state, target.len())?;
+        target[state] = f64::INFINITY;
+        e = problem.best_entries(&e, mu, &target, state, progress)?;
+    } else {
+        mu = problem.scale_to_target(&e, mu, &target)?;
+    }
+    let Formula { v, rho, b } = problem.formula(&e, mu)?;
+    let k = problem.gain(&v, mu)?;
+    let design = check(plant, k, &b.ok_or(Error::LoopGain(rho))?, &target, progress)?;
+    Ok(CanonicalDesign {
+        design,
+        mu,
+        v,
+        u: problem.form.u,
+        rho,
+    })
+}
+
+/// Accepts `k` if the closed loop itself keeps `target`, and reports no less than it can show.
+fn check(
+    plant: &Plant,
+    k: Mat,
+    formula: &Vector,
+    target: &Vector,
+    progress: &Progress,
+) -> Result<Design> {
+    let failed = |why: String| {
+        Error::not_achieved(
+            "A",
+            format!("the gain of Algorithm 4.4 fails the check on A + B*K: {why}"),
+            &["rounding in the canonical form has spoilt it", USE_DEFAULT],
+        )
+    };
+    let explain = |error: Error| match error {
+        Error::Interrupted => error,
+        Error::Unstable { eigenvalue, .. } => failed(format!(
+            "the closed loop is unstable, with the pole {}",
+            number::pole(eigenvalue)
+        )),
+        other => failed(other.to_string()),
+    };
+    let closed = plant.closed_loop(&k).map_err(explain)?;
+    let confirms =
+        |b: &Vector| (0..b.len()).all(|i| b[i] <= (formula[i] * (1.0 + 1e-9)).min(target[i]));
+    let (shown, proved) = match attempt(ultimate_bound(&closed, Method::Best, progress))?
+        .filter(|bound| confirms(&bound.b))
+    {
+        Some(bound) => (bound.b, bound.proved),
+        None => peak(&closed, 1e-6, progress)
+            .map(|peak| (peak.upper, peak.proved))
+            .map_err(explain)?,
+    };
+    if let Some(i) = (0..shown.len()).find(|&i| shown[i] > target[i]) {
+        return Err(failed(format!(
+            "state {} is only bounded by {}, above its target {}",
+            i + 1,
+            short(shown[i]),
+            short(target[i])
+        )));
+    }
+    Design::new(k, closed, formula.sup(&shown), proved, progress)
+}
+
+/// The poles of the Butterworth filter on the unit circle, in conjugate pairs.
+fn butterworth(n: usize) -> Vec<C64> {
+    let upper = |k: usize| {
+        C64::from_polar(
+            1.0,
+            std::f64::consts::PI * (n + 2 * k + 1) as f64 / (2 * n) as f64,
+        )
+    };
+    (0..n / 2)
+        .flat_map(|k| [upper(k), upper(k).conj()])
+        .chain((n % 2 == 1).then_some(-C64::ONE))
+        .collect()
+}
+
+impl<'a> Problem<'a> {
+    fn new(plant: &'a Plant, poles: Option<Vec<C64>>, progress: &Progress) -> Result<Self> {
+        if plant.system.time.is_discrete() {
+            return Err(Error::not_achieved(
+                "dt",
+                "Algorithm 4.4 is for continuous time",
+                &[USE_DEFAULT],
+            ));
+        }
+        let n = plant.system.order();
+        let poles = poles.unwrap_or_else(|| butterworth(n));
+        let partners = conjugate_partners("poles", &poles, n)?;
+        if let Some(&pole) = poles.iter().find(|pole| pole.re >= 0.0) {
+            return Err(Error::invalid(
+                "poles",
+                format!("the pole {} is not stable", number::pole(pole)),
+            ));
+        }
+        if let Some(i) = (0..n).find(|&i| poles[..i].contains(&poles[i])) {
+            return Err(Error::invalid(
+                "poles",
+                format!(
+                    "Theorem 4.2 needs distinct poles, but {} is repeated",
+                    number::pole(poles[i])
+                ),
+            ));
+        }
+        let form =
+            Canonical::new(&plant.system.a, &plant.b, progress).map_err(|error| match error {
+                Error::Interrupted => error,
+                other => Error::not_achieved(
+                    "A",
+                    format!("Algorithm 4.4 has no canonical form to work on: {other}"),
+                    &[USE_DEFAULT],
+                ),
+            })?;
+        Ok(Self {
+            plant,
+            form,
+            poles,
+            partners,
+        })
+    }
+
+    /// The numbers `e` of Theorem 4.2: as given, or else those of footnote 4.
+    fn free_entries(&self, given: Option<CMat>) -> Result<CMat> {
+        let (n, m) = self.plant.b.shape();
+        let ends: Vec<i32> = chains(&self.form.indices)
+            .map(|chain| chain.end as i32)
+            .collect();
+        let Some(e) = given else {
+            return Ok(CMat::from_fn(m, n, |i, j| {
+                self.poles[j].powi(ends[i] - n as i32)
+            }));
+        };
+        if e.shape() != (m, n) || !is_finite(&e) {
+            return Err(Error::invalid(
+                "e",
+                format!(
+                    "e is {} but must be {m}x{n} and finite: a row for each input and a column for each pole",
+                    shape(&e)
+                ),
+            ));
+        }
+        let mirrors = |j: usize| {
+            (e.column(j).conjugate() - e.column(self.partners[j])).norm()
+                <= 1e-10 * e.column(j).norm()
+        };
+        if let Some(j) = (0..n).find(|&j| !mirrors(j)) {
+            return Err(Error::invalid(
+                "e",
+                format!(
+                    "column {} of e must be the conjugate of column {}, as their poles are",
+                    j + 1,
+                    self.partners[j] + 1
+                ),
+            ));
+        }
+        if crate::linalg::svd::singular_values(&self.eigenvectors(&e, 1.0))
+            .is_ok_and(|s| s[n - 1] <= 1e-15 * s[0])
+        {
+            return Err(Error::invalid(
+                "e",
+                "these e give eigenvectors that are not independent",
+            ));
+        }
+        Ok(e)
+    }
+
+    fn eigenvectors(&self, e: &CMat, mu: f64) -> CMat {
+        let mut v = CMat::zeros(e.ncols(), e.ncols());
+        for (input, chain) in chains(&self.form.indices).enumerate() {
+            for (depth, i) in chain.rev().enumerate() {
+                for (j, pole) in self.poles.iter().enumerate() {
+                    v[(i, j)] = e[(input, j)] * (pole * mu).powi(-(depth as i32));
+                }
+            }
+        }
+        v
+    }
+
+    fn formula(&self, e: &CMat, mu: f64) -> Result<Formula> {
+        let system = &self.plant.system;
+        let spoilt = |_| {
+            Error::not_achieved(
+                "A",
+                "the eigenvectors of Algorithm 4.4 are too ill-conditioned for double precision",
+                &[USE_DEFAULT],
+            )
+        };
+        let v = self.eigenvectors(e, mu);
+        let input =
+            abs(&solve(&v, complex(&mul(&self.form.u_inverse, &system.h))).map_err(spoilt)?);
+        let r = mul(
+            &abs(&v),
+            &input.map_with_location(|j, _, x| x / (-mu * self.poles[j].re)),
+        );
+        let (size, constant) = (abs(&self.form.u), mul(&r, &column(&system.w)));
+        let Some(f) = &system.f else {
+            return Ok(Formula {
+                v,
+                rho: 0.0,
+                b: Some(vector(&mul(&size, &constant))),
+            });
+        };
+        let round_trip = mul3(&r, f, &size);
+        let rho = spectral_radius(&round_trip).map_err(spoilt)?;
+        let b = if rho < 1.0 {
+            solve(&(eye(v.nrows()) - round_trip), constant).ok()
+        } else {
+            None
+        };
+        Ok(Formula {
+            v,
+            rho,
+            b: b.map(|b| vector(&mul(&size, &b))),
+        })
+    }
+
+    /// Steps 5 to 7. The paper allows any μ above `μρ` in step 6; twice that is taken.
+    fn scale_to_target(&self, e: &CMat, mut mu: f64, target: &Vector) -> Result<f64> {
+        for update in 0..MOST_UPDATES {
+            let Formula { rho, b, .. } = match self.formula(e, mu) {
+                Err(_) if update > 2 => break,
+                outcome => outcome?,
+            };
+            match b.map(|b| b.component_div(target).max()) {
+                Some(ratio) if ratio <= 1.0 => return Ok(mu),
+                Some(ratio) => mu *= ratio * (1.0 + ROOM),
+                None => mu *= 2.0 * rho,
+            }
+        }
+        Err(Error::not_achieved(
+            "H",
+            "no mu brings formula (15) down to the target",
+            &[
+                "Theorem 4.3 promises one only for matched disturbances, H = B*G",
+                USE_DEFAULT,
+            ],
+        ))
+    }
+
+    /// Formula (13), in the user's coordinates.
+    fn gain(&self, v: &CMat, mu: f64) -> Result<Mat> {
+        let Canonical {
+            a,
+            b,
+            u_inverse,
+            indices,
+            ..
+        } = &self.form;
+        let ends: Vec<usize> = chains(indices).map(|chain| chain.end - 1).collect();
+        let needed = v
+            .map_with_location(|_, j, z| z * self.poles[j] * mu)
+            .select_rows(&ends);
+        Ok(mul(
+            &solve(
+                &b.select_rows(&ends),
+                gain_from_eigenvectors(&needed, v)? - a.select_rows(&ends),
+            )?,
+            u_inverse,
+        ))
+    }
+
+    /// `e` from one real number for each entry: a pair of columns shares two parts.
+    fn unpack(&self, x: &[f64]) -> CMat {
+        let m = self.plant.b.ncols();
+        CMat::from_fn(m, self.poles.len(), |i, j| {
+            let (first, second) = (j.min(self.partners[j]), j.max(self.partners[j]));
+            let sign = f64::from(j < self.partners[j]) - f64::from(j > self.partners[j]);
+            C64::new(x[i + first * m], sign * x[i + second * m])
+        })
+    }
+
+    /// Section 5: the `e` that minimises the bound on `state` while the others keep `target`.
+    ///
+    /// A penalty finds a feasible point from each of several starts, and a barrier that is
+    /// lowered in stages follows the best of them to the edge of what is allowed.
+    fn best_entries(
+        &self,
+        start: &CMat,
+        mu: f64,
+        target: &Vector,
+        state: usize,
+        progress: &Progress,
+    ) -> Result<CMat> {
+        const STARTS: usize = 6;
+        const INFEASIBLE: f64 = 1e4;
+        let (m, n) = start.shape();
+        let stop = Stop {
+            size: 1e-11,
+            evaluations: (400 * m * n).min(200_000_000 / (n.pow(3) + 4000)),
+        };
+        let cost = |x: &[f64], barrier: f64| -> Result<f64> {
+            progress.check()?;
+            let Ok(Formula { rho, b, .. }) = self.formula(&self.unpack(x), mu) else {
+                return Ok(f64::INFINITY);
+            };
+            let Some(b) = b else {
+                return Ok(2.0 * INFEASIBLE + rho.ln());
+            };
+            let ratios = b.component_div(target) * (1.0 + ROOM);
+            Ok(if ratios.max() >= 1.0 {
+                INFEASIBLE + ratios.max().ln()
+            } else {
+                b[state].max(1e-300).ln()
+                    - barrier * ratios.iter().map(|r| (-r).ln_1p()).sum::<f64>()
+            })
+        };
+        let improve = |x: &[f64], barrier: f64, step: f64| {
+            let size = |i: usize| {
+                largest(self.unpack(x).row(i % m).iter().map(|&z| modulus(z))).max(1e-12)
+            };
+            minimise(
+                |x| cost(x, barrier),
+                x,
+                &(0..x.len()).map(|i| step * size(i)).collect::<Vec<f64>>(),
+                stop,
+            )
+        };
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut x: Vec<f64> = (0..m * n)
+            .map(|c| {
+                if c / m > self.partners[c / m] {
+                    -start[c].im
+                } else {
+                    start[c].re
+                }
+            })
+            .collect();
+        let mut best = improve(&x, 0.1, 0.5)?;
+        for round in 1..STARTS {
+            progress.report(
+                "searching the eigenvectors",
+                round as f64 / (2 * STARTS) as f64,
+            )?;
+            x.iter_mut().for_each(|x| *x = normal(&mut rng));
+            let found = improve(&improve(&x, 0.1, 0.5)?.x, 0.1, -0.3)?;
+            best = if found.value < best.value {
+                found
+            } else {
+                best
+            };
+        }
+        for stage in 2..=9 {
+            for step in [0.1, -0.01] {
+                best = improve(&best.x, 0.1f64.powi(stage), step)?;
+            }
+        }
+        if best.value >= 0.5 * INFEASIBLE {
+            let reached = self.formula(&self.unpack(&best.x), mu)?.b.map_or_else(
+                || "rho(R*F) stayed above 1".to_owned(),
+                |b| super::search::reached(&b, target),
+            );
+            return Err(Error::not_achieved(
+                "b*",
+                "the search found no eigenvectors that keep the other states within b* at these poles",
+                &[&reached, "try faster poles"],
+            ));
+        }
+        Ok(self.unpack(&best.x))
+    }
+}

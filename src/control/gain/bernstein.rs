@@ -1,0 +1,96 @@
+//! The integral of the magnitude of a polynomial, from its Bernstein coefficients.
+//!
+//! On the unit interval the mean of the coefficients is the integral, and the mean of their
+//! magnitudes is at least the integral of the magnitude. They agree where no sign changes.
+
+use std::sync::LazyLock;
+
+/// Coefficients of each polynomial: one more than its degree.
+pub const COEFFICIENTS: usize = 22;
+const MAX_DEPTH: usize = 24;
+
+/// `POWERS[k]` holds the coefficients of `(2s - 1)ᵏ`.
+pub static POWERS: LazyLock<[[f64; COEFFICIENTS]; COEFFICIENTS]> = LazyLock::new(|| {
+    // Coefficient j is the k-th elementary symmetric mean of j ones and degree - j minus ones.
+    let symmetric_sums = |ones: usize| {
+        let mut sums = [0.0; COEFFICIENTS];
+        sums[0] = 1.0;
+        for factor in 0..COEFFICIENTS - 1 {
+            for k in (1..COEFFICIENTS).rev() {
+                sums[k] += if factor < ones {
+                    sums[k - 1]
+                } else {
+                    -sums[k - 1]
+                };
+            }
+        }
+        sums
+    };
+    let sums: [[f64; COEFFICIENTS]; COEFFICIENTS] = std::array::from_fn(symmetric_sums);
+    std::array::from_fn(|k| std::array::from_fn(|j| sums[j][k] / sums[COEFFICIENTS - 1][k]))
+});
+
+/// A stretch of the unit interval on which the polynomial has nearly one sign.
+pub struct Piece {
+    pub width: f64,
+    /// The integral over the stretch.
+    pub signed: f64,
+    /// An upper bound on the integral of the magnitude.
+    pub magnitude: f64,
+}
+
+/// Cuts the unit interval at the roots and visits the pieces from left to right.
+///
+/// A piece is final when its two integrals differ by at most `tolerance` times those of the whole.
+pub fn pieces(coefficients: &[f64; COEFFICIENTS], tolerance: f64, visit: &mut impl FnMut(Piece)) {
+    let whole: f64 = coefficients.iter().map(|x| x.abs()).sum();
+    cut(
+        coefficients,
+        1.0,
+        tolerance * whole / COEFFICIENTS as f64,
+        MAX_DEPTH,
+        visit,
+    );
+}
+
+fn cut(
+    b: &[f64; COEFFICIENTS],
+    width: f64,
+    allowed: f64,
+    depth: usize,
+    visit: &mut impl FnMut(Piece),
+) {
+    let share = width / COEFFICIENTS as f64;
+    let piece = Piece {
+        width,
+        signed: share * b.iter().sum::<f64>(),
+        magnitude: share * b.iter().map(|x| x.abs()).sum::<f64>(),
+    };
+    let crossing = || {
+        (0..COEFFICIENTS - 1)
+            .filter(|&j| (b[j] < 0.0) != (b[j + 1] < 0.0))
+            .max_by(|&i, &j| (b[i] - b[i + 1]).abs().total_cmp(&(b[j] - b[j + 1]).abs()))
+    };
+    let Some(j) = (depth > 0 && piece.magnitude - piece.signed.abs() > allowed)
+        .then(crossing)
+        .flatten()
+    else {
+        return visit(piece);
+    };
+    // Cutting where the control polygon crosses zero converges on a simple root quadratically.
+    let at = (j as f64 + b[j] / (b[j] - b[j + 1])) / (COEFFICIENTS - 1) as f64;
+    let at = if at > 1e-15 && at < 1.0 - 1e-15 {
+        at
+    } else {
+        0.5
+    };
+    let (mut left, mut right) = (*b, *b);
+    for (level, left) in left.iter_mut().enumerate().skip(1) {
+        for i in 0..COEFFICIENTS - level {
+            right[i] += at * (right[i + 1] - right[i]);
+        }
+        *left = right[0];
+    }
+    cut(&left, width * at, allowed, depth - 1, visit);
+    cut(&right, width * (1.0 - at), allowed, depth - 1, visit);
+}

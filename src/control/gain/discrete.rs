@@ -1,0 +1,183 @@
+//! Discrete time: sums the impulse response, with every rounding error enclosed.
+//!
+//! The error of each step enters the true system as an impulse. All of them together, and the
+//! state at which the sum stops, are one uncertain input whose response a frame encloses.
+
+use super::{Goal, Open, Outcome};
+use crate::control::bound::balanced::Balanced;
+use crate::control::bound::enclosure::Enclosure;
+use crate::control::bound::frame::Frame;
+use crate::control::{Progress, Result};
+use crate::linalg::balance::scale_rows;
+use crate::linalg::enclose::{Precision, TINY, add_up, gamma, mul_up, row_terms, scale_up};
+use crate::linalg::twofold::{self, two_sum};
+use crate::linalg::{EPS, Mat, above, abs, mul, rows};
+
+/// The work budget, in units of about a nanosecond, and the steps that it always allows.
+const BUDGET: f64 = 3e9;
+const LEAST_STEPS: f64 = 2000.0;
+
+/// The impulse response, advanced a step at a time.
+pub struct Response<'a> {
+    system: &'a Balanced,
+    precision: Precision,
+    /// `A`, with `C` below it if there is one.
+    stacked: Mat,
+    /// The state is `high + low`.
+    high: Mat,
+    low: Mat,
+    /// The sum of the magnitudes of the states so far.
+    mass: Mat,
+    /// The sum of the magnitudes of the outputs so far is `total + carry`.
+    total: Mat,
+    carry: Mat,
+    steps: usize,
+}
+
+impl<'a> Response<'a> {
+    pub fn new(system: &'a Balanced, precision: Precision) -> Self {
+        let (n, k) = system.h.shape();
+        let total = Mat::zeros(system.c.as_ref().map_or(n, Mat::nrows), k);
+        Self {
+            system,
+            precision,
+            stacked: system
+                .c
+                .as_ref()
+                .map_or_else(|| system.a.clone(), |c| above(&system.a, c)),
+            high: system.h.clone(),
+            low: Mat::zeros(n, k),
+            mass: Mat::zeros(n, k),
+            carry: total.clone(),
+            total,
+            steps: 0,
+        }
+    }
+
+    fn step(&mut self) {
+        let (next, low) = match self.precision {
+            Precision::Working => (mul(&self.stacked, &self.high), None),
+            Precision::Twofold => {
+                let (mut high, mut low) = twofold::product(&self.stacked, &self.high);
+                low += mul(&self.stacked, &self.low);
+                high.iter_mut()
+                    .zip(low.iter_mut())
+                    .for_each(|(high, low)| (*high, *low) = two_sum(*high, *low));
+                (high, Some(low))
+            }
+        };
+        let n = self.high.nrows();
+        for j in 0..self.high.ncols() {
+            for i in 0..self.total.nrows() {
+                let output = if self.system.c.is_some() {
+                    next[(n + i, j)]
+                } else {
+                    self.high[(i, j)]
+                };
+                let (sum, error) = two_sum(self.total[(i, j)], output.abs());
+                self.total[(i, j)] = sum;
+                self.carry[(i, j)] += error;
+            }
+        }
+        self.mass.zip_apply(&self.high, |mass, x| *mass += x.abs());
+        self.high.copy_from(&next.rows(0, n));
+        low.inspect(|low| self.low.copy_from(&low.rows(0, n)));
+        self.steps += 1;
+    }
+
+    /// The sum so far, and a bound on the sum of all errors in the state.
+    fn settle(&self) -> (Enclosure, Mat) {
+        let n = self.high.nrows();
+        let mass = scale_up(&self.mass, 1.0 + gamma(self.steps));
+        let rate = match self.precision {
+            Precision::Working => gamma(row_terms(&self.stacked)),
+            Precision::Twofold => 2.0 * twofold::gamma(n),
+        };
+        let errors = scale_up(&mul_up(&abs(&self.stacked), &mass), rate)
+            .map(|x| x + self.steps as f64 * TINY);
+        let mut state_error = add_up(&rows(&errors, 0, n), &abs(&self.low));
+        if let Some(slack) = &self.system.slack {
+            state_error = add_up(&state_error, &mul_up(slack, &mass));
+        }
+        let mut sum = &self.total + &self.carry;
+        if self.system.c.is_none() {
+            sum = scale_rows(&self.system.scale, &sum);
+        }
+        let mut error = scale_up(&sum, 2.0 * EPS + twofold::gamma(self.steps));
+        if self.system.c.is_some() {
+            error = add_up(&error, &rows(&errors, n, sum.nrows()));
+        }
+        (
+            Enclosure {
+                lower: sum.clone(),
+                upper: sum,
+            }
+            .widened(&error),
+            state_error,
+        )
+    }
+
+    /// The work of one step.
+    fn cost(&self) -> f64 {
+        let products = (self.stacked.len() * self.high.ncols()) as f64;
+        let entries = (self.stacked.nrows() * self.high.ncols()) as f64;
+        100.0
+            + 4.0 * entries
+            + products
+                * if self.precision == Precision::Twofold {
+                    2.0
+                } else {
+                    0.1
+                }
+    }
+}
+
+/// Narrows `gain` by summing until its tail is small enough.
+pub fn sum(
+    system: &Balanced,
+    frame: &Frame,
+    goal: Goal,
+    precision: Precision,
+    gain: &mut Enclosure,
+    progress: &Progress,
+) -> Result<Outcome> {
+    let mut response = Response::new(system, precision);
+    let mut open = Open::new(gain, goal);
+    let most_steps = (BUDGET / response.cost()).max(LEAST_STEPS) as usize;
+    let between_polls = (1e6 / response.cost()).ceil() as usize;
+    let mut done = 0.0f64;
+    while open.any() && response.steps < most_steps {
+        for step in 0..(response.steps / 3).max(32) {
+            if step % between_polls == 0 {
+                progress.report(
+                    "summing the impulse response",
+                    done.max(response.steps as f64 / most_steps as f64),
+                )?;
+            }
+            response.step();
+        }
+        let (sum, state_error) = response.settle();
+        let rest = frame.excite(&response.high, Some(&state_error));
+        let tail = frame.enclose(&rest.g);
+        if rest.proved || !frame.excite(&system.h, None).proved {
+            gain.intersect(&sum.plus(&tail).widened(&rest.noise));
+        }
+        // Noise that is proportional to the tail still falls, so the floor is the errors made.
+        let made = frame
+            .excite(&(&response.high * 0.0), Some(&state_error))
+            .noise;
+        let falling = rest
+            .noise
+            .zip_map(&made, |all, made| (all - 1.2 * made).max(0.0));
+        done = open.update(
+            gain,
+            goal,
+            &tail.widened(&falling),
+            &(made + sum.upper - sum.lower),
+        );
+    }
+    Ok(Outcome {
+        steps: response.steps,
+        finished: !open.any(),
+    })
+}

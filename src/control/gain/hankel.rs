@@ -1,0 +1,152 @@
+//! Hankel singular values, and the bounds on the l1 norm that Balakrishnan and Boyd 1992 draw
+//! from them.
+
+use nalgebra::DVector;
+
+use crate::control::bound::enclosure::Enclosure;
+use crate::control::{Error, Progress, Result, System};
+use crate::linalg::lyapunov::Lyapunov;
+use crate::linalg::svd::singular_values;
+use crate::linalg::{Mat, Vector, abs, columns, eye, finite, largest, mul, mul3, norm1};
+
+/// The work budget of a sum, in units of about a nanosecond.
+const BUDGET: f64 = 1e10;
+
+/// The Lyapunov equations of the two Gramians of a stable system.
+fn gramian_equations(system: &System, progress: &Progress) -> Result<(Lyapunov, Lyapunov)> {
+    let reach = Lyapunov::new(&system.a, progress)?;
+    let observe = Lyapunov::new(&system.a.transpose(), progress)?;
+    for equation in [&reach, &observe] {
+        Error::require_stable(&equation.eigenvalues(), system.time, norm1(&system.a))?;
+    }
+    Ok((reach, observe))
+}
+
+/// The Hankel singular values from the disturbances to the outputs, in descending order.
+///
+/// The realisation need not be minimal.
+///
+/// # Errors
+/// [`Error::Unstable`].
+pub fn hankel_singular_values(system: &System, progress: &Progress) -> Result<DVector<f64>> {
+    let (reach, observe) = gramian_equations(system, progress)?;
+    let discrete = system.time.is_discrete();
+    let right = reach.gramian_factor(&system.h, discrete)?;
+    let left = observe.gramian_factor(&system.output_matrix().transpose(), discrete)?;
+    Ok(Vector::from_vec(singular_values(&mul(
+        &left.transpose(),
+        &right,
+    ))?))
+}
+
+/// Formula (5) of the paper for each channel of a discrete-time system.
+pub struct HankelBounds<'a> {
+    system: &'a System,
+    c: Mat,
+    /// A transposed Gramian factor for each output, and a factor for each input.
+    left: Vec<Mat>,
+    right: Vec<Mat>,
+}
+
+impl<'a> HankelBounds<'a> {
+    pub fn new(system: &'a System, progress: &Progress) -> Result<Self> {
+        let (reach, observe) = gramian_equations(system, progress)?;
+        let c = system.output_matrix();
+        crate::limits::memory(8 * system.a.len() * (c.nrows() + system.h.ncols() + 64))?;
+        let factors = |equation: &Lyapunov, b: &Mat| -> Result<Vec<Mat>> {
+            (0..b.ncols())
+                .map(|j| {
+                    Ok(progress
+                        .check()
+                        .map(|()| equation.gramian_factor(&columns(b, j, 1), true))??)
+                })
+                .collect()
+        };
+        let left = factors(&observe, &c.transpose())?
+            .iter()
+            .map(Mat::transpose)
+            .collect();
+        Ok(Self {
+            system,
+            left,
+            right: factors(&reach, &system.h)?,
+            c,
+        })
+    }
+
+    /// Formula (4): `σ₁ ≤ ‖tail‖₁ ≤ 2 Σσ`, over the singular values of `Lo' Aᴺ Lc`.
+    fn tail(&self, power: &Mat, progress: &Progress) -> Result<Enclosure> {
+        let mut tail = Enclosure::zeros(self.left.len(), self.right.len());
+        for (i, left) in self.left.iter().enumerate() {
+            for (j, right) in self.right.iter().enumerate() {
+                progress.report("Hankel singular values", i as f64 / self.left.len() as f64)?;
+                let values = singular_values(&mul3(left, power, right))?;
+                (tail.lower[(i, j)], tail.upper[(i, j)]) =
+                    (values[0], 2.0 * values.iter().sum::<f64>());
+            }
+        }
+        Ok(tail)
+    }
+
+    /// The most terms that the work budget allows.
+    pub fn most_terms(&self) -> usize {
+        let (n, k) = self.system.h.shape();
+        (BUDGET / (200.0 + 0.2 * (n * (n + self.c.nrows()) * k) as f64)).max(1000.0) as usize
+    }
+
+    /// The bounds after `terms` terms, without the direct term.
+    pub fn at(&self, terms: usize, progress: &Progress) -> Result<Enclosure> {
+        let a = &self.system.a;
+        let mut x = self.system.h.clone();
+        let mut sum = Mat::zeros(self.left.len(), self.right.len());
+        for done in 0..terms {
+            if done % 256 == 0 {
+                progress.report("summing the impulse response", done as f64 / terms as f64)?;
+            }
+            sum += abs(&mul(&self.c, &x));
+            x = mul(a, &x);
+        }
+        let (mut power, mut square, mut left) = (eye(a.nrows()), a.clone(), terms);
+        while left > 0 {
+            if left % 2 == 1 {
+                power = mul(&power, &square);
+            }
+            (square, left) = (mul(&square, &square), left / 2);
+        }
+        Ok(self.tail(&finite(power)?, progress)?.plus(&Enclosure {
+            lower: sum.clone(),
+            upper: sum,
+        }))
+    }
+
+    /// The least number of terms at which every gap is below `gap`, by squaring and bisection.
+    /// `None` if that is beyond the work budget.
+    pub fn least_terms(&self, gap: f64, progress: &Progress) -> Result<Option<usize>> {
+        let enough = |power: &Mat| -> Result<bool> {
+            let tail = self.tail(power, progress)?;
+            Ok(largest((tail.upper - tail.lower).iter().copied()) < gap)
+        };
+        let mut short = eye(self.system.order());
+        if enough(&short)? {
+            return Ok(Some(0));
+        }
+        let mut squares: Vec<Mat> = Vec::new();
+        let mut power = self.system.a.clone();
+        while !enough(&power)? {
+            if 1 << squares.len() > self.most_terms() {
+                return Ok(None);
+            }
+            let next = mul(&power, &power);
+            squares.push(std::mem::replace(&mut power, next));
+        }
+        // Builds the largest number of terms that is not enough, from its highest bit down.
+        let mut terms = 0;
+        for (bit, square) in squares.iter().enumerate().rev() {
+            let trial = mul(&short, square);
+            if !enough(&trial)? {
+                (short, terms) = (trial, terms + (1 << bit));
+            }
+        }
+        Ok(Some(terms + 1).filter(|&terms| terms <= self.most_terms()))
+    }
+}

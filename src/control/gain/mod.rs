@@ -1,0 +1,281 @@
+//! Exact gains: the l1 norms of impulse responses, enclosed from both sides.
+
+mod bernstein;
+mod continuous;
+mod discrete;
+mod hankel;
+mod norm;
+pub(crate) mod stepper;
+
+use nalgebra::DVector;
+
+pub(crate) use self::bernstein::pieces;
+pub use self::hankel::hankel_singular_values;
+pub(crate) use self::norm::convergence;
+pub use self::norm::{Accuracy, L1Norm, WorstCaseGain, l1_norm, worst_case_l1_norm};
+use super::bound::analysis::{Analysis, Candidate, Effort, LARGE_ORDER, noise_share};
+use super::bound::closure::attained;
+use super::bound::enclosure::Enclosure;
+use super::{Error, Progress, Result, System};
+use crate::linalg::enclose::Precision;
+use crate::linalg::{Mat, largest};
+
+/// Bounds below this share of the largest are not held to the tolerance: rounding rules them.
+const NOISE_LEVEL: f64 = 1e-9;
+
+/// Why an enclosure is wider than was asked for. It holds all the same.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Shortfall {
+    /// The work budget ended first.
+    Budget,
+    /// Rounding errors allow no narrower one.
+    Rounding,
+}
+
+/// The smallest true ultimate bound of each output, enclosed.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Peak {
+    /// A value that some allowed disturbance attains.
+    pub lower: DVector<f64>,
+    /// A value that none exceeds.
+    pub upper: DVector<f64>,
+    /// The spectral radius of `R F` for the exact gains `R`; zero without `F`.
+    pub rho: f64,
+    /// Whether both also cover every rounding error. Never in continuous time.
+    pub proved: bool,
+    /// Why the tolerance was missed, if it was.
+    pub shortfall: Option<Shortfall>,
+}
+
+/// The exact componentwise ultimate bound, to the relative `tolerance`.
+///
+/// It is `Σⱼ w̄ⱼ ‖hᵢⱼ‖₁` over the impulse responses `hᵢⱼ`, closed over `F`. `upper` is never above
+/// the best closed form.
+///
+/// # Errors
+/// Those of [`ultimate_bound`](super::ultimate_bound), and [`Error::Invalid`] for a tolerance
+/// outside `(0, 1)`.
+pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak> {
+    check_tolerance(tolerance)?;
+    let mut gains = Gains::new(system, progress)?;
+    let mut goal = tolerance;
+    let mut rounds = if system.f.is_some() { 3 } else { 1 };
+    loop {
+        let shortfall = gains.refine(Goal::relative(goal), progress)?;
+        let enclosure = gains.enclosure();
+        rounds -= 1;
+        let may_refine = rounds > 0 && shortfall.is_none();
+        let closed = match gains
+            .analysis
+            .close_over(system, &enclosure.upper, progress)
+        {
+            Err(Error::LoopGain(rho)) if may_refine && rho < 1.0 + goal => {
+                goal *= 1e-4;
+                continue;
+            }
+            outcome => outcome?,
+        };
+        let (lower, upper) = (
+            system.reported(&attained(system, &enclosure.lower))?,
+            system.reported(&closed.b)?,
+        );
+        let width = relative_width(lower.as_slice(), upper.as_slice());
+        if width <= tolerance || !may_refine {
+            let shortfall = (width > tolerance).then(|| shortfall.unwrap_or(Shortfall::Rounding));
+            return Ok(Peak {
+                lower,
+                upper,
+                rho: closed.rho,
+                proved: gains.proved(),
+                shortfall,
+            });
+        }
+        goal *= 0.1 * tolerance / width;
+    }
+}
+
+pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {
+    if tolerance > 0.0 && tolerance < 1.0 {
+        Ok(())
+    } else {
+        Err(Error::invalid(
+            "tol",
+            "tol is relative, so it must lie between 0 and 1",
+        ))
+    }
+}
+
+/// The largest width of an enclosure, relative to its upper end, above the noise level.
+pub(crate) fn relative_width(lower: &[f64], upper: &[f64]) -> f64 {
+    let floor = NOISE_LEVEL * largest(upper.iter().copied());
+    largest(
+        lower
+            .iter()
+            .zip(upper)
+            .filter(|(_, upper)| **upper > floor)
+            .map(|(lower, upper)| 1.0 - lower / upper),
+    )
+}
+
+/// The width that each gain's enclosure should reach.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal {
+    pub relative: f64,
+    pub absolute: f64,
+}
+
+impl Goal {
+    pub fn relative(relative: f64) -> Self {
+        Self {
+            relative,
+            absolute: 0.0,
+        }
+    }
+
+    /// The width to aim at for a gain of at least `lower`. Half is kept for later rounding.
+    fn width(self, lower: f64) -> f64 {
+        0.5 * (self.relative * lower + self.absolute)
+    }
+
+    fn is_met(self, gain: &Enclosure, k: usize) -> bool {
+        gain.upper[k] - gain.lower[k] <= self.width(gain.lower[k])
+    }
+}
+
+/// The gains of one system, which start from its closed forms and can be refined.
+pub(crate) struct Gains {
+    pub analysis: Analysis,
+    /// The candidate with the least noise.
+    quietest: usize,
+    /// Terms summed, or steps taken, in the last refinement.
+    pub terms: usize,
+}
+
+impl Gains {
+    pub fn new(system: &System, progress: &Progress) -> Result<Self> {
+        let analysis = Analysis::new(system, Effort::Full, progress)?;
+        // Finer bases are cheaper to step through, so among quiet ones the first is taken.
+        let noise = |index: usize| {
+            noise_share(
+                &analysis.candidates[index].excitation.noise,
+                &analysis.gain.upper,
+            )
+            .max(1e-13)
+        };
+        let quietest = (0..analysis.candidates.len())
+            .min_by(|&a, &b| noise(a).total_cmp(&noise(b)))
+            .unwrap_or(0);
+        Ok(Self {
+            analysis,
+            quietest,
+            terms: 0,
+        })
+    }
+
+    pub fn enclosure(&self) -> Enclosure {
+        self.analysis.gain.clone()
+    }
+
+    pub fn candidate(&self) -> &Candidate {
+        &self.analysis.candidates[self.quietest]
+    }
+
+    pub fn proved(&self) -> bool {
+        self.analysis.system.time.is_discrete() && self.candidate().excitation.proved
+    }
+
+    /// Narrows the enclosure toward `goal`, and says what stopped it short.
+    pub fn refine(&mut self, goal: Goal, progress: &Progress) -> Result<Option<Shortfall>> {
+        let Analysis {
+            system,
+            candidates,
+            gain,
+            ..
+        } = &mut self.analysis;
+        let candidate = &mut candidates[self.quietest];
+        let is_met = |gain: &Enclosure| (0..gain.upper.len()).all(|k| goal.is_met(gain, k));
+        if is_met(gain) {
+            return Ok(None);
+        }
+        let mut outcome;
+        if system.time.is_discrete() {
+            let first = if goal.relative < 1e-10 && goal.absolute == 0.0 {
+                Precision::Twofold
+            } else {
+                Precision::Working
+            };
+            outcome = discrete::sum(system, &candidate.frame, goal, first, gain, progress)?;
+            let spoilt = relative_width(gain.lower.as_slice(), gain.upper.as_slice())
+                > goal.relative
+                && !is_met(gain);
+            if first == Precision::Working && outcome.finished && spoilt {
+                outcome = discrete::sum(
+                    system,
+                    &candidate.frame,
+                    goal,
+                    Precision::Twofold,
+                    gain,
+                    progress,
+                )?;
+            }
+        } else {
+            let noisy =
+                noise_share(&candidate.excitation.noise, &gain.upper) > 1e-3 * goal.relative;
+            if noisy
+                && candidate.frame.precision == Precision::Working
+                && system.order() <= LARGE_ORDER
+            {
+                candidate.frame.measure(system, Precision::Twofold);
+                candidate.excitation = candidate.frame.excite(&system.h, None);
+            }
+            outcome = continuous::integrate(candidate, goal, gain, progress)?;
+        }
+        self.terms = outcome.steps;
+        Ok((!is_met(gain)).then_some(if outcome.finished {
+            Shortfall::Rounding
+        } else {
+            Shortfall::Budget
+        }))
+    }
+}
+
+/// How a summation or an integration ended.
+struct Outcome {
+    steps: usize,
+    /// False if the work budget ended first.
+    finished: bool,
+}
+
+/// Which gains are still being refined.
+struct Open(Vec<bool>);
+
+impl Open {
+    fn new(gain: &Enclosure, goal: Goal) -> Self {
+        Self(
+            (0..gain.upper.len())
+                .map(|k| !goal.is_met(gain, k))
+                .collect(),
+        )
+    }
+
+    /// Closes each gain that meets the goal, or whose `tail` is small beside its `noise`.
+    /// Returns the share of the work that is done, counted in digits.
+    fn update(&mut self, gain: &Enclosure, goal: Goal, tail: &Enclosure, noise: &Mat) -> f64 {
+        let mut done = 1.0f64;
+        for (k, open) in self.0.iter_mut().enumerate() {
+            *open &= !goal.is_met(gain, k) && tail.upper[k] - tail.lower[k] > 0.01 * noise[k];
+            if *open {
+                done = done.min(
+                    (1.0 - gain.lower[k] / gain.upper[k]).ln() / goal.relative.max(1e-16).ln(),
+                );
+            }
+        }
+        done
+    }
+
+    fn any(&self) -> bool {
+        self.0.contains(&true)
+    }
+}

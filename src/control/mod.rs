@@ -1,0 +1,35 @@
+//! Bounds and designs for linear systems under bounded disturbances.
+//!
+//! A [`System`] is `x' = A x + H w`, or `x⁺ = A x + H w` in discrete time, with
+//! `|w| ≤ F·max|x| + w̄` componentwise. A [`Plant`] adds an input, `B u`, and every gain that is
+//! designed for one is for `u = K x`.
+//!
+//! | Question | Function |
+//! |---|---|
+//! | How far can each state stray, by a closed form? | [`ultimate_bound`] |
+//! | And exactly? | [`peak`] |
+//! | Which small gain keeps the states within limits? | [`design()`] |
+//! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
+//! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf`] |
+
+pub(crate) mod bound;
+pub(crate) mod design;
+pub(crate) mod error;
+pub(crate) mod gain;
+pub(crate) mod simulate;
+pub(crate) mod switched;
+pub(crate) mod system;
+mod time;
+
+pub use crate::progress::Progress;
+pub use bound::{Method, UltimateBound, ultimate_bound, ultimate_bound_in_basis};
+pub use design::{Design, Plant, design};
+pub use error::{Error, Result};
+pub use gain::{
+    Accuracy, L1Norm, Peak, Shortfall, WorstCaseGain, hankel_singular_values, l1_norm, peak,
+    worst_case_l1_norm,
+};
+pub use simulate::{Trajectory, WorstCase, simulate, worst_case};
+pub use switched::{Switched, SwitchedDesign, SwitchedPeak, itbf, switched_bound, switched_peak};
+pub use system::System;
+pub use time::Time;

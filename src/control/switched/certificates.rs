@@ -1,0 +1,137 @@
+//! What shows a switched system to be stable, and the sets that follow from it.
+
+use super::quadratic::{self, LARGEST_ORDER};
+use super::tree::{Bracket, Region, Tree};
+use super::{bases, witness};
+use crate::control::bound::comparison::Comparison;
+use crate::control::{Error, Method, Progress, Result, System};
+use crate::linalg::{CMat, Mat, Vector, column, vector};
+
+/// Up to this order ellipsoids are sought even where a basis was found.
+const SMALL_ORDER: usize = 8;
+
+pub struct Basis {
+    pub name: &'static str,
+    pub v: CMat,
+    comparison: Comparison,
+}
+
+impl Basis {
+    /// `None` unless the comparison system in `v` is proved stable.
+    pub fn new(name: &'static str, modes: &[System], v: CMat) -> Option<Self> {
+        let comparison = Comparison::new(modes, &v).ok()?;
+        comparison
+            .modal(&column(&modes[0].w), Method::Vertex)
+            .is_ok()
+            .then_some(Self {
+                name,
+                v,
+                comparison,
+            })
+    }
+}
+
+pub struct Certificates<'a> {
+    pub modes: &'a [System],
+    bases: Vec<Basis>,
+    /// Ellipsoids for the system's own disturbance bound.
+    ellipsoids: Vec<Region>,
+    method: Method,
+}
+
+impl<'a> Certificates<'a> {
+    pub fn from_basis(modes: &'a [System], basis: Basis) -> Self {
+        Self {
+            modes,
+            bases: vec![basis],
+            ellipsoids: Vec::new(),
+            method: Method::Best,
+        }
+    }
+
+    /// Looks for the certificates that `method` allows, and explains why there is none.
+    pub fn find(modes: &'a [System], method: Method, progress: &Progress) -> Result<Self> {
+        let n = modes[0].order();
+        crate::limits::memory(200 * modes.len() * n * n)?;
+        witness::refuse_unstable_modes(modes, progress)?;
+        let bases = if method == Method::Ellipsoid {
+            Vec::new()
+        } else {
+            bases::find(modes, progress)?
+        };
+        if bases.is_empty() {
+            witness::refuse_diverging_sequences(modes, progress)?;
+        }
+        let wanted = method == Method::Ellipsoid
+            || (method == Method::Best && (bases.is_empty() || n <= SMALL_ORDER));
+        let ellipsoids = if wanted {
+            quadratic::ellipsoids(modes, &column(&modes[0].w), progress)?
+        } else {
+            Vec::new()
+        };
+        if bases.is_empty() && ellipsoids.is_empty() {
+            let tried = match method {
+                Method::Basic | Method::Vertex => "no common basis was found".to_owned(),
+                _ if n > LARGEST_ORDER => format!(
+                    "no common basis was found, a common quadratic Lyapunov function is only sought up to order {LARGEST_ORDER}"
+                ),
+                Method::Ellipsoid => "no common quadratic Lyapunov function was found".to_owned(),
+                Method::Best => {
+                    "no common basis or quadratic Lyapunov function was found".to_owned()
+                }
+            };
+            return Err(Error::Undecided(format!(
+                "{tried}, and no switching sequence that diverges either"
+            )));
+        }
+        Ok(Self {
+            modes,
+            bases,
+            ellipsoids,
+            method,
+        })
+    }
+
+    pub fn name(&self) -> &'static str {
+        self.bases
+            .first()
+            .map_or("a common quadratic Lyapunov function", |basis| basis.name)
+    }
+
+    /// The best basis, and the invariant box in it.
+    pub fn invariant_set(&self, w: &Mat) -> Option<(CMat, Vector)> {
+        let basis = self.bases.first()?;
+        Some((
+            basis.v.clone(),
+            vector(&basis.comparison.modal(w, self.method).ok()?),
+        ))
+    }
+
+    /// Encloses the observed rows for the disturbance bound `w`, with `work` to spend on it.
+    pub fn bracket(
+        &self,
+        w: &Mat,
+        work: f64,
+        tolerance: f64,
+        progress: &Progress,
+    ) -> Result<Bracket> {
+        let boxed = |basis: &Basis| {
+            Some(Region::in_basis(
+                &basis.v,
+                &basis.comparison.modal(w, self.method).ok()?,
+            ))
+        };
+        let mut regions: Vec<Region> = self.bases.iter().filter_map(boxed).collect();
+        if *w == column(&self.modes[0].w) {
+            regions.extend(self.ellipsoids.iter().cloned());
+        } else if !self.ellipsoids.is_empty() {
+            regions.extend(quadratic::ellipsoids(self.modes, w, progress)?);
+        }
+        if regions.is_empty() {
+            return Err(Error::Undecided(
+                "no certificate covers each disturbance alone, as F needs".to_owned(),
+            ));
+        }
+        Tree::new(self.modes, w, regions).bracket(work, tolerance, progress)
+    }
+}

@@ -1,0 +1,217 @@
+//! Systems that switch arbitrarily between modes.
+
+mod bases;
+mod certificates;
+mod itbf;
+mod quadratic;
+mod tree;
+mod triangularise;
+mod witness;
+
+use nalgebra::{DMatrix, DVector};
+
+use self::certificates::Certificates;
+pub use self::itbf::{SwitchedDesign, itbf};
+use super::bound::closure::{Closed, close};
+use super::bound::comparison::by_columns;
+use super::gain::{check_tolerance, relative_width};
+use super::simulate::simulate_modes;
+use super::system::shape;
+use super::{
+    Error, Method, Peak, Progress, Result, Shortfall, System, Trajectory, UltimateBound,
+    ultimate_bound,
+};
+use crate::linalg::{C64, Mat, Vector, column};
+
+/// The work of tightening a closed form, and the budget of an exact bound, in about nanoseconds.
+const TIGHTENING: f64 = 2e7;
+const BUDGET: f64 = 2e9;
+
+/// A system whose mode may change at any time, in any order.
+#[derive(Debug, Clone)]
+pub struct Switched {
+    pub(crate) modes: Vec<System>,
+}
+
+impl Switched {
+    /// Joins the modes.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if there is none, or if they differ in anything but `A` and `H`.
+    pub fn new(modes: Vec<System>) -> Result<Self> {
+        let first = modes
+            .first()
+            .ok_or_else(|| Error::invalid("A", "a switched system needs at least one mode"))?;
+        for (index, mode) in modes.iter().enumerate() {
+            for (name, here, there) in [("A", &mode.a, &first.a), ("H", &mode.h, &first.h)] {
+                if here.shape() != there.shape() {
+                    return Err(Error::invalid(
+                        name,
+                        format!(
+                            "{name} is {} in mode 1 but {} in mode {}",
+                            shape(there),
+                            shape(here),
+                            index + 1
+                        ),
+                    ));
+                }
+            }
+            if (&mode.w, &mode.c, &mode.f, mode.time) != (&first.w, &first.c, &first.f, first.time)
+            {
+                return Err(Error::invalid(
+                    "A",
+                    "the modes must share their time domain, w, C and F",
+                ));
+            }
+        }
+        Ok(Self { modes })
+    }
+
+    /// As [`simulate`](super::simulate()), with mode `active[i]`, counted from zero, in force from
+    /// sample `i` to the next.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a wrong shape or an unknown mode.
+    pub fn simulate(
+        &self,
+        active: &[usize],
+        w: &DMatrix<f64>,
+        t: &DVector<f64>,
+        x0: &DVector<f64>,
+        progress: &Progress,
+    ) -> Result<Trajectory> {
+        simulate_modes(&self.modes, active, w, t, x0, progress)
+    }
+
+    /// As [`ultimate_bound_in_basis`](super::ultimate_bound_in_basis), for every switching.
+    ///
+    /// # Errors
+    /// [`Error::UnstableSwitching`] if a diverging sequence is found, and else [`Error::Invalid`]
+    /// where the basis shows nothing.
+    pub fn bound_in_basis(
+        &self,
+        v: &DMatrix<C64>,
+        method: Method,
+        progress: &Progress,
+    ) -> Result<UltimateBound> {
+        let outcome = super::bound::bound_in_basis(&self.modes, v, method);
+        if outcome.is_err() {
+            witness::refuse_unstable_modes(&self.modes, progress)?;
+            witness::refuse_diverging_sequences(&self.modes, progress)?;
+        }
+        outcome
+    }
+}
+
+/// An ultimate bound that holds under arbitrary switching.
+///
+/// It rests on a common triangularising basis, a searched basis or a common quadratic Lyapunov
+/// function. [`Method::Best`] takes the least of them and, in discrete time, tightens it over the
+/// last few switches.
+///
+/// # Errors
+/// [`Error::UnstableSwitching`] with a diverging sequence, or [`Error::Undecided`] if neither that
+/// nor a certificate is found.
+pub fn switched_bound(
+    system: &Switched,
+    method: Method,
+    progress: &Progress,
+) -> Result<UltimateBound> {
+    let first = &system.modes[0];
+    if system.modes.len() == 1 {
+        return ultimate_bound(first, method, progress);
+    }
+    let certificates = Certificates::find(&system.modes, method, progress)?;
+    let work = if method == Method::Best {
+        TIGHTENING
+    } else {
+        0.0
+    };
+    let closed = close_switched(&certificates, work, 1e-9, progress)?;
+    let mut bound = UltimateBound::from_closed(first, &closed, method)?;
+    bound.certificate = Some(certificates.name());
+    if let Some((basis, modal)) = certificates.invariant_set(&closed.w) {
+        (bound.basis, bound.modal) = (basis, modal);
+    }
+    Ok(bound)
+}
+
+fn close_switched(
+    certificates: &Certificates,
+    work: f64,
+    tolerance: f64,
+    progress: &Progress,
+) -> Result<Closed> {
+    let first = &certificates.modes[0];
+    let bound = |w: &Mat, work: f64| Ok(certificates.bracket(w, work, tolerance, progress)?.upper);
+    let k = first.h.ncols();
+    let gain = first
+        .f
+        .as_ref()
+        .map(|_| by_columns(k, |w| bound(w, work / k as f64)))
+        .transpose()?;
+    close(first, gain.as_ref(), 1, |w| bound(w, work))
+}
+
+/// The worst case under arbitrary switching, enclosed.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SwitchedPeak {
+    /// The enclosure.
+    pub peak: Peak,
+    /// For each output, the modes, counted from zero, under which it goes from rest to `lower`.
+    pub sequences: Vec<Vec<usize>>,
+    /// For each output, the disturbance that goes with them, with a row for each step.
+    pub disturbances: Vec<DMatrix<f64>>,
+}
+
+/// Brackets the worst case of a discrete-time switched system, by branch and bound over the
+/// switching sequences within a work budget.
+///
+/// With `F`, `lower` is what the constant part of the disturbance attains.
+///
+/// # Errors
+/// Those of [`switched_bound`], and [`Error::Invalid`] in continuous time.
+pub fn switched_peak(
+    system: &Switched,
+    tolerance: f64,
+    progress: &Progress,
+) -> Result<SwitchedPeak> {
+    check_tolerance(tolerance)?;
+    let first = &system.modes[0];
+    if !first.time.is_discrete() {
+        return Err(Error::invalid(
+            "A",
+            "the exact bound under switching needs discrete time: add dt=1, or use ub in continuous time",
+        ));
+    }
+    let certificates = Certificates::find(&system.modes, Method::Best, progress)?;
+    let mut bracket = certificates.bracket(&column(&first.w), BUDGET, tolerance, progress)?;
+    let mut closed = close_switched(&certificates, TIGHTENING, 1e-9, progress)?;
+    let sharper = if first.f.is_some() {
+        close_switched(&certificates, 0.5 * BUDGET, tolerance, progress)?.b
+    } else {
+        bracket.upper
+    };
+    super::bound::closure::keep_least(&mut closed.b, &sharper);
+    let (lower, upper): (Vector, Vector) =
+        (first.reported(&bracket.lower)?, first.reported(&closed.b)?);
+    let shortfall = (relative_width(lower.as_slice(), upper.as_slice()) > tolerance)
+        .then_some(Shortfall::Budget);
+    let (sequences, disturbances) = bracket
+        .witnesses
+        .split_off(bracket.witnesses.len() - lower.len())
+        .into_iter()
+        .unzip();
+    Ok(SwitchedPeak {
+        peak: Peak {
+            lower,
+            upper,
+            rho: closed.rho,
+            proved: true,
+            shortfall,
+        },
+        sequences,
+        disturbances,
+    })
+}

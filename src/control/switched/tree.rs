@@ -1,0 +1,329 @@
+//! Branch and bound over the last switches of a discrete-time system.
+//!
+//! If the last step had mode `i`, then `|c x| ≤ |c Hᵢ| w + |c Aᵢ x⁻|`, with `x⁻` one step earlier.
+//! A node holds the sum gathered so far and the row that is left, whose value any attractive
+//! region bounds. The sum alone is attained from rest, so it is a lower bound.
+
+use std::collections::BinaryHeap;
+
+use crate::control::{Progress, Result, System};
+use crate::linalg::enclose::{TINY, abs_up, down, gamma, mul_up, up};
+use crate::linalg::{C64, CMat, Mat, Vector, abs, eye, modulus, vector};
+
+/// The most numbers that the open nodes of one row may hold.
+const MOST_NUMBERS: usize = 8_000_000;
+/// Sequences that the search for a lower bound follows side by side, and their greatest length.
+const BEAM: usize = 24;
+const LONGEST: usize = 20_000;
+
+/// A set that attracts every trajectory.
+#[derive(Clone)]
+pub enum Region {
+    /// `|V⁻¹x| ≤ modal`, with `extent ≥ |V|·modal`.
+    Box {
+        v: CMat,
+        modal: Vector,
+        extent: Vector,
+    },
+    /// `y'S⁻¹y ≤ 1` for `y = x / scale`.
+    Ellipsoid { s: Mat, scale: Vector },
+}
+
+impl Region {
+    pub fn in_basis(v: &CMat, modal: &Mat) -> Self {
+        Self::Box {
+            v: v.clone(),
+            modal: vector(modal),
+            extent: vector(&mul_up(&abs_up(v), modal)),
+        }
+    }
+
+    /// An upper bound on `|row·x|` over the region.
+    fn support(&self, row: &[f64]) -> f64 {
+        let (n, rounding) = (row.len(), 3.0 * gamma(row.len()));
+        match self {
+            Self::Box { v, modal, extent } => {
+                let along =
+                    |column: &[C64]| modulus(column.iter().zip(row).map(|(v, r)| v * r).sum());
+                let total: f64 = v
+                    .as_slice()
+                    .chunks_exact(n)
+                    .zip(modal.iter())
+                    .map(|(column, z)| along(column) * z)
+                    .sum();
+                up(total + rounding * weigh(row, extent))
+            }
+            Self::Ellipsoid { s, scale } => {
+                let y: Vec<f64> = row.iter().zip(scale.iter()).map(|(r, d)| r * d).collect();
+                let square: f64 = s
+                    .as_slice()
+                    .chunks_exact(n)
+                    .zip(&y)
+                    .map(|(column, yj)| yj * column.iter().zip(&y).map(|(s, y)| s * y).sum::<f64>())
+                    .sum();
+                let extent: f64 = y
+                    .iter()
+                    .enumerate()
+                    .map(|(i, y)| y.abs() * s[(i, i)].sqrt())
+                    .sum();
+                up(up(square.abs() + rounding * extent * extent).sqrt())
+            }
+        }
+    }
+}
+
+fn weigh(row: &[f64], weights: &Vector) -> f64 {
+    row.iter()
+        .zip(weights.iter())
+        .map(|(r, weight)| r.abs() * weight)
+        .sum()
+}
+
+/// Bounds on each observed row, and the modes and disturbances that attain the lower ones.
+pub struct Bracket {
+    pub lower: Mat,
+    pub upper: Mat,
+    pub witnesses: Vec<(Vec<usize>, Mat)>,
+}
+
+struct Node {
+    upper: f64,
+    sum: f64,
+    /// A bound on what rounding has done to the node's value.
+    error: f64,
+    row: Vector,
+    /// Its place in the trail.
+    step: usize,
+}
+
+impl Ord for Node {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.upper.total_cmp(&other.upper)
+    }
+}
+
+impl PartialOrd for Node {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Node {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Node {}
+
+/// The steps taken for one row, each a mode and the step after it, and the best end so far.
+struct Trail {
+    steps: Vec<(usize, usize)>,
+    best: (f64, usize),
+}
+
+pub struct Tree<'a> {
+    modes: &'a [System],
+    w: Vector,
+    regions: Vec<Region>,
+    /// A bound on each state.
+    states: Vector,
+    /// For each mode, what one step can lose to rounding for each unit of each entry of the row.
+    losses: Vec<Vector>,
+}
+
+impl<'a> Tree<'a> {
+    pub fn new(modes: &'a [System], w: &Mat, regions: Vec<Region>) -> Self {
+        let n = modes[0].order();
+        let mut tree = Self {
+            modes,
+            w: vector(w),
+            regions,
+            states: Vector::repeat(n, f64::INFINITY),
+            losses: Vec::new(),
+        };
+        tree.states = Vector::from_iterator(
+            n,
+            eye(n)
+                .as_slice()
+                .chunks_exact(n)
+                .map(|row| tree.support(row)),
+        );
+        tree.update_losses();
+        tree
+    }
+
+    fn update_losses(&mut self) {
+        let loss = |mode: &System| {
+            let rounding = (abs(&mode.a) * &self.states + abs(&mode.h) * &self.w)
+                * gamma(mode.order() + self.w.len());
+            mode.slack
+                .as_ref()
+                .map_or(rounding.clone(), |slack| rounding + slack * &self.states)
+                * 1.01
+        };
+        self.losses = self.modes.iter().map(loss).collect();
+    }
+
+    fn support(&self, row: &[f64]) -> f64 {
+        let by_states = up(weigh(row, &self.states) * (1.0 + gamma(row.len())));
+        self.regions
+            .iter()
+            .map(|region| region.support(row))
+            .fold(by_states, f64::min)
+    }
+
+    /// Spends about `work` nanoseconds: first on the states, whose bounds then serve every row.
+    pub fn bracket(mut self, work: f64, tolerance: f64, progress: &Progress) -> Result<Bracket> {
+        let (first, n) = (&self.modes[0], self.states.len());
+        let rows = first.observed().unwrap_or_else(|| eye(n));
+        let cost = self.modes.len() * (150 + n * (n + self.w.len()) * (1 + self.regions.len()));
+        let expansions = |share: f64, rows: usize| {
+            if first.time.is_discrete() && work > 0.0 {
+                1 + (share * work) as usize / (cost * rows)
+            } else {
+                0
+            }
+        };
+        for round in [0.02, 0.08] {
+            for i in 0..n {
+                let unit = Vector::from_fn(n, |j, _| f64::from(i == j));
+                self.states[i] = self
+                    .search(unit, expansions(round, n), tolerance, progress)?
+                    .0;
+            }
+            self.update_losses();
+        }
+        let driven = self.modes.iter().any(|mode| {
+            (0..self.w.len()).any(|j| self.w[j] > 0.0 && mode.h.column(j).iter().any(|&x| x != 0.0))
+        });
+        let mut bracket = Bracket {
+            lower: Mat::zeros(rows.nrows(), 1),
+            upper: Mat::zeros(rows.nrows(), 1),
+            witnesses: Vec::new(),
+        };
+        for (i, row) in rows.row_iter().enumerate() {
+            progress.report(
+                "searching switching sequences",
+                i as f64 / rows.nrows() as f64,
+            )?;
+            let (upper, trail) = self.search(
+                row.transpose(),
+                expansions(0.9, rows.nrows()),
+                tolerance,
+                progress,
+            )?;
+            (bracket.lower[i], bracket.upper[i]) = (trail.best.0, if driven { upper } else { 0.0 });
+            bracket
+                .witnesses
+                .push(self.witness(row.transpose(), &trail));
+        }
+        Ok(bracket)
+    }
+
+    /// An upper bound on `|row·x|` after at most `expansions` nodes, and the trail of the search.
+    fn search(
+        &self,
+        row: Vector,
+        expansions: usize,
+        tolerance: f64,
+        progress: &Progress,
+    ) -> Result<(f64, Trail)> {
+        let root = || Node {
+            upper: self.support(row.as_slice()),
+            sum: 0.0,
+            error: 0.0,
+            row: row.clone(),
+            step: 0,
+        };
+        let mut trail = Trail {
+            steps: vec![(0, 0)],
+            best: (0.0, 0),
+        };
+        let expansions = expansions.min(MOST_NUMBERS / (self.modes.len() * (row.len() + 10)));
+        let width = (expansions / 1000).clamp(1, BEAM);
+        let mut beam = vec![root()];
+        for _ in 0..LONGEST.min(expansions / (3 * width)) {
+            progress.check()?;
+            beam = beam
+                .iter()
+                .flat_map(|node| self.children(node, &mut trail))
+                .filter(|node| {
+                    node.upper - node.sum > 0.1 * tolerance * node.sum + 2.0 * node.error + TINY
+                })
+                .collect();
+            // The tail's bound is generous, so only part of it is counted on.
+            beam.sort_by(|a, b| (b.sum + b.upper).total_cmp(&(a.sum + a.upper)));
+            beam.truncate(width);
+            if beam.is_empty() {
+                break;
+            }
+        }
+        let mut open = BinaryHeap::from([root()]);
+        for _ in 0..expansions {
+            progress.check()?;
+            let settled =
+                |top: &Node| top.upper <= trail.best.0 * (1.0 + 0.9 * tolerance) + 3.0 * top.error;
+            let Some(top) = open
+                .peek()
+                .is_some_and(|top| !settled(top))
+                .then(|| open.pop())
+                .flatten()
+            else {
+                break;
+            };
+            open.extend(self.children(&top, &mut trail));
+        }
+        Ok((open.peek().map_or(f64::INFINITY, |top| top.upper), trail))
+    }
+
+    fn children(&self, node: &Node, trail: &mut Trail) -> Vec<Node> {
+        let child = |(index, mode): (usize, &System)| {
+            let sum = node.sum
+                + mode
+                    .h
+                    .column_iter()
+                    .zip(self.w.iter())
+                    .map(|(h, w)| h.dot(&node.row).abs() * w)
+                    .sum::<f64>();
+            let error =
+                up(node.error + weigh(node.row.as_slice(), &self.losses[index]) + gamma(0) * sum);
+            let row = mode.a.tr_mul(&node.row);
+            trail.steps.push((index, node.step));
+            let step = trail.steps.len() - 1;
+            if down(sum - error) > trail.best.0 {
+                trail.best = (down(sum - error), step);
+            }
+            Node {
+                upper: node
+                    .upper
+                    .min(up(sum + error + self.support(row.as_slice()))),
+                sum,
+                error,
+                row,
+                step,
+            }
+        };
+        self.modes.iter().enumerate().map(child).collect()
+    }
+
+    /// The best sequence of the trail in the order of time, and the disturbance that goes with it.
+    fn witness(&self, mut row: Vector, trail: &Trail) -> (Vec<usize>, Mat) {
+        let steps = std::iter::successors(Some(trail.best.1), |&step| Some(trail.steps[step].1))
+            .take_while(|&step| step > 0);
+        let sequence: Vec<usize> = steps.map(|step| trail.steps[step].0).collect();
+        let mut w = Mat::zeros(sequence.len(), self.w.len());
+        for (time, &index) in sequence.iter().enumerate().rev() {
+            let mode = &self.modes[index];
+            w.set_row(
+                time,
+                &self
+                    .w
+                    .zip_map(&mode.h.tr_mul(&row), f64::copysign)
+                    .transpose(),
+            );
+            row = mode.a.tr_mul(&row);
+        }
+        (sequence, w)
+    }
+}

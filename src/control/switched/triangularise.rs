@@ -1,0 +1,248 @@
+//! One run of Algorithm ITBF with Procedure SCEA (Heidari, Braslavsky, Seron and Haimovich 2016).
+//!
+//! The basis is orthogonal, and its last columns are the unit vectors of the target states. Every
+//! earlier column is a common eigenvector of what is left of the modes, with zeros at those states.
+
+use crate::control::{Plant, Result};
+use crate::linalg::svd::{Svd, Vectors, complement, least_squares};
+use crate::linalg::{Mat, above, beside, columns, eye, max_abs, mul, mul3, normal, rows, shifted};
+
+/// Singular values below this share of their matrix's size count as zero.
+const RANK_TOLERANCE: f64 = 1e-10;
+/// The largest magnitude of a pole that is chosen freely.
+pub const RADIUS: f64 = 0.95;
+
+/// The free choices of a run.
+#[derive(Clone)]
+pub struct Choices {
+    /// A row for each mode and a column for each step.
+    pub poles: Mat,
+    /// A column for each step; the eigenvector is its projection on those that are allowed. A
+    /// generic column keeps clear of the intersection subspace wherever Lemma 12 allows that.
+    pub guesses: Mat,
+    /// Whether the last block is diagonal, as in the paper's one-step ending, or uses its freedom
+    /// to make the columns of the closed loops short.
+    pub diagonal_ending: bool,
+}
+
+pub struct Triangular {
+    pub gains: Vec<Mat>,
+    pub v: Mat,
+    /// Formula (22) at each step, up to the one-step ending.
+    pub structural: Vec<i64>,
+}
+
+/// The step, counted from one, that had no eigenvector to choose, and its structural number.
+#[derive(Clone, Copy)]
+pub struct Stuck {
+    pub step: usize,
+    pub structural: i64,
+}
+
+/// One mode's input on the part of the space that is left.
+struct Input {
+    /// The directions that it cannot act on, as rows in the user's coordinates.
+    blind: Mat,
+    /// Takes a wanted change of the state to an input.
+    inverse: Mat,
+    /// Inputs that act only on the part that is done.
+    spare: Mat,
+}
+
+impl Input {
+    fn new(plant: &Plant, rest: &Mat) -> Result<Self> {
+        let tolerance = RANK_TOLERANCE * max_abs(&plant.b);
+        let svd = Svd::new(&mul(&rest.transpose(), &plant.b), Vectors::Full)?;
+        Ok(Self {
+            blind: mul(rest, &svd.left_null_space(tolerance)).transpose(),
+            inverse: mul(&svd.pseudo_inverse(tolerance), &rest.transpose()),
+            spare: svd.null_space(tolerance),
+        })
+    }
+
+    /// The input that gives the columns `v` the `pole` on the part that is left, and the shortest
+    /// image on the part that is done.
+    fn assign(&self, plant: &Plant, v: &Mat, pole: f64) -> Result<Mat> {
+        let wanted = v * pole - mul(&plant.system.a, v);
+        let u = mul(&self.inverse, &wanted);
+        if self.spare.ncols() == 0 {
+            return Ok(u);
+        }
+        let svd = Svd::new(&mul(&plant.b, &self.spare), Vectors::Thin)?;
+        Ok(mul3(
+            &self.spare,
+            &svd.pseudo_inverse(RANK_TOLERANCE * max_abs(&plant.b)),
+            &(wanted - mul(&plant.b, &u)),
+        ) + u)
+    }
+}
+
+/// Formula (22) for the whole system, with the ranks of the input matrices.
+pub fn first_structural_number(plants: &[Plant]) -> Result<i64> {
+    let n = plants[0].system.order();
+    Ok(structural_number(n, &inputs(plants, &eye(n))?))
+}
+
+fn inputs(plants: &[Plant], rest: &Mat) -> Result<Vec<Input>> {
+    plants.iter().map(|plant| Input::new(plant, rest)).collect()
+}
+
+fn structural_number(order: usize, inputs: &[Input]) -> i64 {
+    order as i64
+        - inputs
+            .iter()
+            .map(|input| input.blind.nrows() as i64)
+            .sum::<i64>()
+}
+
+/// Runs the algorithm. With `adjust_poles`, a step with no freedom looks for poles that give it
+/// an eigenvector all the same, and records them in `choices`.
+pub fn triangularise(
+    plants: &[Plant],
+    targets: &[usize],
+    choices: &mut Choices,
+    adjust_poles: bool,
+) -> Result<std::result::Result<Triangular, Stuck>> {
+    let n = plants[0].system.order();
+    let others: Vec<usize> = (0..n).filter(|i| !targets.contains(i)).collect();
+    let (mut free, last) = (
+        eye(n).select_columns(&others),
+        eye(n).select_columns(targets),
+    );
+    let mut result = Triangular {
+        gains: plants
+            .iter()
+            .map(|plant| Mat::zeros(plant.b.ncols(), n))
+            .collect(),
+        v: Mat::zeros(n, 0),
+        structural: Vec::new(),
+    };
+    let (mut current, mut ending): (Vec<Input>, bool) = (Vec::new(), false);
+    for step in 0..others.len() + usize::from(!targets.is_empty()) {
+        if !(ending && choices.diagonal_ending) {
+            current = inputs(plants, &beside(&free, &last))?;
+        }
+        let structural = structural_number(n - step, &current);
+        if !ending {
+            result.structural.push(structural);
+            ending = structural == (n - step) as i64;
+        }
+        let stuck = Stuck {
+            step: step + 1,
+            structural,
+        };
+        let v = if step < others.len() {
+            let Some(y) = common_eigenvector(plants, &current, &free, choices, step, adjust_poles)?
+            else {
+                return Ok(Err(stuck));
+            };
+            let v = mul(&free, &y);
+            free = mul(&free, &complement(&y)?);
+            v
+        } else if plants.iter().zip(&current).any(|(plant, input)| {
+            max_abs(&mul3(&input.blind, &plant.system.a, &last))
+                > RANK_TOLERANCE * max_abs(&plant.system.a)
+        }) {
+            return Ok(Err(stuck));
+        } else {
+            last.clone()
+        };
+        for (i, (plant, input)) in plants.iter().zip(&current).enumerate() {
+            let pole = if step < others.len() {
+                choices.poles[(i, step)]
+            } else {
+                0.0
+            };
+            result.gains[i] += mul(&input.assign(plant, &v, pole)?, &v.transpose());
+        }
+        result.v = beside(&result.v, &v);
+    }
+    Ok(Ok(result))
+}
+
+/// The rows that an assignable common eigenvector `free·y` must annul.
+fn conditions(plants: &[Plant], inputs: &[Input], free: &Mat, poles: &[f64]) -> Mat {
+    let one = |((plant, input), &pole): ((&Plant, &Input), &f64)| {
+        mul3(&input.blind, &shifted(&plant.system.a, pole), free) / (1.0 + max_abs(&plant.system.a))
+    };
+    plants
+        .iter()
+        .zip(inputs)
+        .zip(poles)
+        .map(one)
+        .fold(Mat::zeros(0, free.ncols()), |all, one| above(&all, &one))
+}
+
+/// Procedure SCEA: the coordinates in `free` of a unit eigenvector that every mode can be given.
+fn common_eigenvector(
+    plants: &[Plant],
+    inputs: &[Input],
+    free: &Mat,
+    choices: &mut Choices,
+    step: usize,
+    adjust_poles: bool,
+) -> Result<Option<Mat>> {
+    let kernel = |poles: &[f64]| -> Result<Mat> {
+        Ok(
+            Svd::new(&conditions(plants, inputs, free, poles), Vectors::Full)?
+                .null_space(1e-13 * free.nrows() as f64),
+        )
+    };
+    let mut allowed = kernel(choices.poles.column(step).as_slice())?;
+    if allowed.ncols() == 0 && adjust_poles {
+        let Some(poles) =
+            special_poles(plants, inputs, free, choices.guesses[(0, step)].to_bits())?
+        else {
+            return Ok(None);
+        };
+        choices.poles.column_mut(step).copy_from_slice(&poles);
+        allowed = kernel(&poles)?;
+    }
+    let y = mul(
+        &allowed,
+        &mul(
+            &mul(free, &allowed).transpose(),
+            &columns(&choices.guesses, step, 1),
+        ),
+    );
+    Ok((y.norm() > 1e-9).then(|| y.normalize()))
+}
+
+/// Stable real poles at which the conditions lose rank, by Gauss–Newton from seeded starts.
+fn special_poles(
+    plants: &[Plant],
+    inputs: &[Input],
+    free: &Mat,
+    seed: u64,
+) -> Result<Option<Vec<f64>>> {
+    let (size, count) = (free.ncols(), plants.len());
+    let mut rng = fastrand::Rng::with_seed(seed);
+    for _ in 0..(200 / size).clamp(2, 12) {
+        let mut poles: Vec<f64> = (0..count).map(|_| 0.5 * normal(&mut rng)).collect();
+        for _ in 0..25 {
+            let matrix = conditions(plants, inputs, free, &poles);
+            let y = columns(&Svd::new(&matrix, Vectors::Thin)?.v, size - 1, 1);
+            let residual = mul(&matrix, &y);
+            if residual.norm() < 1e-14 * free.nrows() as f64 {
+                if poles.iter().all(|pole| pole.abs() < 1.0 - 1e-6) {
+                    return Ok(Some(poles));
+                }
+                break;
+            }
+            let mut jacobian = mul(&matrix, &complement(&y)?);
+            for i in 0..count {
+                let moved: Vec<f64> = (0..count).map(|j| poles[j] + f64::from(i == j)).collect();
+                jacobian = beside(
+                    &jacobian,
+                    &(mul(&conditions(plants, inputs, free, &moved), &y) - &residual),
+                );
+            }
+            let change = rows(&least_squares(&jacobian, &residual)?, size - 1, count);
+            poles
+                .iter_mut()
+                .zip(change.iter())
+                .for_each(|(pole, change)| *pole -= change.clamp(-1.0, 1.0));
+        }
+    }
+    Ok(None)
+}

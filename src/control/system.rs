@@ -1,0 +1,266 @@
+//! A disturbed linear system whose shapes and values have been checked.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{Error, Result, Time};
+use crate::limits;
+use crate::linalg::{Mat, Vector, above, eye};
+use crate::number::{counted, short};
+
+/// `x' = A x + H w` or `x⁺ = A x + H w`, with `|w| ≤ F·max|x| + w̄` and outputs `C x`.
+#[derive(Debug, Clone)]
+pub struct System {
+    pub(crate) a: Mat,
+    pub(crate) h: Mat,
+    pub(crate) w: Vector,
+    pub(crate) c: Option<Mat>,
+    pub(crate) f: Option<Mat>,
+    pub(crate) time: Time,
+    /// How far each entry of the true `A` may lie from `a`, when `a` is a rounded closed loop.
+    pub(crate) slack: Option<Mat>,
+}
+
+impl System {
+    /// The system with `w̄ = 1`, `F = 0` and the states as outputs.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless `a` is square, `h` has as many rows, and both are finite.
+    pub fn new(a: DMatrix<f64>, h: DMatrix<f64>, time: Time) -> Result<Self> {
+        check_state_matrix(&a)?;
+        check_input_matrix("H", &h, &a)?;
+        Ok(Self {
+            w: Vector::repeat(h.ncols(), 1.0),
+            a,
+            h,
+            c: None,
+            f: None,
+            time,
+            slack: None,
+        })
+    }
+
+    /// Sets `w̄`: one entry for each disturbance, or one for all.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a wrong length, or an entry that is negative or not finite.
+    pub fn with_bound(mut self, w: DVector<f64>) -> Result<Self> {
+        let k = self.h.ncols();
+        if w.len() != 1 && w.len() != k {
+            let message = format!(
+                "w has {} but H is {}: give one bound for each column of H, or one for all",
+                counted(w.len(), "entry"),
+                shape(&self.h)
+            );
+            return Err(Error::invalid("w", message));
+        }
+        check_nonnegative("w", &crate::linalg::column(&w))?;
+        self.w = if w.len() == k {
+            w
+        } else {
+            Vector::repeat(k, w[0])
+        };
+        Ok(self)
+    }
+
+    /// Bounds the outputs `C x` instead of the states.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless `c` is finite and has a column for each state.
+    pub fn with_outputs(mut self, c: DMatrix<f64>) -> Result<Self> {
+        if c.ncols() != self.order() || c.nrows() == 0 {
+            return Err(Error::invalid(
+                "C",
+                format!(
+                    "C is {} but A is {}: C needs a column for each state",
+                    shape(&c),
+                    shape(&self.a)
+                ),
+            ));
+        }
+        check_finite("C", &c)?;
+        limits::matrix(c.nrows(), self.h.ncols())?;
+        self.c = Some(c);
+        Ok(self)
+    }
+
+    /// Sets `F`, by which the disturbance may grow with the state, under any bounded delay.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless `f` is nonnegative, with a row for each disturbance and a column
+    /// for each state.
+    pub fn with_state_dependence(mut self, f: DMatrix<f64>) -> Result<Self> {
+        let (n, k) = self.h.shape();
+        if f.shape() != (k, n) {
+            let message = format!(
+                "F is {} but must be {k}x{n}: a row for each disturbance and a column for each state",
+                shape(&f)
+            );
+            return Err(Error::invalid("F", message));
+        }
+        check_nonnegative("F", &f)?;
+        limits::matrix(k, k)?;
+        self.f = f.iter().any(|&x| x > 0.0).then_some(f);
+        Ok(self)
+    }
+
+    /// The number of states.
+    pub fn order(&self) -> usize {
+        self.a.nrows()
+    }
+
+    /// The time domain.
+    pub fn time(&self) -> Time {
+        self.time
+    }
+
+    /// The number of quantities that are bounded: outputs, or else states.
+    pub(crate) fn outputs(&self) -> usize {
+        self.c.as_ref().map_or(self.order(), Mat::nrows)
+    }
+
+    /// The system with only one of its outputs, and without `F`.
+    pub(crate) fn single_output(&self, output: usize) -> Self {
+        let state = || Mat::from_fn(1, self.order(), |_, j| f64::from(j == output));
+        Self {
+            c: Some(
+                self.c
+                    .as_ref()
+                    .map_or_else(state, |c| crate::linalg::rows(c, output, 1)),
+            ),
+            f: None,
+            ..self.clone()
+        }
+    }
+
+    /// The output matrix, which is the identity unless one was given.
+    pub(crate) fn output_matrix(&self) -> Mat {
+        self.c.clone().unwrap_or_else(|| eye(self.order()))
+    }
+
+    /// The rows whose gains a bound needs; `None` is the identity. Closing over `F` takes the
+    /// states, so they come first and the outputs last.
+    pub(crate) fn observed(&self) -> Option<Mat> {
+        self.c.as_ref().map(|c| {
+            if self.f.is_some() {
+                above(&eye(self.order()), c)
+            } else {
+                c.clone()
+            }
+        })
+    }
+
+    /// The entries of a vector over the observed rows that the user asked for.
+    pub(crate) fn reported(&self, observed: &Mat) -> Result<Vector> {
+        let p = self.outputs();
+        let b: Vector = observed
+            .column(0)
+            .rows(observed.nrows() - p, p)
+            .into_owned();
+        if b.iter().all(|x| x.is_finite()) {
+            Ok(b)
+        } else {
+            Err(overflow())
+        }
+    }
+}
+
+pub(crate) fn overflow() -> Error {
+    Error::Numerical("the bound is too large for double precision: rescale the system".to_owned())
+}
+
+pub(crate) fn shape<T>(a: &DMatrix<T>) -> String {
+    format!("{}x{}", a.nrows(), a.ncols())
+}
+
+/// Refuses the first entry of `a` that is not `allowed`.
+fn check_entries(
+    name: &'static str,
+    a: &Mat,
+    allowed: impl Fn(f64) -> bool,
+    rule: &str,
+) -> Result<()> {
+    let Some(k) = a.iter().position(|&x| !allowed(x)) else {
+        return Ok(());
+    };
+    let place = match a.shape() {
+        (1, 1) => String::new(),
+        (1, _) | (_, 1) => format!("({})", k + 1),
+        (rows, _) => format!("({},{})", k % rows + 1, k / rows + 1),
+    };
+    Err(Error::invalid(
+        name,
+        format!("{name}{place} is {}, but {name} must {rule}", short(a[k])),
+    ))
+}
+
+pub(crate) fn check_finite(name: &'static str, a: &Mat) -> Result<()> {
+    check_entries(name, a, f64::is_finite, "be finite")
+}
+
+fn check_nonnegative(name: &'static str, a: &Mat) -> Result<()> {
+    check_finite(name, a)?;
+    check_entries(
+        name,
+        a,
+        |x| x >= 0.0,
+        "not be negative: it bounds a magnitude",
+    )
+}
+
+pub(crate) fn check_state_matrix(a: &Mat) -> Result<()> {
+    if !a.is_square() || a.is_empty() {
+        return Err(Error::invalid(
+            "A",
+            format!("A must be square and not empty, but it is {}", shape(a)),
+        ));
+    }
+    if a.nrows() > limits::ORDER {
+        return Err(Error::invalid(
+            "A",
+            format!(
+                "A has {} states, over the system order limit of {}",
+                a.nrows(),
+                limits::ORDER
+            ),
+        ));
+    }
+    check_finite("A", a)
+}
+
+/// Checks a matrix through which inputs or disturbances enter the states of `a`.
+pub(crate) fn check_input_matrix(name: &'static str, b: &Mat, a: &Mat) -> Result<()> {
+    if b.nrows() != a.nrows() || b.ncols() == 0 {
+        let message = format!(
+            "{name} is {} but A is {}: {name} needs a row for each state, and at least one column",
+            shape(b),
+            shape(a)
+        );
+        return Err(Error::invalid(name, message));
+    }
+    if b.ncols() > limits::ORDER {
+        return Err(Error::invalid(
+            name,
+            format!(
+                "{name} has {} columns, over the system order limit of {}",
+                b.ncols(),
+                limits::ORDER
+            ),
+        ));
+    }
+    check_finite(name, b)
+}
+
+/// Checks an index that counts from zero against the `count` of states or outputs.
+pub(crate) fn check_index(name: &'static str, index: usize, count: usize) -> Result<()> {
+    if index < count {
+        return Ok(());
+    }
+    Err(Error::invalid(
+        name,
+        format!(
+            "{name} names state {}, but the system has {}",
+            index.saturating_add(1),
+            counted(count, "state")
+        ),
+    ))
+}

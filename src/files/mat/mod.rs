@@ -1,0 +1,48 @@
+//! MATLAB's MAT-files, versions 4 to 7.
+
+mod level4;
+mod level5;
+mod writer;
+
+pub use self::writer::write;
+use super::binary::corrupt;
+use super::{Reading, Variables, names};
+use crate::lang::{Diagnostic, Result};
+
+const HEADER: usize = 128;
+
+/// The types of a data element that are not numbers.
+const MATRIX: usize = 14;
+const COMPRESSED: usize = 15;
+const UTF8: usize = 16;
+
+/// The classes of an array, and its flags.
+const CELL: usize = 1;
+const STRUCT: usize = 2;
+const CHAR: usize = 4;
+const COMPLEX_FLAG: usize = 0x800;
+const LOGICAL_FLAG: usize = 0x200;
+
+/// The variables of a MAT-file, or `None` if `bytes` are something else.
+pub fn read(bytes: &[u8], reading: &mut Reading) -> Result<Option<Variables>> {
+    let variables = match bytes.get(HEADER - 4..HEADER) {
+        Some(b"\0\x01IM") => level5::read(&bytes[HEADER..], false, reading)?,
+        Some(b"\x01\0MI") => level5::read(&bytes[HEADER..], true, reading)?,
+        version
+            if matches!(version, Some(b"\0\x02IM" | b"\x02\0MI"))
+                || bytes.starts_with(b"\x89HDF")
+                || bytes.starts_with(b"MATLAB 7.3 MAT") =>
+        {
+            return Err(Diagnostic::new(
+                "it is a version 7.3 MAT-file (HDF5), which cub does not read",
+            )
+            .note("load it in MATLAB or Octave and save it again with `save('name.mat', '-v7')`"));
+        }
+        _ if bytes.starts_with(b"MATLAB 5.0 MAT") => return Err(corrupt("its header is damaged")),
+        _ => match level4::byte_order(bytes) {
+            Some(big_endian) => level4::read(bytes, big_endian, reading)?,
+            None => return Ok(None),
+        },
+    };
+    names::restore(variables).map(Some)
+}

@@ -1,0 +1,221 @@
+//! CSV as cub writes it: one real matrix as bare numbers, and anything more as labelled blocks.
+
+use super::arrays::Parts;
+use super::{Reading, Variables, children, usable_name};
+use crate::lang::diagnostic::fail;
+use crate::lang::record::Record;
+use crate::lang::{Diagnostic, Result, Value};
+use crate::limits;
+use crate::linalg::{Mat, real};
+use crate::number::exact;
+
+/// The first row of a file of blocks: a marker and the version of the layout.
+const MARKER: [&str; 2] = ["cub variables", "1"];
+
+type Rows = Vec<Vec<String>>;
+
+pub fn write(variables: &Variables) -> Result<Vec<u8>> {
+    let mut rows = Rows::new();
+    match variables.as_slice() {
+        [(_, Value::Real(a))] if !a.is_empty() => numbers(a, &mut rows),
+        _ => {
+            rows.push(MARKER.map(str::to_owned).to_vec());
+            variables
+                .iter()
+                .for_each(|(name, value)| block(name, value, &mut rows));
+        }
+    }
+    let mut writer = csv::WriterBuilder::new()
+        .flexible(true)
+        .from_writer(Vec::new());
+    rows.iter()
+        .try_for_each(|row| writer.write_record(row))
+        .map_err(|error| Diagnostic::new(error.to_string()))?;
+    writer
+        .into_inner()
+        .map_err(|error| Diagnostic::new(error.to_string()))
+}
+
+fn numbers(a: &Mat, rows: &mut Rows) {
+    rows.extend(
+        a.row_iter()
+            .filter(|row| !row.is_empty())
+            .map(|row| row.iter().map(|&x| exact(x)).collect()),
+    );
+}
+
+/// `text` with an apostrophe before it, unless no spreadsheet could take it for a formula, a
+/// number, a date or a truth value.
+fn guarded(text: &str) -> String {
+    const TAKEN: [&str; 14] = [
+        "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec", "true",
+        "false",
+    ];
+    let plain = text.starts_with(char::is_alphabetic)
+        && !TAKEN
+            .iter()
+            .any(|word| text.to_lowercase().starts_with(word));
+    if plain {
+        text.to_owned()
+    } else {
+        format!("'{text}")
+    }
+}
+
+fn block(path: &str, value: &Value, rows: &mut Rows) {
+    let parts = children(value);
+    let sized = |kind: &str| {
+        vec![
+            guarded(path),
+            kind.to_owned(),
+            value.shape().0.to_string(),
+            value.shape().1.to_string(),
+        ]
+    };
+    rows.push(match value {
+        Value::Real(_) => sized("real"),
+        Value::Logical(_) => sized("logical"),
+        Value::Complex(_) => sized("complex"),
+        Value::Text(text) => vec![guarded(path), "text".to_owned(), guarded(text)],
+        Value::List(_) => vec![guarded(path), "list".to_owned(), parts.len().to_string()],
+        Value::Record(_) | Value::Function(_) => {
+            vec![guarded(path), "record".to_owned(), parts.len().to_string()]
+        }
+    });
+    match value {
+        Value::Real(a) | Value::Logical(a) => numbers(a, rows),
+        Value::Complex(a) => [real(a), a.map(|z| z.im)]
+            .iter()
+            .for_each(|part| numbers(part, rows)),
+        _ => parts
+            .into_iter()
+            .for_each(|(name, part)| block(&format!("{path}.{name}"), part, rows)),
+    }
+}
+
+pub fn recognises(text: &str) -> bool {
+    text.trim_start()
+        .trim_start_matches('"')
+        .starts_with(MARKER[0])
+}
+
+pub fn read(text: &str, reading: &mut Reading) -> Result<Variables> {
+    limits::memory(20 * text.len())?;
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
+    let mut records: Vec<csv::StringRecord> = reader
+        .records()
+        .collect::<std::result::Result<_, _>>()
+        .map_err(|error| Diagnostic::new(error.to_string()))?;
+    records.retain(|record| record.iter().any(|cell| !cell.trim().is_empty()));
+    let mut blocks = Blocks {
+        rows: records.into_iter(),
+        line: 1,
+        reading,
+    };
+    if !blocks.row()?.iter().map(str::trim).take(2).eq(MARKER) {
+        return fail!(
+            "its first line must be `{}`; a later cub may have written it, or a spreadsheet changed its separators",
+            MARKER.join(",")
+        );
+    }
+    let mut variables = Variables::new();
+    while blocks.rows.len() > 0 {
+        variables.push(blocks.block(0)?);
+    }
+    Ok(variables)
+}
+
+struct Blocks<'r> {
+    rows: std::vec::IntoIter<csv::StringRecord>,
+    line: u64,
+    reading: &'r mut Reading,
+}
+
+impl Blocks<'_> {
+    fn error(&self, what: &str) -> Diagnostic {
+        Diagnostic::new(format!("line {}: {what}", self.line))
+    }
+
+    fn row(&mut self) -> Result<csv::StringRecord> {
+        let row = self
+            .rows
+            .next()
+            .ok_or_else(|| self.error("the file ends before the rows that it announces"))?;
+        self.line = row.position().map_or(self.line, csv::Position::line);
+        Ok(row)
+    }
+
+    fn block(&mut self, depth: usize) -> Result<(crate::lang::ast::Name, Value)> {
+        let head = self.row()?;
+        let cell = |i: usize| head.get(i).unwrap_or("");
+        let unguarded = |i: usize| cell(i).strip_prefix('\'').unwrap_or(cell(i));
+        let size = |i: usize| {
+            cell(i)
+                .trim()
+                .parse::<usize>()
+                .map_err(|_| self.error("a size is missing"))
+        };
+        let value = match cell(1).trim() {
+            _ if depth > limits::NESTING => {
+                return fail!("it is nested beyond the depth limit of {}", limits::NESTING);
+            }
+            "text" => unguarded(2).into(),
+            "list" => Value::list(
+                (0..size(2)?)
+                    .map(|_| Ok(self.block(depth + 1)?.1))
+                    .collect::<Result<_>>()?,
+            )?,
+            "record" => Record::new(
+                (0..size(2)?)
+                    .map(|_| self.block(depth + 1))
+                    .collect::<Result<Variables>>()?,
+            )
+            .into(),
+            kind @ ("real" | "logical" | "complex") => {
+                let (rows, columns) = (size(2)?, size(3)?);
+                let real = self.numbers(rows, columns)?;
+                let imaginary = (kind == "complex")
+                    .then(|| self.numbers(rows, columns))
+                    .transpose()?;
+                Parts {
+                    real,
+                    imaginary,
+                    logical: kind == "logical",
+                }
+                .dense(rows, columns)?
+            }
+            _ => return Err(self.error("a row with a name and a kind belongs here")),
+        };
+        Ok((
+            usable_name(unguarded(0).trim().rsplit('.').next().unwrap_or("")).into(),
+            value,
+        ))
+    }
+
+    fn numbers(&mut self, rows: usize, columns: usize) -> Result<Vec<f64>> {
+        let mut entries: Vec<f64> = Vec::new();
+        for _ in 0..if self.reading.claim(rows, columns)? == 0 {
+            0
+        } else {
+            rows
+        } {
+            let row = self.row()?;
+            let numbers: Option<Vec<f64>> = row
+                .iter()
+                .take(columns)
+                .map(|cell| cell.trim().parse().ok())
+                .collect();
+            let whole =
+                row.len() >= columns && row.iter().skip(columns).all(|cell| cell.trim().is_empty());
+            entries.extend(
+                numbers.filter(|_| whole).ok_or_else(|| {
+                    self.error(&format!("a row of {columns} numbers belongs here"))
+                })?,
+            );
+        }
+        Ok(Mat::from_row_slice(rows, columns, &entries).data.into())
+    }
+}

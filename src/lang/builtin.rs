@@ -1,0 +1,413 @@
+//! How a function is declared, and how it reads its arguments.
+
+use super::ast::Name;
+use super::source::Span;
+use super::value::Numbers;
+use super::{Diagnostic, Interpreter, Result, Value};
+use crate::linalg::{CMat, Mat, Vector};
+use crate::number::{counted, short};
+
+/// A function, declared once. Help, completion, argument errors and the reference come from it.
+pub struct Builtin {
+    pub name: &'static str,
+    pub summary: &'static str,
+    pub params: &'static [Param],
+    /// More about it, such as the fields of its result. May be empty.
+    pub details: &'static str,
+    pub example: &'static str,
+    pub run: fn(&mut Call) -> Result<Vec<Value>>,
+}
+
+/// Functions that belong together.
+pub struct Topic {
+    pub title: &'static str,
+    pub functions: &'static [Builtin],
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    Required,
+    Optional,
+    /// Only as `name=value`.
+    Named,
+    /// Any number of further arguments.
+    Rest,
+}
+
+#[derive(Clone, Copy)]
+pub struct Param {
+    pub name: &'static str,
+    pub need: Need,
+    pub help: &'static str,
+}
+
+impl Param {
+    pub const fn required(name: &'static str, help: &'static str) -> Self {
+        Self {
+            name,
+            need: Need::Required,
+            help,
+        }
+    }
+
+    pub const fn optional(name: &'static str, help: &'static str) -> Self {
+        Self {
+            name,
+            need: Need::Optional,
+            help,
+        }
+    }
+
+    pub const fn named(name: &'static str, help: &'static str) -> Self {
+        Self {
+            name,
+            need: Need::Named,
+            help,
+        }
+    }
+
+    pub const fn rest(name: &'static str, help: &'static str) -> Self {
+        Self {
+            name,
+            need: Need::Rest,
+            help,
+        }
+    }
+
+    /// As it stands in a signature.
+    pub fn spelling(&self) -> String {
+        match self.need {
+            Need::Required => self.name.to_owned(),
+            Need::Optional => format!("[{}]", self.name),
+            Need::Named => format!("{}=", self.name),
+            Need::Rest => format!("{}...", self.name),
+        }
+    }
+}
+
+impl Builtin {
+    pub fn signature(&self) -> String {
+        if self.params.is_empty() {
+            return self.name.to_owned();
+        }
+        format!(
+            "{}({})",
+            self.name,
+            self.params
+                .iter()
+                .map(Param::spelling)
+                .collect::<Vec<String>>()
+                .join(", ")
+        )
+    }
+}
+
+/// An argument as it was passed.
+#[derive(Clone)]
+pub struct Passed {
+    pub label: Option<(Name, Span)>,
+    pub value: Value,
+    pub span: Span,
+}
+
+/// One call of a builtin, with its arguments matched to its parameters.
+pub struct Call<'a, 'h> {
+    pub interpreter: &'a mut Interpreter<'h>,
+    pub builtin: &'static Builtin,
+    /// How many results are asked for; zero in a statement of its own.
+    pub wanted: usize,
+    pub span: Span,
+    pub rest: Vec<Passed>,
+    slots: Vec<Option<Passed>>,
+}
+
+impl<'a, 'h> Call<'a, 'h> {
+    pub(super) fn bind(
+        interpreter: &'a mut Interpreter<'h>,
+        builtin: &'static Builtin,
+        arguments: Vec<Passed>,
+        wanted: usize,
+        span: Span,
+    ) -> Result<Self> {
+        let (name, params) = (builtin.name, builtin.params);
+        let source = interpreter.source();
+        let misuse = |message: String, span: Span| Diagnostic::new(message).at(source, span);
+        let usage = || format!("usage: {}", builtin.signature());
+        let (mut slots, mut rest): (Vec<Option<Passed>>, Vec<Passed>) =
+            (vec![None; params.len()], Vec::new());
+        let (mut position, mut named) = (0, false);
+        for argument in arguments {
+            let index = match (
+                &argument.label,
+                params.get(position).map(|param| param.need),
+            ) {
+                (Some((label, place)), _) => {
+                    named = true;
+                    let unknown = || {
+                        misuse(format!("{name} has no argument `{label}`"), *place)
+                            .suggest(label, params.iter().map(|param| param.name))
+                            .note(usage())
+                    };
+                    params
+                        .iter()
+                        .position(|param| param.name == &**label && param.need != Need::Rest)
+                        .ok_or_else(unknown)?
+                }
+                (None, Some(Need::Rest)) => {
+                    rest.push(argument);
+                    continue;
+                }
+                (None, _) if named => {
+                    return Err(misuse(
+                        "an argument without a name cannot follow a named one".to_owned(),
+                        argument.span,
+                    )
+                    .note(usage()));
+                }
+                (None, Some(Need::Required | Need::Optional)) => {
+                    position += 1;
+                    position - 1
+                }
+                (None, next) => {
+                    let limit = format!(
+                        "{name} takes at most {}{}",
+                        counted(position, "argument"),
+                        if next.is_some() {
+                            " by position; name the others"
+                        } else {
+                            ""
+                        }
+                    );
+                    return Err(misuse(limit, argument.span).note(usage()));
+                }
+            };
+            if slots[index].is_some() {
+                return Err(misuse(
+                    format!("`{}` is given twice", params[index].name),
+                    argument.span,
+                ));
+            }
+            slots[index] = Some(argument);
+        }
+        if let Some((param, _)) = params
+            .iter()
+            .zip(&slots)
+            .find(|(param, slot)| param.need == Need::Required && slot.is_none())
+        {
+            return Err(
+                misuse(format!("{name} needs the argument `{}`", param.name), span).note(usage()),
+            );
+        }
+        Ok(Self {
+            interpreter,
+            builtin,
+            wanted,
+            span,
+            rest,
+            slots,
+        })
+    }
+
+    pub fn passed(&self, name: &str) -> Option<&Passed> {
+        self.slots[self
+            .builtin
+            .params
+            .iter()
+            .position(|param| param.name == name)?]
+        .as_ref()
+    }
+
+    /// All that was passed, in the order of the parameters.
+    pub fn arguments(&self) -> impl Iterator<Item = &Passed> {
+        self.slots.iter().flatten().chain(&self.rest)
+    }
+
+    /// Marks the argument that `error` blames, or else the whole call.
+    pub fn locate(&self, mut error: Diagnostic) -> Diagnostic {
+        let blamed = error.0.argument.take().and_then(|name| self.passed(name));
+        error.at(
+            self.interpreter.source(),
+            blamed.map_or(self.span, |passed| passed.span),
+        )
+    }
+
+    pub fn warn(&mut self, warning: Diagnostic) {
+        let warning = self.locate(warning);
+        self.interpreter.host.warn(&warning);
+    }
+
+    /// Whether the argument was given as something other than `[]`.
+    pub fn has(&self, name: &str) -> bool {
+        self.passed(name)
+            .is_some_and(|passed| !matches!(&passed.value, Value::Real(a) if a.shape() == (0, 0)))
+    }
+
+    /// Reads an argument with `read` if it was given as something other than `[]`.
+    pub fn optional<T>(
+        &self,
+        name: &'static str,
+        read: impl FnOnce(&Self, &'static str) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.has(name).then(|| read(self, name)).transpose()
+    }
+
+    pub fn value(&self, name: &'static str) -> Result<&Value> {
+        self.passed(name)
+            .map(|passed| &passed.value)
+            .ok_or_else(|| {
+                Diagnostic::new(format!(
+                    "{} needs the argument `{name}` here",
+                    self.builtin.name
+                ))
+            })
+    }
+
+    pub fn numbers(&self, name: &'static str) -> Result<Numbers<'_>> {
+        numbers(name, self.value(name)?)
+    }
+
+    pub fn complex(&self, name: &'static str) -> Result<CMat> {
+        Ok(self.numbers(name)?.complex().into_owned())
+    }
+
+    pub fn matrix(&self, name: &'static str) -> Result<Mat> {
+        real_matrix(name, self.value(name)?)
+    }
+
+    /// A row or a column.
+    pub fn vector(&self, name: &'static str) -> Result<Vector> {
+        self.require_vector(name)?;
+        Ok(crate::linalg::vector(&self.matrix(name)?))
+    }
+
+    pub fn require_vector(&self, name: &'static str) -> Result<()> {
+        let (rows, columns) = self.value(name)?.shape();
+        if rows.min(columns) > 1 {
+            Err(mismatch(name, "a row or a column", self.value(name)?))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn scalar(&self, name: &'static str) -> Result<f64> {
+        match self.matrix(name)?.as_slice() {
+            [x] => Ok(*x),
+            _ => Err(mismatch(name, "one number", self.value(name)?)),
+        }
+    }
+
+    /// A whole number that is not negative.
+    pub fn count(&self, name: &'static str) -> Result<usize> {
+        let x = self.scalar(name)?;
+        if x >= 0.0 && x.fract() == 0.0 {
+            Ok(x as usize)
+        } else {
+            Err(invalid(
+                name,
+                format!(
+                    "{name} must be a whole number that is not negative, but it is {}",
+                    short(x)
+                ),
+            ))
+        }
+    }
+
+    /// Positions that the script counts from one, counted from zero.
+    pub fn indices(&self, name: &'static str) -> Result<Vec<usize>> {
+        let one = |&x: &f64| {
+            if x >= 1.0 && x.fract() == 0.0 {
+                Ok(x as usize - 1)
+            } else {
+                Err(invalid(
+                    name,
+                    format!(
+                        "{name} counts from 1 in whole numbers, so it cannot be {}",
+                        short(x)
+                    ),
+                ))
+            }
+        };
+        self.vector(name)?.iter().map(one).collect()
+    }
+
+    pub fn index(&self, name: &'static str) -> Result<usize> {
+        self.scalar(name)?;
+        Ok(self.indices(name)?[0])
+    }
+
+    pub fn text(&self, name: &'static str) -> Result<String> {
+        text(name, self.value(name)?)
+    }
+
+    /// A list of strings, or one string.
+    pub fn texts(&self, name: &'static str) -> Result<Vec<String>> {
+        match self.value(name)? {
+            Value::List(list) => list.items().iter().map(|item| text(name, item)).collect(),
+            other => Ok(vec![text(name, other)?]),
+        }
+    }
+
+    /// The meaning of a string that must be one of `options`.
+    pub fn choice<T: Copy>(&self, name: &'static str, options: &[(&str, T)]) -> Result<Option<T>> {
+        let Some(word) = self.optional(name, Self::text)? else {
+            return Ok(None);
+        };
+        let words = || options.iter().map(|(word, _)| *word);
+        let unknown = || {
+            invalid(
+                name,
+                format!("{} has no {name} \"{word}\"", self.builtin.name),
+            )
+            .suggest(&word, words())
+            .note(format!(
+                "choose from: {}",
+                words().collect::<Vec<&str>>().join(", ")
+            ))
+        };
+        options
+            .iter()
+            .find(|(known, _)| *known == word)
+            .map(|(_, meaning)| Some(*meaning))
+            .ok_or_else(unknown)
+    }
+}
+
+/// An error that blames the argument `name`.
+pub fn invalid(name: &'static str, message: impl Into<String>) -> Diagnostic {
+    Diagnostic::new(message).argument(name)
+}
+
+pub fn mismatch(name: &'static str, wanted: &str, value: &Value) -> Diagnostic {
+    invalid(
+        name,
+        format!("{name} must be {wanted}, but it is {}", value.describe()),
+    )
+}
+
+fn numbers<'v>(name: &'static str, value: &'v Value) -> Result<Numbers<'v>> {
+    match value.main() {
+        Value::Real(_) | Value::Logical(_) | Value::Complex(_) => value.numbers(),
+        Value::Record(record) => Err(mismatch(name, "a matrix", value)
+            .note(format!("its fields are: {}", record.field_list()))),
+        other => Err(mismatch(name, "a matrix", other)),
+    }
+}
+
+pub fn real_matrix(name: &'static str, value: &Value) -> Result<Mat> {
+    match numbers(name, value)? {
+        Numbers::Real(a) => Ok(a.into_owned()),
+        Numbers::Complex(_) => Err(mismatch(name, "real", value.main())),
+    }
+}
+
+pub fn text(name: &'static str, value: &Value) -> Result<String> {
+    match value {
+        Value::Text(text) => Ok(text.to_string()),
+        other => Err(mismatch(name, "a string", other)),
+    }
+}
+
+/// The results of a function that has one.
+pub fn one(value: impl Into<Value>) -> Result<Vec<Value>> {
+    Ok(vec![value.into()])
+}

@@ -1,0 +1,103 @@
+//! Joining values with brackets.
+
+use nalgebra::DMatrix;
+
+use super::diagnostic::fail;
+use super::{Result, Value};
+use crate::limits;
+use crate::linalg::Scalar;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Across,
+    Down,
+}
+
+/// `[a b …]` or `[a; b; …]`.
+pub fn concatenate(parts: &[Value], direction: Direction) -> Result<Value> {
+    let any = |test: fn(&Value) -> bool| parts.iter().map(Value::main).find(|part| test(part));
+    if let [only] = parts {
+        return Ok(only.main().clone());
+    }
+    if any(|part| matches!(part, Value::List(_))).is_some() {
+        super::value::check_items(
+            parts
+                .iter()
+                .map(|part| {
+                    if let Value::List(list) = part {
+                        list.items().len()
+                    } else {
+                        1
+                    }
+                })
+                .sum(),
+        )?;
+        let items = |part: &Value| match part.main() {
+            Value::List(list) => list.items().to_vec(),
+            _ if part.count() == 0 => Vec::new(),
+            _ => vec![part.clone()],
+        };
+        return Value::list(parts.iter().flat_map(items).collect());
+    }
+    limits::matrix(1, parts.iter().map(Value::count).sum())?;
+    if any(|part| matches!(part, Value::Complex(_))).is_some() {
+        let blocks = parts
+            .iter()
+            .map(|part| Ok(part.numbers()?.complex()))
+            .collect::<Result<Vec<_>>>()?;
+        return Ok(join(blocks.iter().map(|block| &**block).collect(), direction)?.into());
+    }
+    let blocks = parts.iter().map(Value::real).collect::<Result<Vec<_>>>()?;
+    let joined = join(blocks.iter().map(|block| &**block).collect(), direction)?;
+    let all_logical = any(|part| !matches!(part, Value::Logical(_))).is_none();
+    match any(|part| matches!(part, Value::Text(_))).or(parts.first().filter(|_| all_logical)) {
+        Some(model) => model.like(joined),
+        None => Ok(joined.into()),
+    }
+}
+
+fn join<T: Scalar>(mut blocks: Vec<&DMatrix<T>>, direction: Direction) -> Result<DMatrix<T>> {
+    let sides = |block: &DMatrix<T>| {
+        if direction == Direction::Across {
+            block.shape()
+        } else {
+            (block.ncols(), block.nrows())
+        }
+    };
+    // An empty matrix or vector fits beside anything.
+    let has_entries = blocks.iter().any(|block| !block.is_empty());
+    blocks.retain(|block| block.nrows() + block.ncols() > usize::from(has_entries));
+    let Some(first) = blocks.first() else {
+        return Ok(DMatrix::zeros(0, 0));
+    };
+    let shared = sides(first).0;
+    if let Some(odd) = blocks.iter().find(|block| sides(block).0 != shared) {
+        let (relation, need) = if direction == Direction::Across {
+            ("beside", "rows")
+        } else {
+            ("above", "columns")
+        };
+        return fail!(
+            "cannot put {}x{} {relation} {}x{}: they need the same number of {need}",
+            first.nrows(),
+            first.ncols(),
+            odd.nrows(),
+            odd.ncols()
+        );
+    }
+    let total: usize = blocks.iter().map(|block| sides(block).1).sum();
+    limits::matrix(shared, total)?;
+    if direction == Direction::Across {
+        return Ok(DMatrix::from_iterator(
+            shared,
+            total,
+            blocks.iter().flat_map(|block| block.iter().copied()),
+        ));
+    }
+    let (mut result, mut at) = (DMatrix::zeros(total, shared), 0);
+    for block in blocks {
+        result.rows_mut(at, block.nrows()).copy_from(block);
+        at += block.nrows();
+    }
+    Ok(result)
+}

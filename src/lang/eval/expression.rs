@@ -1,0 +1,300 @@
+//! Evaluating expressions.
+
+use std::rc::Rc;
+
+use super::Interpreter;
+use crate::lang::arithmetic::{binary, range, transpose, unary};
+use crate::lang::ast::{Argument, Binary, Expr, ExprKind, Lambda, Suffix, SuffixKind};
+use crate::lang::concat::{Direction, concatenate};
+use crate::lang::diagnostic::fail;
+use crate::lang::index::{Index, pick, select};
+use crate::lang::source::Span;
+use crate::lang::value::{Bulk, Callable};
+use crate::lang::{Diagnostic, Result, Value};
+use crate::linalg::C64;
+
+impl Interpreter<'_> {
+    pub(super) fn evaluate(&mut self, expr: &Expr) -> Result<Value> {
+        self.nested(expr.span, |this| this.compute(expr))
+    }
+
+    /// The results of an expression that may be a call with none or several.
+    pub(super) fn evaluate_many(&mut self, expr: &Expr, wanted: usize) -> Result<Vec<Value>> {
+        match &expr.kind {
+            ExprKind::Name(_) => self.nested(expr.span, |this| this.postfix(expr, &[], wanted)),
+            ExprKind::Postfix(base, suffixes) => {
+                self.nested(expr.span, |this| this.postfix(base, suffixes, wanted))
+            }
+            _ => Ok(vec![self.evaluate(expr)?]),
+        }
+    }
+
+    pub(super) fn condition(&mut self, expr: &Expr) -> Result<bool> {
+        self.evaluate(expr)?
+            .is_true()
+            .map_err(|error| error.at(&self.source, expr.span))
+    }
+
+    fn compute(&mut self, expr: &Expr) -> Result<Value> {
+        match &expr.kind {
+            ExprKind::Number(x) => Ok((*x).into()),
+            ExprKind::Imaginary(x) => Ok(C64::new(0.0, *x).into()),
+            ExprKind::Text(text) => Ok(Value::Text(Rc::clone(text))),
+            ExprKind::Name(name) => self
+                .scope
+                .get(name)
+                .cloned()
+                .map_or_else(|| self.postfix(expr, &[], 1).and_then(first), Ok),
+            ExprKind::Last => self.lasts.last().map_or_else(
+                || fail!("`end` stands for a position only inside an index"),
+                |&last| Ok(last.into()),
+            ),
+            ExprKind::All => Ok(":".into()),
+            ExprKind::Ignored => {
+                fail!("`~` alone is only allowed among the targets of an assignment")
+            }
+            ExprKind::Matrix(rows) => self.matrix(rows),
+            ExprKind::List(rows) if rows.len() > 1 && rows.iter().any(|row| row.len() > 1) => {
+                fail!("a list has one row or one column; nest lists for more")
+            }
+            ExprKind::List(rows) => Value::list(
+                rows.iter()
+                    .flatten()
+                    .map(|item| self.evaluate(item))
+                    .collect::<Result<_>>()?,
+            ),
+            ExprKind::Unary(operator, operand) => unary(*operator, &self.evaluate(operand)?),
+            ExprKind::Chain(first, rest) => self.chain(first, rest),
+            ExprKind::Range(parts) => match parts
+                .iter()
+                .map(|part| self.range_part(part))
+                .collect::<Result<Vec<f64>>>()?[..]
+            {
+                [first, step, last] => range(first, step, last),
+                [first, last] => range(first, 1.0, last),
+                _ => fail!("a range has two or three parts"),
+            },
+            ExprKind::Postfix(base, suffixes) => self.postfix(base, suffixes, 1).and_then(first),
+            ExprKind::Lambda(lambda) => self.close_over(lambda),
+            ExprKind::Handle(name) if self.is_function(name) => {
+                Ok(Value::Function(Rc::new(Callable::Named(Rc::clone(name)))))
+            }
+            ExprKind::Handle(name) => Err(self.unknown(name)),
+        }
+    }
+
+    fn range_part(&mut self, expr: &Expr) -> Result<f64> {
+        let value = self.evaluate(expr)?;
+        match value.main() {
+            Value::Real(a) | Value::Logical(a) if a.len() == 1 => Ok(a[0]),
+            other => Err(Diagnostic::new(format!(
+                "each part of a range must be one real number, not {}",
+                other.describe()
+            ))
+            .at(&self.source, expr.span)),
+        }
+    }
+
+    fn matrix(&mut self, rows: &[Vec<Expr>]) -> Result<Value> {
+        let mut joined: Vec<Value> = Vec::with_capacity(rows.len());
+        let mut total = 0usize;
+        for row in rows {
+            self.progress.check()?;
+            let place = row
+                .first()
+                .zip(row.last())
+                .map_or_else(Span::default, |(first, last)| first.span.to(last.span));
+            let literal: Option<Vec<f64>> = row
+                .iter()
+                .map(|entry| {
+                    if let ExprKind::Number(x) = entry.kind {
+                        Some(x)
+                    } else {
+                        None
+                    }
+                })
+                .collect();
+            let value = match literal {
+                Some(numbers) => Value::row(numbers),
+                None => {
+                    let parts: Vec<Value> = row
+                        .iter()
+                        .map(|entry| self.evaluate(entry))
+                        .collect::<Result<_>>()?;
+                    concatenate(&parts, Direction::Across)
+                        .map_err(|error| error.at(&self.source, place))?
+                }
+            };
+            total += value.count();
+            if total > crate::limits::ELEMENTS {
+                return fail!(
+                    "this matrix is over the size limit of {} elements",
+                    crate::limits::ELEMENTS
+                );
+            }
+            // Trying the row against the first one puts the mark on the row at fault.
+            if let Some(above) = joined
+                .first()
+                .filter(|above| above.shape().1 != value.shape().1)
+            {
+                concatenate(&[above.clone(), value.clone()], Direction::Down)
+                    .map_err(|error| error.at(&self.source, place))?;
+            }
+            joined.push(value);
+        }
+        concatenate(&joined, Direction::Down)
+    }
+
+    fn chain(&mut self, first: &Expr, rest: &[(Binary, Expr)]) -> Result<Value> {
+        let mut value = self.evaluate(first)?;
+        for (operator, operand) in rest {
+            let place = first.span.to(operand.span);
+            value = match operator {
+                Binary::OrElse => (value.is_true()? || self.condition(operand)?).into(),
+                Binary::AndThen => (value.is_true()? && self.condition(operand)?).into(),
+                _ => self.apply(*operator, &value, operand, place)?,
+            };
+        }
+        Ok(value)
+    }
+
+    fn apply(
+        &mut self,
+        operator: Binary,
+        left: &Value,
+        right: &Expr,
+        place: Span,
+    ) -> Result<Value> {
+        let right = self.evaluate(right)?;
+        self.progress.check()?;
+        self.place = place;
+        binary(operator, left, &right, self).map_err(|error| error.at(&self.source, place))
+    }
+
+    fn close_over(&self, lambda: &Rc<Lambda>) -> Result<Value> {
+        let free = lambda
+            .names
+            .iter()
+            .filter(|name| !lambda.parameters.contains(name));
+        let captured: Vec<_> = free
+            .filter_map(|name| Some((Rc::clone(name), self.scope.get(name)?.clone())))
+            .collect();
+        let bulk = Bulk::of(captured.iter().map(|(_, value)| value)).check()?;
+        Ok(Value::Function(Rc::new(Callable::Closure {
+            lambda: Rc::clone(lambda),
+            captured,
+            bulk,
+        })))
+    }
+
+    /// `base` with its suffixes. Only the last call among them is asked for `wanted` results.
+    fn postfix(
+        &mut self,
+        base: &Expr,
+        mut suffixes: &[Suffix],
+        wanted: usize,
+    ) -> Result<Vec<Value>> {
+        let asked = |left: &[Suffix]| if left.is_empty() { wanted } else { 1 };
+        let mut values = match &base.kind {
+            ExprKind::Name(name) if !self.scope.contains_key(name) => {
+                if !self.is_function(name) {
+                    return Err(self.unknown(name).at(&self.source, base.span));
+                }
+                let (mut arguments, mut place) = (Vec::new(), base.span);
+                if let [
+                    Suffix {
+                        kind: SuffixKind::Call(given),
+                        span,
+                    },
+                    rest @ ..,
+                ] = suffixes
+                {
+                    (arguments, place, suffixes) = (self.arguments(given)?, place.to(*span), rest);
+                }
+                self.call_named(name, arguments, asked(suffixes), place)?
+            }
+            _ => vec![self.evaluate(base)?],
+        };
+        while let [suffix, rest @ ..] = suffixes {
+            let (value, place) = (first(values)?, base.span.to(suffix.span));
+            values =
+                match (&suffix.kind, &value) {
+                    (SuffixKind::Call(given), Value::Function(callable)) => {
+                        let arguments = self.arguments(given)?;
+                        self.call_with(callable, arguments, asked(rest), place)?
+                    }
+                    (SuffixKind::Power(operator, exponent), _) => {
+                        vec![self.apply(*operator, &value, exponent, place)?]
+                    }
+                    _ => vec![self.part(&value, suffix).map_err(|error| {
+                        self.explain_shadow(error, base).at(&self.source, place)
+                    })?],
+                };
+            suffixes = rest;
+        }
+        Ok(values)
+    }
+
+    /// Says so where an index fails because a variable hides the function that was meant.
+    fn explain_shadow(&self, error: Diagnostic, base: &Expr) -> Diagnostic {
+        match &base.kind {
+            ExprKind::Name(name) if self.scope.contains_key(name) && self.builtin(name).is_some_and(|builtin| !builtin.params.is_empty()) => {
+                error.note(format!("the variable `{name}` hides the function of that name; `clear {name}` brings it back"))
+            }
+            _ => error,
+        }
+    }
+
+    /// An index, an item, a field or the transpose of `value`.
+    pub(super) fn part(&mut self, value: &Value, suffix: &Suffix) -> Result<Value> {
+        match (&suffix.kind, value) {
+            (SuffixKind::Call(given), _) => select(value, &self.indices(given, value.shape())?),
+            (SuffixKind::Pick(given), _) => pick(value, &self.indices(given, value.shape())?),
+            (SuffixKind::Field(name), Value::Record(record)) => record
+                .field(name)
+                .cloned()
+                .map_err(|error| error.at(&self.source, suffix.span)),
+            (SuffixKind::Field(name), _) => {
+                fail!("`.{name}` needs a record, but this is {}", value.describe())
+            }
+            (kind, _) => transpose(
+                value,
+                matches!(kind, SuffixKind::Transpose { conjugate: true }),
+            ),
+        }
+    }
+
+    /// The subscripts for a value of this shape.
+    pub(super) fn indices(
+        &mut self,
+        given: &[Argument],
+        (rows, columns): (usize, usize),
+    ) -> Result<Vec<Index>> {
+        let mut indices = Vec::with_capacity(given.len());
+        for (position, Argument { label, value }) in given.iter().enumerate() {
+            if let Some((_, place)) = label {
+                return Err(
+                    Diagnostic::new("an index takes no named argument").at(&self.source, *place)
+                );
+            }
+            self.lasts.push(if given.len() == 1 {
+                rows * columns
+            } else {
+                [rows, columns].get(position).copied().unwrap_or(1)
+            });
+            let subscript = self.evaluate(value);
+            self.lasts.pop();
+            indices
+                .push(Index::new(&subscript?).map_err(|error| error.at(&self.source, value.span))?);
+        }
+        Ok(indices)
+    }
+}
+
+/// The first result of a call.
+pub(super) fn first(values: Vec<Value>) -> Result<Value> {
+    values
+        .into_iter()
+        .next()
+        .map_or_else(|| fail!("this call gives no value"), Ok)
+}

@@ -1,0 +1,317 @@
+//! The evaluator: the workspace, and statements.
+
+mod assign;
+mod call;
+mod expression;
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use super::ast::{ExprKind, Function, Jump, Name, Statement, StatementKind};
+use super::builtin::{Builtin, Topic};
+use super::diagnostic::fail;
+use super::host::Host;
+use super::index::{Index, select};
+use super::source::{Source, Span};
+use super::{Diagnostic, Result, Value};
+use crate::limits;
+use crate::progress::Progress;
+
+/// Significant digits that are shown until `format` changes them.
+pub const DEFAULT_DIGITS: usize = 5;
+/// The most expressions and blocks that may be open at once, over all calls.
+const OPEN_LEVELS: usize = 10_000;
+
+type Scope = HashMap<Name, Value>;
+
+pub struct Interpreter<'h> {
+    pub host: &'h mut dyn Host,
+    pub progress: Progress,
+    pub topics: &'static [Topic],
+    pub rng: fastrand::Rng,
+    pub digits: usize,
+    builtins: HashMap<&'static str, &'static Builtin>,
+    functions: HashMap<Name, Rc<Function>>,
+    /// The variables of the running function, or of the workspace.
+    scope: Scope,
+    /// What each variable of the workspace held before the running statement first changed it.
+    undo: HashMap<Name, Option<Value>>,
+    source: Rc<Source>,
+    /// The operator that is being applied, for a warning to mark.
+    place: Span,
+    /// The value of `end` in each index that is being evaluated.
+    lasts: Vec<usize>,
+    calls: usize,
+    levels: usize,
+}
+
+impl<'h> Interpreter<'h> {
+    pub fn new(topics: &'static [Topic], host: &'h mut dyn Host, progress: Progress) -> Self {
+        Self {
+            host,
+            progress,
+            topics,
+            rng: fastrand::Rng::with_seed(0),
+            digits: DEFAULT_DIGITS,
+            builtins: topics
+                .iter()
+                .flat_map(|topic| topic.functions)
+                .map(|builtin| (builtin.name, builtin))
+                .collect(),
+            functions: HashMap::new(),
+            scope: Scope::new(),
+            undo: HashMap::new(),
+            source: Source::new("", "", None),
+            place: Span::default(),
+            lasts: Vec::new(),
+            calls: 0,
+            levels: 0,
+        }
+    }
+
+    /// Runs a script to its end or to its first error, and calls `between` after each statement.
+    pub fn run(&mut self, source: &Rc<Source>, between: impl Fn()) -> Result<()> {
+        for statement in &self.prepare(source)? {
+            let outcome = self.run_statement(source, statement);
+            between();
+            if !outcome? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Parses a script and defines its functions, which may stand after their first use.
+    pub fn prepare(&mut self, source: &Rc<Source>) -> Result<Vec<Statement>> {
+        let statements = super::parse::parse(source)?;
+        for statement in statements.iter().rev() {
+            if let StatementKind::Function(function) = &statement.kind {
+                self.functions
+                    .insert(Rc::clone(&function.name), Rc::clone(function));
+            }
+        }
+        Ok(statements)
+    }
+
+    /// Runs one top-level statement, and says whether the script goes on. If it fails, the
+    /// workspace is as it was before.
+    pub fn run_statement(&mut self, source: &Rc<Source>, statement: &Statement) -> Result<bool> {
+        self.source = Rc::clone(source);
+        let before = (self.rng.clone(), self.digits);
+        let outcome = self.execute(statement);
+        let undo = std::mem::take(&mut self.undo);
+        if outcome.is_err() {
+            (self.rng, self.digits) = before;
+            for (name, old) in undo {
+                match old {
+                    Some(value) => self.scope.insert(name, value),
+                    None => self.scope.remove(&name),
+                };
+            }
+        }
+        Ok(outcome?.is_none())
+    }
+
+    /// Runs a script in a workspace of its own, and returns that.
+    pub fn run_apart(&mut self, source: &Rc<Source>) -> Result<Vec<(Name, Value)>> {
+        let statements = self.prepare(source)?;
+        self.in_scope(Scope::new(), source, |this| {
+            this.block(&statements).map(|_| this.variables())
+        })
+    }
+
+    pub fn source(&self) -> &Rc<Source> {
+        &self.source
+    }
+
+    pub fn builtin(&self, name: &str) -> Option<&'static Builtin> {
+        self.builtins.get(name).copied()
+    }
+
+    /// The variables, by name.
+    pub fn variables(&self) -> Vec<(Name, Value)> {
+        let mut all: Vec<(Name, Value)> = self
+            .scope
+            .iter()
+            .map(|(name, value)| (Rc::clone(name), value.clone()))
+            .collect();
+        all.sort_by(|a, b| a.0.cmp(&b.0));
+        all
+    }
+
+    /// The functions that scripts have defined.
+    pub fn functions(&self) -> impl Iterator<Item = &Rc<Function>> {
+        self.functions.values()
+    }
+
+    /// Every name that means something now.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.scope
+            .keys()
+            .chain(self.functions.keys())
+            .map(|name| &**name)
+            .chain(self.builtins.keys().copied())
+    }
+
+    pub fn set(&mut self, name: &Name, value: Value) {
+        self.remember(name);
+        self.scope.insert(Rc::clone(name), value);
+    }
+
+    pub fn unset(&mut self, name: &Name) {
+        self.remember(name);
+        self.scope.remove(name);
+    }
+
+    fn remember(&mut self, name: &Name) {
+        if self.calls == 0 && !self.undo.contains_key(name) {
+            self.undo
+                .insert(Rc::clone(name), self.scope.get(name).cloned());
+        }
+    }
+
+    pub(super) fn warn(&mut self, warning: Diagnostic) {
+        self.host.warn(&warning.at(&self.source, self.place));
+    }
+
+    /// Runs `work` one level deeper, and marks `span` on an error that has no place yet.
+    fn nested<T>(&mut self, span: Span, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.levels += 1;
+        let outcome = if self.levels > OPEN_LEVELS {
+            fail!("calls and brackets together are nested beyond the depth limit of {OPEN_LEVELS}")
+        } else {
+            work(self)
+        };
+        self.levels -= 1;
+        outcome.map_err(|error| error.at(&self.source, span))
+    }
+
+    /// Runs `work` as the body of a function with these variables.
+    fn in_scope<T>(
+        &mut self,
+        scope: Scope,
+        source: &Rc<Source>,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.progress.check()?;
+        if self.calls >= limits::RECURSION {
+            return fail!(
+                "function calls are nested beyond the recursion depth limit of {}",
+                limits::RECURSION
+            );
+        }
+        let outer = (
+            std::mem::replace(&mut self.scope, scope),
+            std::mem::replace(&mut self.source, Rc::clone(source)),
+            std::mem::take(&mut self.lasts),
+        );
+        self.calls += 1;
+        let outcome = work(self);
+        self.calls -= 1;
+        (self.scope, self.source, self.lasts) = outer;
+        outcome
+    }
+
+    fn block(&mut self, statements: &[Statement]) -> Result<Option<Jump>> {
+        for statement in statements {
+            if let Some(jump) = self.execute(statement)? {
+                return Ok(Some(jump));
+            }
+        }
+        Ok(None)
+    }
+
+    fn execute(&mut self, statement: &Statement) -> Result<Option<Jump>> {
+        self.nested(statement.span, |this| {
+            this.progress.check()?;
+            this.perform(&statement.kind)
+        })
+    }
+
+    fn perform(&mut self, kind: &StatementKind) -> Result<Option<Jump>> {
+        match kind {
+            StatementKind::Expression { value, silent } => {
+                let variable = match &value.kind {
+                    ExprKind::Name(name) if self.scope.contains_key(name) => Some(&**name),
+                    _ => None,
+                };
+                if let Some(result) = self.evaluate_many(value, 0)?.into_iter().next() {
+                    if !silent {
+                        self.host
+                            .show(variable.unwrap_or("ans"), &result, self.digits)?;
+                    }
+                    if variable.is_none() {
+                        self.set(&"ans".into(), result);
+                    }
+                }
+            }
+            StatementKind::Assign {
+                targets,
+                value,
+                silent,
+            } => self.assign(targets, value, *silent)?,
+            StatementKind::If {
+                branches,
+                otherwise,
+            } => {
+                for (condition, body) in branches {
+                    if self.condition(condition)? {
+                        return self.block(body);
+                    }
+                }
+                return self.block(otherwise);
+            }
+            StatementKind::While { condition, body } => {
+                return self.repeat(body, |this| this.condition(condition));
+            }
+            StatementKind::For {
+                variable,
+                values,
+                body,
+            } => {
+                let values = self.evaluate(values)?;
+                let (rows, columns) = values.shape();
+                let mut turns = 0..if rows == 0 { 0 } else { columns };
+                return self.repeat(body, |this| {
+                    let Some(j) = turns.next() else {
+                        return Ok(false);
+                    };
+                    let column = Index::Some {
+                        positions: vec![j],
+                        shape: (1, 1),
+                    };
+                    let part = if rows == 1 {
+                        select(&values, &[column])
+                    } else {
+                        select(&values, &[Index::All, column])
+                    };
+                    this.set(variable, part?);
+                    Ok(true)
+                });
+            }
+            StatementKind::Function(function) => drop(
+                self.functions
+                    .insert(Rc::clone(&function.name), Rc::clone(function)),
+            ),
+            StatementKind::Jump(jump) => return Ok(Some(*jump)),
+        }
+        Ok(None)
+    }
+
+    /// Runs `body` for as long as `again` says so.
+    fn repeat(
+        &mut self,
+        body: &[Statement],
+        mut again: impl FnMut(&mut Self) -> Result<bool>,
+    ) -> Result<Option<Jump>> {
+        while again(self)? {
+            self.progress.check()?;
+            match self.block(body)? {
+                Some(Jump::Break) => break,
+                Some(Jump::Return) => return Ok(Some(Jump::Return)),
+                Some(Jump::Continue) | None => {}
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,29 @@
+//! Where a script's output goes.
+
+use super::figure::Figure;
+use super::{Diagnostic, Result, Value};
+
+/// One `assert`, passed or failed.
+pub struct Check<'a> {
+    /// The text of the first argument.
+    pub subject: &'a str,
+    pub got: &'a Value,
+    pub wanted: Option<&'a Value>,
+    pub tolerance: Option<f64>,
+    pub passed: bool,
+}
+
+/// The terminal, a report or a test.
+pub trait Host {
+    /// Displays the value of a statement, with `digits` significant digits.
+    fn show(&mut self, name: &str, value: &Value, digits: usize) -> Result<()>;
+    /// Displays a value without a name, as `disp` does.
+    fn display(&mut self, value: &Value, digits: usize) -> Result<()>;
+    fn print(&mut self, text: &str) -> Result<()>;
+    /// Writes to the error stream.
+    fn remark(&mut self, text: &str);
+    fn warn(&mut self, warning: &Diagnostic);
+    /// Draws a figure. One that was `saved` to a file need not be drawn again.
+    fn draw(&mut self, figure: &Figure, saved: bool) -> Result<()>;
+    fn check(&mut self, _check: &Check) {}
+}

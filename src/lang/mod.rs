@@ -1,0 +1,21 @@
+//! The language: parser, values and evaluator. It is handed its functions and its output.
+
+mod arithmetic;
+pub mod ast;
+pub mod builtin;
+pub mod concat;
+pub mod diagnostic;
+mod eval;
+pub mod figure;
+pub mod host;
+mod index;
+pub mod parse;
+pub mod record;
+pub mod scan;
+pub mod source;
+pub mod value;
+
+pub use arithmetic::{broadcast, range};
+pub use diagnostic::{Diagnostic, Result};
+pub use eval::{DEFAULT_DIGITS, Interpreter};
+pub use value::Value;

@@ -1,0 +1,306 @@
+//! From text to statements, through the grammar in `grammar/cub.pest`.
+
+mod explain;
+mod expression;
+
+use std::borrow::Cow;
+use std::cell::Cell;
+use std::rc::Rc;
+
+use pest::Parser as _;
+use pest::error::InputLocation;
+
+pub use self::expression::unescape;
+use super::ast::{
+    Argument, Expr, ExprKind, Function, Jump, Name, Statement, StatementKind, Suffix, SuffixKind,
+    Target,
+};
+use super::diagnostic::Cause;
+use super::scan::block_comments;
+use super::source::{Source, Span};
+use super::{Diagnostic, Result};
+use crate::limits;
+
+#[derive(pest_derive::Parser)]
+#[grammar = "../grammar/cub.pest"]
+struct Grammar;
+
+type Pair<'a> = pest::iterators::Pair<'a, Rule>;
+
+/// Bytes that the parser and the tree take for each token.
+const BYTES_PER_TOKEN: usize = 300;
+
+/// Parses a whole script, in time linear in its length.
+pub fn parse(source: &Rc<Source>) -> Result<Vec<Statement>> {
+    if source.text.len() > limits::SCRIPT_BYTES {
+        return Err(Diagnostic::new(format!(
+            "{} is over the script size limit of {} MB",
+            source.name,
+            limits::SCRIPT_BYTES >> 20
+        )));
+    }
+    limits::memory(
+        BYTES_PER_TOKEN
+            * source
+                .text
+                .bytes()
+                .filter(|byte| !byte.is_ascii_alphanumeric() && *byte != b'.')
+                .count(),
+    )?;
+    let text = without_block_comments(source)?;
+    let mut pairs = Grammar::parse(Rule::program, &text).map_err(|error| {
+        let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
+        explain::explain(source, at)
+    })?;
+    let builder = Builder {
+        source,
+        open_prefixes: Cell::new(0),
+    };
+    builder.block(builder.take(&mut pairs)?, false)
+}
+
+/// Whether `name` can be written as a variable.
+pub fn is_name(name: &str) -> bool {
+    name != "~" && Grammar::parse(Rule::declared, name).is_ok_and(|pairs| pairs.as_str() == name)
+}
+
+/// The text with each line of a block comment made a line comment of the same length.
+fn without_block_comments(source: &Rc<Source>) -> Result<Cow<'_, str>> {
+    let (lines, closed) = block_comments(&source.text);
+    let Some(first) = lines.first() else {
+        return Ok(Cow::Borrowed(&source.text));
+    };
+    if !closed {
+        return Err(Diagnostic::new("a block comment is never closed")
+            .note("end it with a line that holds only %}")
+            .cause(Cause::Incomplete)
+            .at(source, *first));
+    }
+    let mut text = source.text.clone();
+    lines.iter().for_each(|line| {
+        text.replace_range(line.start..line.end, &"%".repeat(line.end - line.start))
+    });
+    Ok(Cow::Owned(text))
+}
+
+fn span(pair: &Pair) -> Span {
+    Span {
+        start: pair.as_span().start(),
+        end: pair.as_span().end(),
+    }
+}
+
+fn names(pair: Pair) -> Vec<Name> {
+    pair.into_inner().map(|name| name.as_str().into()).collect()
+}
+
+struct Builder<'s> {
+    source: &'s Rc<Source>,
+    /// Prefix operators and lambdas whose operand is being built.
+    open_prefixes: Cell<usize>,
+}
+
+impl Builder<'_> {
+    fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::new(message).at(self.source, span)
+    }
+
+    /// The next part of a rule, which the grammar guarantees.
+    fn take<'a>(&self, pairs: &mut impl Iterator<Item = Pair<'a>>) -> Result<Pair<'a>> {
+        pairs
+            .next()
+            .ok_or_else(|| Diagnostic::new("the grammar and the parser disagree"))
+    }
+
+    fn block(&self, pair: Pair, in_loop: bool) -> Result<Vec<Statement>> {
+        pair.into_inner()
+            .map(|pair| self.statement(pair, in_loop))
+            .collect()
+    }
+
+    fn branch(&self, pair: Pair, in_loop: bool) -> Result<(Expr, Vec<Statement>)> {
+        let mut parts = pair.into_inner();
+        Ok((
+            self.expression(self.take(&mut parts)?)?,
+            self.block(self.take(&mut parts)?, in_loop)?,
+        ))
+    }
+
+    fn statement(&self, pair: Pair, in_loop: bool) -> Result<Statement> {
+        let (whole, rule, text) = (span(&pair), pair.as_rule(), pair.as_str());
+        let mut parts = pair.into_inner();
+        let kind = match rule {
+            Rule::if_block => {
+                let (mut branches, mut otherwise) = (Vec::new(), Vec::new());
+                for part in parts {
+                    match part.as_rule() {
+                        Rule::branch => branches.push(self.branch(part, in_loop)?),
+                        _ => otherwise = self.block(part, in_loop)?,
+                    }
+                }
+                StatementKind::If {
+                    branches,
+                    otherwise,
+                }
+            }
+            Rule::while_block => self
+                .branch(self.take(&mut parts)?, true)
+                .map(|(condition, body)| StatementKind::While { condition, body })?,
+            Rule::for_block => StatementKind::For {
+                variable: self.take(&mut parts)?.as_str().into(),
+                values: self.expression(self.take(&mut parts)?)?,
+                body: self.block(self.take(&mut parts)?, true)?,
+            },
+            Rule::function => self.function(parts)?,
+            Rule::jump if text == "return" => StatementKind::Jump(Jump::Return),
+            Rule::jump if !in_loop => {
+                return Err(self.error(whole, format!("`{text}` is only allowed inside a loop")));
+            }
+            Rule::jump => StatementKind::Jump(if text == "break" {
+                Jump::Break
+            } else {
+                Jump::Continue
+            }),
+            Rule::command => self.command(whole, parts)?,
+            _ => self.simple(parts)?,
+        };
+        Ok(Statement { span: whole, kind })
+    }
+
+    fn function<'a>(&self, parts: impl Iterator<Item = Pair<'a>>) -> Result<StatementKind> {
+        let mut function = Function {
+            name: "".into(),
+            parameters: Vec::new(),
+            results: Vec::new(),
+            body: Vec::new(),
+            source: Rc::clone(self.source),
+        };
+        for part in parts {
+            match part.as_rule() {
+                Rule::results => function.results = names(part),
+                Rule::parameters => function.parameters = names(part),
+                Rule::name => function.name = part.as_str().into(),
+                _ => function.body = self.block(part, false)?,
+            }
+        }
+        Ok(StatementKind::Function(Rc::new(function)))
+    }
+
+    /// `help ub` is `help("ub")`.
+    fn command<'a>(
+        &self,
+        whole: Span,
+        mut parts: impl Iterator<Item = Pair<'a>>,
+    ) -> Result<StatementKind> {
+        let name = self.take(&mut parts)?;
+        let word = |pair: Pair| {
+            let text = if pair.as_rule() == Rule::text {
+                expression::unquote(pair.as_str())
+            } else {
+                pair.as_str().to_owned()
+            };
+            Argument {
+                label: None,
+                value: Expr {
+                    span: span(&pair),
+                    kind: ExprKind::Text(text.into()),
+                },
+            }
+        };
+        let call = Suffix {
+            span: whole,
+            kind: SuffixKind::Call(
+                parts
+                    .filter(|pair| pair.as_rule() != Rule::silent)
+                    .map(word)
+                    .collect(),
+            ),
+        };
+        let callee = Expr {
+            span: span(&name),
+            kind: ExprKind::Name(name.as_str().into()),
+        };
+        Ok(StatementKind::Expression {
+            value: Expr {
+                span: whole,
+                kind: ExprKind::Postfix(Box::new(callee), vec![call]),
+            },
+            silent: true,
+        })
+    }
+
+    fn simple<'a>(&self, mut parts: impl Iterator<Item = Pair<'a>>) -> Result<StatementKind> {
+        let first = self.expression(self.take(&mut parts)?)?;
+        let Some(sign) = parts.next() else {
+            return Ok(StatementKind::Expression {
+                value: first,
+                silent: false,
+            });
+        };
+        match sign.as_rule() {
+            Rule::silent => Ok(StatementKind::Expression {
+                value: first,
+                silent: true,
+            }),
+            Rule::compound => {
+                let (left, operator) = (
+                    self.source.slice(first.span),
+                    sign.as_str().trim_end_matches('='),
+                );
+                let error = self
+                    .error(span(&sign), format!("cub has no `{operator}=`"))
+                    .note(format!("write `{left} = {left} {operator} ...`"));
+                Err(if operator == "*" {
+                    error.note(format!(
+                        "or, for a name that ends in a star, `{left}* = ...`"
+                    ))
+                } else {
+                    error
+                })
+            }
+            _ => {
+                let targets = match first.kind {
+                    ExprKind::Matrix(mut rows) if rows.len() == 1 => rows
+                        .swap_remove(0)
+                        .into_iter()
+                        .map(|entry| self.target(entry))
+                        .collect::<Result<_>>()?,
+                    _ => vec![self.target(first)?],
+                };
+                Ok(StatementKind::Assign {
+                    targets,
+                    value: self.expression(self.take(&mut parts)?)?,
+                    silent: parts.next().is_some(),
+                })
+            }
+        }
+    }
+
+    fn target(&self, expr: Expr) -> Result<Option<Target>> {
+        let span = expr.span;
+        let selects = |suffix: &Suffix| {
+            matches!(
+                suffix.kind,
+                SuffixKind::Call(_) | SuffixKind::Pick(_) | SuffixKind::Field(_)
+            )
+        };
+        let (base, path) = match expr.kind {
+            ExprKind::Postfix(base, path)
+                if path.iter().all(selects) && path.len() <= limits::NESTING =>
+            {
+                (base.kind, path)
+            }
+            other => (other, Vec::new()),
+        };
+        match base {
+            ExprKind::Ignored => Ok(None),
+            ExprKind::Name(name) => Ok(Some(Target { span, name, path })),
+            _ => Err(self
+                .error(
+                    span,
+                    "only a variable, or a part of one, can be assigned to",
+                )
+                .note("to compare, write `==`")),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Records, and results: records that stand for a main field and print as a table.
+
+use std::any::Any;
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+
+use super::ast::Name;
+use super::value::{Bulk, Value};
+use super::{Diagnostic, Result};
+
+/// One entry of a result's table.
+#[derive(Clone)]
+pub enum Cell {
+    Text(String),
+    Number(f64),
+    /// A bound that is rounded up for display.
+    Upper(f64),
+    /// A bound that is rounded down.
+    Lower(f64),
+    /// An upper bound, and the exact one that it is compared with.
+    Excess(f64, f64),
+}
+
+/// One part of how a result prints.
+pub enum Panel {
+    Line(String),
+    Table {
+        header: Vec<String>,
+        rows: Vec<Vec<Cell>>,
+    },
+    Value(String, Value),
+}
+
+/// What makes a record the result of a function.
+pub struct Origin {
+    /// The function's name.
+    pub kind: &'static str,
+    pub main: &'static str,
+    pub panels: Vec<Panel>,
+    /// What a plot of the result needs beyond its fields.
+    pub context: Option<Box<dyn Any>>,
+}
+
+#[derive(Clone, Default)]
+pub struct Record {
+    fields: IndexMap<Name, Value>,
+    bulk: Bulk,
+    origin: Option<Rc<Origin>>,
+}
+
+impl Record {
+    pub fn new<N: Into<Name>>(fields: impl IntoIterator<Item = (N, Value)>) -> Self {
+        let fields: IndexMap<Name, Value> = fields
+            .into_iter()
+            .map(|(name, value)| (name.into(), value))
+            .collect();
+        Self {
+            bulk: Bulk::of(fields.values()),
+            fields,
+            origin: None,
+        }
+    }
+
+    pub fn with_origin(self, origin: Origin) -> Self {
+        Self {
+            origin: Some(Rc::new(origin)),
+            ..self
+        }
+    }
+
+    pub fn origin(&self) -> Option<&Origin> {
+        self.origin.as_deref()
+    }
+
+    pub fn kind(&self) -> Option<&'static str> {
+        self.origin().map(|origin| origin.kind)
+    }
+
+    pub fn main(&self) -> Option<&Value> {
+        self.fields.get(self.origin()?.main)
+    }
+
+    pub fn bulk(&self) -> Bulk {
+        self.bulk
+    }
+
+    pub fn fields(&self) -> impl ExactSizeIterator<Item = (&Name, &Value)> {
+        self.fields.iter()
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Value> {
+        self.fields.get(name)
+    }
+
+    /// The field `name`, or an error that lists those there are.
+    pub fn field(&self, name: &str) -> Result<&Value> {
+        let known = || self.fields.keys().map(|key| &**key);
+        self.get(name).ok_or_else(|| {
+            Diagnostic::new(format!("there is no field `{name}`"))
+                .suggest(name, known())
+                .note(format!("the fields are: {}", self.field_list()))
+        })
+    }
+
+    pub fn field_list(&self) -> String {
+        self.fields
+            .keys()
+            .take(40)
+            .map(|key| &**key)
+            .collect::<Vec<&str>>()
+            .join(", ")
+    }
+
+    /// Changes a field in place, or makes it from an empty matrix. A result becomes a plain
+    /// record, since its table would no longer be true.
+    pub fn update(
+        &mut self,
+        name: &Name,
+        change: impl FnOnce(&mut Value) -> Result<()>,
+    ) -> Result<()> {
+        if let Some(value) = self.fields.get_mut(name) {
+            let before = value.bulk();
+            change(value)?;
+            self.bulk.remove(before);
+            self.bulk.add(value.bulk());
+        } else {
+            super::value::check_items(self.fields.len() + 1)?;
+            let mut value = Value::empty();
+            change(&mut value)?;
+            self.bulk.add(value.bulk());
+            self.fields.insert(Rc::clone(name), value);
+        }
+        self.origin = None;
+        Ok(())
+    }
+}

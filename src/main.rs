@@ -1,0 +1,5 @@
+//! The `cub` command.
+
+fn main() -> std::process::ExitCode {
+    cub::run_command_line()
+}

@@ -1,0 +1,87 @@
+//! The handle through which a long computation reports progress and is stopped.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+type Listener = dyn Fn(&str, f64) + Send + Sync;
+
+/// Reports progress and notices a request to stop. Clones share one request.
+///
+/// `Progress::default()` reports to nobody and never stops unless [`cancel`](Self::cancel)led.
+#[derive(Clone, Default)]
+pub struct Progress {
+    cancelled: Arc<AtomicBool>,
+    listener: Option<Arc<Listener>>,
+}
+
+/// A computation was stopped through its [`Progress`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Interrupted;
+
+impl Progress {
+    /// A handle that calls `listener` with the current task and the share of it that is done.
+    pub fn with_listener(listener: impl Fn(&str, f64) + Send + Sync + 'static) -> Self {
+        Self {
+            cancelled: Arc::default(),
+            listener: Some(Arc::new(listener)),
+        }
+    }
+
+    /// Asks every computation that holds a clone of this handle to stop.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn resume(&self) {
+        self.cancelled.store(false, Ordering::Relaxed);
+    }
+
+    /// The same handle without its listener, for the inner steps of a task that reports itself.
+    pub(crate) fn quiet(&self) -> Self {
+        Self {
+            cancelled: Arc::clone(&self.cancelled),
+            listener: None,
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Interrupted> {
+        if self.cancelled.load(Ordering::Relaxed) {
+            Err(Interrupted)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn report(&self, task: &str, done: f64) -> Result<(), Interrupted> {
+        if let Some(listener) = &self.listener {
+            listener(task, done.clamp(0.0, 1.0));
+        }
+        self.check()
+    }
+
+    /// Runs `work`, which cannot poll, so that the caller can still be stopped.
+    ///
+    /// Large work gets a thread of its own, which an interrupt abandons to finish unheard.
+    pub(crate) fn watch<T: Send + 'static>(
+        &self,
+        task: &str,
+        large: bool,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Interrupted> {
+        if !large {
+            return Ok(work());
+        }
+        let (sender, receiver) = mpsc::channel();
+        std::thread::Builder::new()
+            .spawn(move || sender.send(work()).is_ok())
+            .map_err(|_| Interrupted)?;
+        loop {
+            match receiver.recv_timeout(Duration::from_millis(50)) {
+                Ok(result) => return Ok(result),
+                Err(mpsc::RecvTimeoutError::Timeout) => self.report(task, 0.0)?,
+                Err(mpsc::RecvTimeoutError::Disconnected) => return Err(Interrupted),
+            }
+        }
+    }
+}
