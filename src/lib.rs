@@ -30,6 +30,8 @@ mod builtins;
 mod cli;
 pub mod control;
 mod files;
+#[cfg(test)]
+mod fuzz;
 mod lang;
 mod limits;
 mod linalg;

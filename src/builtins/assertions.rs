@@ -7,6 +7,7 @@ use crate::lang::host::Check;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::{C64, Mat, modulus};
 use crate::number::{complex, general};
+use crate::render::layout::Layout;
 
 const MESSAGE: &[Param] = &[
     Param::required("format", "A message, as for `sprintf`"),
@@ -95,6 +96,10 @@ fn assert(call: &mut Call) -> Result<Vec<Value>> {
             "tol must be one number, or one for each entry",
         ));
     }
+    let place = call.passed("got").map(|passed| passed.span);
+    let compared = place
+        .filter(|_| wanted.is_none())
+        .and_then(|span| call.interpreter.comparison_at(span));
     let failure = match &wanted {
         Some(wanted) => difference(&got, wanted, tolerance.as_ref())
             .map(|difference| format!("assert failed: {difference}")),
@@ -103,12 +108,33 @@ fn assert(call: &mut Call) -> Result<Vec<Value>> {
             call,
             &call.arguments().skip(1).collect::<Vec<_>>(),
         )?),
-        None => Some("assert failed: the condition is false".to_owned()),
+        None => Some(match &compared {
+            Some((operator, left, right)) => {
+                let summary = |value: &Value| {
+                    Layout {
+                        digits: 12,
+                        room: None,
+                    }
+                    .summary(value.main())
+                };
+                format!(
+                    "assert failed: {} {} {} is false",
+                    summary(left),
+                    operator.symbol(),
+                    summary(right)
+                )
+            }
+            None => "assert failed: the condition is false".to_owned(),
+        }),
     };
     call.interpreter.host.check(&Check {
         subject,
-        got: &got,
-        wanted: wanted.as_ref(),
+        got: compared.as_ref().map_or(&got, |(_, left, _)| left),
+        wanted: compared
+            .as_ref()
+            .map(|(.., right)| right)
+            .or(wanted.as_ref()),
+        relation: compared.as_ref().map(|(operator, ..)| operator.symbol()),
         tolerance: tolerance.and_then(|tolerance| tolerance.iter().next().copied()),
         passed: failure.is_none(),
     });

@@ -355,9 +355,5 @@ fn roots(call: &mut Call) -> Result<Vec<Value>> {
     });
     let mut roots = spectrum(call, &companion)?;
     roots.resize(all.len() - 1 - first, C64::ZERO);
-    if roots.is_empty() {
-        one(Value::empty())
-    } else {
-        one(roots.as_slice())
-    }
+    one(roots.as_slice())
 }

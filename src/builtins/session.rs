@@ -2,7 +2,7 @@
 
 use super::brief;
 use super::result::{Draft, words};
-use crate::lang::builtin::{Builtin, Call, Param, invalid, text};
+use crate::lang::builtin::{Builtin, Call, Param, invalid, one, text};
 use crate::lang::{Diagnostic, Result, Value};
 use crate::render::help;
 use crate::render::layout::Layout;
@@ -80,6 +80,18 @@ pub const FUNCTIONS: &[Builtin] = &[
             Ok(Vec::new())
         },
     ),
+    brief("tic", &[], "Starts the stopwatch", "tic", |call| {
+        call.interpreter.stopwatch = Some(std::time::Instant::now());
+        Ok(Vec::new())
+    }),
+    brief("toc", &[], "The seconds since `tic`", "tic; toc", |call| {
+        one(call
+            .interpreter
+            .stopwatch
+            .ok_or_else(|| Diagnostic::new("toc needs a tic before it"))?
+            .elapsed()
+            .as_secs_f64())
+    }),
     brief("exit", STATUS, "Ends cub", "exit", exit),
     brief("quit", STATUS, "Ends cub", "quit(0)", exit),
     brief(

@@ -6,7 +6,7 @@ use super::system::{self, DISTURBANCE_BOUND, NAMES};
 use crate::control::{self, Plant, Time};
 use crate::lang::builtin::{Builtin, Call, Param};
 use crate::lang::record::Cell;
-use crate::lang::{Result, Value};
+use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::Mat;
 
 pub const FUNCTIONS: &[Builtin] = &[Builtin {
@@ -57,6 +57,12 @@ fn itbf(call: &mut Call) -> Result<Vec<Value>> {
         call.optional("poles", Call::matrix)?.as_ref(),
         &call.interpreter.progress,
     )?;
+    if let Some(&j) = targets
+        .iter()
+        .find(|&&j| design.floor[j] > 0.0 && design.b[j] > design.floor[j] * (1.0 + 1e-6))
+    {
+        call.warn(Diagnostic::new(format!("rounding keeps state {} a little above its floor, because the other states are so large", j + 1)));
+    }
     let numbers: Vec<String> = design
         .structural_numbers
         .iter()

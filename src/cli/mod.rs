@@ -28,7 +28,7 @@ use crate::render::help;
 use crate::{files, limits};
 
 /// Stack for the deepest nesting that the limits allow, with plenty to spare.
-pub(crate) const STACK_BYTES: usize = 128 << 20;
+pub const STACK_BYTES: usize = 128 << 20;
 
 const FAILED: u8 = 1;
 const MISUSED: u8 = 2;

@@ -282,7 +282,13 @@ impl Host for Recorder {
         let checked = Checked {
             subject: check.subject.to_owned(),
             got: summary(check.got),
-            wanted: check.wanted.map_or_else(|| "true".to_owned(), summary),
+            wanted: check
+                .relation
+                .into_iter()
+                .map(str::to_owned)
+                .chain([check.wanted.map_or_else(|| "true".to_owned(), summary)])
+                .collect::<Vec<String>>()
+                .join(" "),
             tolerance,
             passed: check.passed,
         };

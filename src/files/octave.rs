@@ -53,6 +53,11 @@ pub fn read(text: &str, reading: &mut Reading) -> Result<Variables> {
             (name, Err(reason)) => reader.reading.skip(name, reason),
         }
     }
+    if text.ends_with(|c: char| c.is_ascii_digit() || c == '.') {
+        reading.warnings.push(
+            "the last line has no line end, so its last number may have been cut short".to_owned(),
+        );
+    }
     if variables.is_empty() && reading.warnings.is_empty() {
         fail!("it holds no variable; it may be truncated")
     } else {
@@ -262,6 +267,9 @@ impl<'a> Reader<'a, '_> {
             {
                 held = self.parse(count)?;
             }
+        }
+        if self.rest.is_empty() && !self.whole.ends_with('\n') {
+            return Err(self.error("the file ends in the middle of a variable"));
         }
         (0..held).try_for_each(|_: usize| self.variable(path, depth + 1).map(drop))?;
         Ok(Err(Unsupported::Other(format!("of type {kind}"))))

@@ -9,7 +9,8 @@ use crate::limits;
 use crate::linalg::{Mat, real};
 use crate::number::exact;
 
-/// The first row of a file of blocks: a marker and the version of the layout.
+/// The first row of a file of blocks has this marker, the version of the layout, and then the
+/// number of variables.
 const MARKER: [&str; 2] = ["cub variables", "1"];
 
 type Rows = Vec<Vec<String>>;
@@ -19,7 +20,11 @@ pub fn write(variables: &Variables) -> Result<Vec<u8>> {
     match variables.as_slice() {
         [(_, Value::Real(a))] if !a.is_empty() => numbers(a, &mut rows),
         _ => {
-            rows.push(MARKER.map(str::to_owned).to_vec());
+            rows.push(
+                [MARKER[0], MARKER[1], &variables.len().to_string()]
+                    .map(str::to_owned)
+                    .to_vec(),
+            );
             variables
                 .iter()
                 .for_each(|(name, value)| block(name, value, &mut rows));
@@ -101,9 +106,14 @@ pub fn recognises(text: &str) -> bool {
 
 pub fn read(text: &str, reading: &mut Reading) -> Result<Variables> {
     limits::memory(20 * text.len())?;
+    let delimiter = text
+        .bytes()
+        .find(|byte| b",;\t".contains(byte))
+        .unwrap_or(b',');
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
+        .delimiter(delimiter)
         .from_reader(text.as_bytes());
     let mut records: Vec<csv::StringRecord> = reader
         .records()
@@ -115,17 +125,25 @@ pub fn read(text: &str, reading: &mut Reading) -> Result<Variables> {
         line: 1,
         reading,
     };
-    if !blocks.row()?.iter().map(str::trim).take(2).eq(MARKER) {
+    let first = blocks.row()?;
+    let count = first
+        .get(2)
+        .and_then(|count| count.trim().parse::<usize>().ok());
+    let Some(count) = count.filter(|_| first.iter().map(str::trim).take(2).eq(MARKER)) else {
         return fail!(
-            "its first line must be `{}`; a later cub may have written it, or a spreadsheet changed its separators",
+            "its first line must be `{}` and a count; a later cub may have written it",
             MARKER.join(",")
         );
+    };
+    let variables = (0..count)
+        .map(|_| blocks.block(0))
+        .collect::<Result<Variables>>()?;
+    match blocks.row() {
+        Ok(_) => {
+            Err(blocks.error("this row follows the last variable that the first line announces"))
+        }
+        Err(_) => Ok(variables),
     }
-    let mut variables = Variables::new();
-    while blocks.rows.len() > 0 {
-        variables.push(blocks.block(0)?);
-    }
-    Ok(variables)
 }
 
 struct Blocks<'r> {
@@ -151,7 +169,12 @@ impl Blocks<'_> {
     fn block(&mut self, depth: usize) -> Result<(crate::lang::ast::Name, Value)> {
         let head = self.row()?;
         let cell = |i: usize| head.get(i).unwrap_or("");
-        let unguarded = |i: usize| cell(i).strip_prefix('\'').unwrap_or(cell(i));
+        let unguarded = |i: usize| {
+            cell(i)
+                .trim_start()
+                .strip_prefix('\'')
+                .unwrap_or(cell(i).trim_start())
+        };
         let size = |i: usize| {
             cell(i)
                 .trim()

@@ -179,6 +179,18 @@ impl Binary {
         (Self::Power, ".^", 8),
     ];
 
+    pub fn is_comparison(self) -> bool {
+        matches!(
+            self,
+            Self::Equal
+                | Self::Unequal
+                | Self::Less
+                | Self::LessOrEqual
+                | Self::Greater
+                | Self::GreaterOrEqual
+        )
+    }
+
     pub fn symbol(self) -> &'static str {
         Self::ALL
             .iter()

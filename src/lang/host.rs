@@ -9,6 +9,8 @@ pub struct Check<'a> {
     pub subject: &'a str,
     pub got: &'a Value,
     pub wanted: Option<&'a Value>,
+    /// The operator between the two, where the check is a comparison.
+    pub relation: Option<&'static str>,
     pub tolerance: Option<f64>,
     pub passed: bool,
 }

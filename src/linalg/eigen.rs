@@ -95,7 +95,8 @@ pub fn eigen(a: &CMat, progress: &Progress) -> Result<Eigen> {
 
 fn general(a: &CMat, progress: &Progress) -> Result<Eigen> {
     let (d, balanced) = balance(a);
-    let fast = if is_real(a) {
+    let from_real = is_real(a);
+    let fast = if from_real {
         blocked(&real(&balanced), true, progress)?
     } else {
         None
@@ -113,7 +114,7 @@ fn general(a: &CMat, progress: &Progress) -> Result<Eigen> {
             }
         }
     };
-    for j in (0..values.len()).filter(|_| is_real(a)) {
+    for j in (0..values.len()).filter(|_| from_real) {
         if values[j].im == 0.0 {
             vectors.column_mut(j).apply(|z| z.im = 0.0);
         } else if j > 0 && values[j].im < 0.0 {
@@ -144,17 +145,18 @@ pub fn symmetric_eigen(a: &Mat) -> Result<(Vec<f64>, Mat)> {
 
 /// The number by which to divide `v` to give it unit length and a positive largest entry.
 pub fn unit_divisor(v: &[C64]) -> C64 {
-    let lead = v.iter().copied().fold(C64::ZERO, |lead, z| {
-        if modulus(z) > 1.000001 * modulus(lead) {
-            z
-        } else {
-            lead
-        }
-    });
+    // Among entries of nearly the same size the first leads, so rounding does not flip the sign.
+    let size = largest(v.iter().map(|z| z.l1_norm()));
+    let scale = power_of_two(size).recip();
+    let squares = || v.iter().map(|z| (z * scale).norm_sqr());
+    let least = 0.999999 * largest(squares());
+    let lead = squares()
+        .position(|square| square >= least)
+        .map_or(C64::ZERO, |k| v[k]);
     if lead == C64::ZERO {
         C64::ONE
     } else {
-        lead / modulus(lead) * length(v)
+        lead / modulus(lead) * (squares().sum::<f64>().sqrt() / scale)
     }
 }
 

@@ -5,8 +5,7 @@
 //! every test here is written so that NaN fails it.
 
 use super::{
-    C64, CMat, EPS, Mat, above, abs, beside, columns, is_real, modulus, mul, power_of_two, real,
-    twofold,
+    C64, CMat, EPS, Mat, above, abs, beside, is_real, modulus, mul, power_of_two, real, twofold,
 };
 
 /// More than the underflow error of any sum of products.
@@ -133,7 +132,37 @@ impl Product {
         }
     }
 
+    /// The product with a real left factor.
+    pub fn of_real(a: &Mat, b: &CMat, precision: Precision) -> Self {
+        let parts = beside(&real(b), &b.map(|z| z.im));
+        match precision {
+            Precision::Working => Self {
+                high: join_parts(&mul(a, &parts)),
+                low: None,
+                radius: product_error(&abs(a), &abs_up(b)),
+            },
+            Precision::Twofold => Self::twofold(a, &parts, &abs(a), b),
+        }
+    }
+
+    /// The product of `left` and `right`, which are real forms of a factor of this `size` and of `b`.
+    fn twofold(left: &Mat, right: &Mat, size: &Mat, b: &CMat) -> Self {
+        let (high, low) = twofold::product(left, right);
+        let radius = scale_up(
+            &mul_up(size, &abs_up(b)),
+            2.0 * twofold::gamma(2 * size.ncols()),
+        );
+        Self {
+            high: join_parts(&high),
+            low: Some(join_parts(&low)),
+            radius,
+        }
+    }
+
     pub fn new(a: &CMat, b: &CMat, precision: Precision) -> Self {
+        if is_real(a) {
+            return Self::of_real(&real(a), b, precision);
+        }
         if precision == Precision::Working {
             return Self {
                 high: mul(a, b),
@@ -142,26 +171,8 @@ impl Product {
             };
         }
         let (re, im) = (real(b), b.map(|z| z.im));
-        let (high, low) = if is_real(a) {
-            twofold::product(&real(a), &beside(&re, &im))
-        } else {
-            twofold::product(
-                &beside(&real(a), &a.map(|z| z.im)),
-                &above(&beside(&re, &im), &beside(&-&im, &re)),
-            )
-        };
-        let join = |parts: Mat| {
-            columns(&parts, 0, b.ncols()).zip_map(&columns(&parts, b.ncols(), b.ncols()), C64::new)
-        };
-        let radius = scale_up(
-            &mul_up(&abs_up(a), &abs_up(b)),
-            2.0 * twofold::gamma(2 * a.ncols()),
-        );
-        Self {
-            high: join(high),
-            low: Some(join(low)),
-            radius,
-        }
+        let right = above(&beside(&re, &im), &beside(&-&im, &re));
+        Self::twofold(&beside(&real(a), &a.map(|z| z.im)), &right, &abs_up(a), b)
     }
 
     /// The products side by side.
@@ -206,6 +217,14 @@ impl Product {
             (0..self.high.len()).map(entry),
         )
     }
+}
+
+/// The complex matrix whose real and imaginary parts stand side by side in `parts`.
+fn join_parts(parts: &Mat) -> CMat {
+    let width = parts.ncols() / 2;
+    parts
+        .columns(0, width)
+        .zip_map(&parts.columns(width, width), C64::new)
 }
 
 /// An upper bound on the least fixed point of a monotone affine `map` of nonnegative matrices.

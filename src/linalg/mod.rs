@@ -173,10 +173,10 @@ pub fn vector(a: &Mat) -> Vector {
 
 /// `[a b]`.
 pub fn beside<T: Scalar>(a: &DMatrix<T>, b: &DMatrix<T>) -> DMatrix<T> {
-    DMatrix::from_iterator(
+    DMatrix::from_vec(
         a.nrows(),
         a.ncols() + b.ncols(),
-        a.iter().chain(b.iter()).copied(),
+        [a.as_slice(), b.as_slice()].concat(),
     )
 }
 

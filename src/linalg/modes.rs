@@ -1,10 +1,14 @@
 //! Block-diagonal forms `A V ≈ V T` of a real matrix, one triangular block per eigenvalue group.
 
+use std::cmp::Ordering;
+
 use petgraph::unionfind::UnionFind;
 
 use super::eigen::{Eigen, unit_divisor};
+use super::enclose::{Precision, Product, abs_up, product_error, up};
 use super::schur::Schur;
-use super::{C64, CMat, columns, divide, modulus, mul};
+use super::solve::inverse;
+use super::{C64, CMat, Mat, abs, columns, divide, modulus, mul, shifted};
 
 /// How a block relates to its complex conjugate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -141,6 +145,61 @@ impl Modes {
             let upper = z.rows(block.start - block.size(), block.size()).conjugate();
             z.rows_mut(block.start, block.size()).copy_from(&upper);
         }
+    }
+
+    /// For each column, the one that it mirrors or is mirrored by, or else itself.
+    pub fn partners(&self) -> Vec<usize> {
+        let of_block = |block: &Block| {
+            let first = match block.side {
+                Side::Whole => block.start,
+                Side::Upper => block.start + block.size(),
+                Side::Mirror => block.start - block.size(),
+            };
+            first..first + block.size()
+        };
+        self.blocks.iter().flat_map(of_block).collect()
+    }
+
+    /// An approximate inverse `W` of the basis, with upper bounds on `|W|` and on `|I - WV|`.
+    ///
+    /// Where the basis is a real one with pairs of columns mixed, `V = R J`, the work is done on
+    /// `R` at a quarter of the cost, and `W` is `J⁻¹` times its inverse.
+    pub fn invert(&self) -> Option<(CMat, Mat, Mat)> {
+        let (v, partners) = (&self.v, self.partners());
+        let n = partners.len();
+        if (0..n).any(|j| partners[j] == j && v.column(j).iter().any(|z| z.im != 0.0)) {
+            let w = inverse(v).ok()?;
+            let defect = Product::new(&w, v, Precision::Working)
+                .distance(&Product::exact(CMat::identity(n, n)));
+            return Some((w.clone(), abs_up(&w), defect));
+        }
+        let real = v.map_with_location(|_, j, z| if partners[j] < j { -z.im } else { z.re });
+        let w = inverse(&real).ok()?;
+        let size = abs(&w);
+        let misfit = shifted(&mul(&w, &real), 1.0)
+            .zip_map(&product_error(&size, &abs(&real)), |x, error| {
+                x.abs() + error
+            });
+        let mix_rows = |a: &Mat, i: usize, j: usize| 0.5 * (a[(i, j)] + a[(partners[i], j)]);
+        let round_up = |x: f64, exact: bool| if exact { 0.0 } else { up(x) };
+        let defect = Mat::from_fn(n, n, |i, j| {
+            let sum = mix_rows(&misfit, i, j)
+                + if partners[j] == j {
+                    0.0
+                } else {
+                    mix_rows(&misfit, i, partners[j])
+                };
+            round_up(sum, sum == 0.0)
+        });
+        let mixed = w.map_with_location(|i, j, x| match partners[i].cmp(&i) {
+            Ordering::Equal => C64::from(x),
+            Ordering::Greater => C64::new(x, -w[(partners[i], j)]) * 0.5,
+            Ordering::Less => C64::new(w[(partners[i], j)], x) * 0.5,
+        });
+        let size = size.map_with_location(|i, j, x| {
+            round_up(mix_rows(&size, i, j), x + size[(partners[i], j)] == 0.0)
+        });
+        Some((mixed, size, defect))
     }
 
     /// The blocks that stand for themselves or for a conjugate pair.

@@ -6,7 +6,7 @@ use crate::lang::{Diagnostic, Result};
 
 const WIDTH: usize = 79;
 /// Topics with more functions than this are listed by name only.
-const DESCRIBED: usize = 9;
+const DESCRIBED: usize = 10;
 
 pub fn index(topics: &[Topic]) -> String {
     let mut text = String::new();

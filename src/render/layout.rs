@@ -233,7 +233,7 @@ impl Layout {
                     name.filter(|_| elements.is_empty())
                         .map_or_else(|| text.clone(), |name| format!("{name} = {text}")),
                 )),
-                Panel::Value(label, value) if value.shape().0 == 1 && value.count() <= 4 => {
+                Panel::Value(label, value) if matches!(value, Value::Real(a) if a.nrows() == 1 && a.len() <= 4) => {
                     elements.push(Element::Line(format!("{label} = {}", self.summary(value))))
                 }
                 Panel::Value(label, value) => elements.extend(self.value(Some(label), value)),

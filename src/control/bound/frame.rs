@@ -4,6 +4,9 @@
 //! forms. With `x = V z`, the true system is the nominal one plus the disturbance
 //! `V⁻¹((AV - VT) z + (H - VG) w)`. Closing over that small loop bounds the difference, the *noise*.
 
+use rayon::iter::{IndexedParallelIterator, ParallelIterator};
+use rayon::slice::ParallelSliceMut;
+
 use super::balanced::Balanced;
 use super::enclosure::Enclosure;
 use super::series::{comparison_gain, series};
@@ -14,11 +17,14 @@ use crate::linalg::enclose::{
     Precision, Product, abs_up, add_up, down, fixed_point, gamma, mul_up, scale_up, up,
 };
 use crate::linalg::modes::{Block, Modes, Side};
-use crate::linalg::solve::inverse;
+
 use crate::linalg::{C64, CMat, Mat, columns, complex, modulus, mul, rows};
 
 /// Above this many (output, mode, disturbance) triples, pairs are not integrated one by one.
 const MOST_RESIDUES: usize = 100_000_000;
+/// Above this many, the outputs are shared between threads, so many to a task.
+const PARALLEL_RESIDUES: usize = 500_000;
+const OUTPUTS_PER_TASK: usize = 32;
 
 pub struct Frame {
     pub modes: Modes,
@@ -55,7 +61,7 @@ pub struct Excitation {
 impl Frame {
     /// `None` if the basis is singular or a block is not stable.
     pub fn new(system: &Balanced, modes: Modes, precision: Precision) -> Option<Self> {
-        let (n, time, v) = (system.order(), system.time, &modes.v);
+        let (time, v) = (system.time, &modes.v);
         if !modes
             .blocks
             .iter()
@@ -63,18 +69,14 @@ impl Frame {
         {
             return None;
         }
-        let mut inverse = inverse(v).ok()?;
-        modes.mirror_rows(&mut inverse);
-        let defect = Product::new(&inverse, v, Precision::Working)
-            .distance(&Product::exact(CMat::identity(n, n)));
+        let (inverse, inverse_size, defect) = modes.invert()?;
         let (left, left_radius) = system.observe(v);
         let gains = modes
             .blocks
             .iter()
             .map(|block| comparison_gain(block, time))
             .collect();
-        let (left_size, inverse_size, residual) =
-            (abs_up(&left), abs_up(&inverse), Mat::zeros(0, 0));
+        let (left_size, residual) = (abs_up(&left), Mat::zeros(0, 0));
         let mut frame = Self {
             modes,
             time,
@@ -95,12 +97,22 @@ impl Frame {
     /// Bounds the residual. Twofold precision also spends a series on the gain of each block.
     pub fn measure(&mut self, system: &Balanced, precision: Precision) {
         let Modes { v, blocks } = &self.modes;
-        let images: Vec<Product> = blocks
-            .iter()
+        // The residual of a mirror column is the conjugate of its partner's.
+        let partners = self.modes.partners();
+        let leading: Vec<usize> = (0..partners.len()).filter(|&j| partners[j] >= j).collect();
+        let images: Vec<Product> = self
+            .modes
+            .leading_blocks()
+            .map(|(_, block)| block)
             .map(|block| Product::new(&columns(v, block.start, block.size()), &block.t, precision))
             .collect();
         let images = Product::join(v.nrows(), &{ images });
-        self.residual = Product::new(&complex(&system.a), v, precision).distance(&images);
+        let residual =
+            Product::of_real(&system.a, &v.select_columns(&leading), precision).distance(&images);
+        let sources: Vec<usize> = (0..partners.len())
+            .map(|j| leading.partition_point(|&column| column < j.min(partners[j])))
+            .collect();
+        self.residual = residual.select_columns(&sources);
         if let Some(slack) = &system.slack {
             self.residual = add_up(&self.residual, &mul_up(slack, &abs_up(v)));
         }
@@ -277,20 +289,32 @@ impl Frame {
             .map(|block| Mode::new(block.t[0], self.time))
             .collect();
         for j in 0..k {
-            let mut sums = vec![Sums::default(); p];
-            for (block, mode) in blocks
-                .iter()
-                .zip(&modes)
-                .filter(|(block, _)| z[(block.start, j)] != C64::ZERO)
-            {
-                let amplitude = z[(block.start, j)] * block.weight();
-                for (sums, &left) in sums
-                    .iter_mut()
-                    .zip(self.left.column(block.start).iter())
-                    .filter(|(_, left)| **left != C64::ZERO)
+            let add_modes = |(part, sums): (usize, &mut [Sums])| {
+                for (block, mode) in blocks
+                    .iter()
+                    .zip(&modes)
+                    .filter(|(block, _)| z[(block.start, j)] != C64::ZERO)
                 {
-                    sums.add(mode, left * amplitude);
+                    let amplitude = z[(block.start, j)] * block.weight();
+                    let left = &self.left.as_slice()[block.start * p + part * OUTPUTS_PER_TASK..];
+                    for (sums, &left) in sums
+                        .iter_mut()
+                        .zip(left)
+                        .filter(|(_, left)| **left != C64::ZERO)
+                    {
+                        sums.add(mode, left * amplitude);
+                    }
                 }
+            };
+            let mut sums = vec![Sums::default(); p];
+            if p * blocks.len() * k > PARALLEL_RESIDUES {
+                sums.par_chunks_mut(OUTPUTS_PER_TASK)
+                    .enumerate()
+                    .for_each(add_modes);
+            } else {
+                sums.chunks_mut(OUTPUTS_PER_TASK)
+                    .enumerate()
+                    .for_each(add_modes);
             }
             for (i, sums) in sums.iter().enumerate().filter(|(_, sums)| sums.terms > 0) {
                 (result.lower[(i, j)], result.upper[(i, j)]) = sums.enclosure();

@@ -9,7 +9,9 @@ pub(crate) mod enclosure;
 pub(crate) mod frame;
 mod series;
 mod single;
-pub(crate) mod zonogon;
+#[cfg(test)]
+mod tests;
+mod zonogon;
 
 use nalgebra::{DMatrix, DVector};
 

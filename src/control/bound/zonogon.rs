@@ -1,6 +1,6 @@
 //! The largest magnitude of a complex row over a box.
 
-use crate::linalg::enclose::{TINY, gamma, up};
+use crate::linalg::enclose::{TINY, abs_up, gamma, mul_up, up};
 use crate::linalg::{C64, CMat, Mat, modulus};
 
 /// For each row `g` of `rows`, an upper bound on `max |g·u|` over `|u| ≤ w`, tight to rounding.
@@ -9,7 +9,7 @@ use crate::linalg::{C64, CMat, Mat, modulus};
 /// O(k log k), where Haimovich 2008 visits all 2ᵏ corners of the box.
 pub fn vertex_maxima(rows: &CMat, w: &Mat) -> Mat {
     let mut generators: Vec<(f64, C64)> = Vec::with_capacity(w.len());
-    Mat::from_fn(rows.nrows(), 1, |i, _| {
+    let maxima = Mat::from_fn(rows.nrows(), 1, |i, _| {
         generators.clear();
         for (&g, &bound) in rows
             .row(i)
@@ -32,5 +32,7 @@ pub fn vertex_maxima(rows: &CMat, w: &Mat) -> Mat {
             furthest = furthest.max(modulus(vertex));
         }
         up(furthest + 3.0 * gamma(generators.len()) * perimeter)
-    })
+    });
+    // For a real row the plain sum is the same but for rounding, and must not come out lower.
+    maxima.inf(&mul_up(&abs_up(rows), w))
 }

@@ -9,9 +9,10 @@ use crate::control::{Error, Method, Progress, Result, peak, ultimate_bound};
 use crate::linalg::eigen::spectral_radius;
 use crate::linalg::simplex::{Stop, minimise};
 use crate::linalg::solve::solve;
+use crate::linalg::svd::{least_squares, singular_values};
 use crate::linalg::{
-    C64, CMat, Mat, Vector, abs, column, complex, eye, is_finite, largest, modulus, mul, mul3,
-    normal, vector,
+    C64, CMat, Mat, Vector, abs, column, complex, eye, is_finite, largest, max_abs, modulus, mul,
+    mul3, normal, vector,
 };
 use crate::number::{self, short};
 
@@ -44,6 +45,8 @@ pub struct CanonicalDesign {
 struct Problem<'a> {
     plant: &'a Plant,
     form: Canonical,
+    /// `U⁻¹H`.
+    disturbed: CMat,
     poles: Vec<C64>,
     partners: Vec<usize>,
 }
@@ -184,9 +187,18 @@ impl<'a> Problem<'a> {
                     &[USE_DEFAULT],
                 ),
             })?;
+        // For matched disturbances `Bc G` has the exact zeros on which Theorem 4.3 rests.
+        let (h, matching) = (&plant.system.h, least_squares(&plant.b, &plant.system.h)?);
+        let is_matched = max_abs(&(mul(&plant.b, &matching) - h)) <= 1e-13 * max_abs(h);
+        let disturbed = complex(&if is_matched {
+            mul(&form.b, &matching)
+        } else {
+            mul(&form.u_inverse, h)
+        });
         Ok(Self {
             plant,
             form,
+            disturbed,
             poles,
             partners,
         })
@@ -226,9 +238,7 @@ impl<'a> Problem<'a> {
                 ),
             ));
         }
-        if crate::linalg::svd::singular_values(&self.eigenvectors(&e, 1.0))
-            .is_ok_and(|s| s[n - 1] <= 1e-15 * s[0])
-        {
+        if singular_values(&self.eigenvectors(&e, 1.0)).is_ok_and(|s| s[n - 1] <= 1e-15 * s[0]) {
             return Err(Error::invalid(
                 "e",
                 "these e give eigenvectors that are not independent",
@@ -259,8 +269,7 @@ impl<'a> Problem<'a> {
             )
         };
         let v = self.eigenvectors(e, mu);
-        let input =
-            abs(&solve(&v, complex(&mul(&self.form.u_inverse, &system.h))).map_err(spoilt)?);
+        let input = abs(&solve(&v, self.disturbed.clone()).map_err(spoilt)?);
         let r = mul(
             &abs(&v),
             &input.map_with_location(|j, _, x| x / (-mu * self.poles[j].re)),

@@ -350,6 +350,14 @@ impl Search<'_> {
             return Ok(Error::Unstabilisable(mode));
         }
         let found = match &self.closest {
+            Some(b) if self.excess(b) < 1.0 + 1e-9 => {
+                let advice = "a gain meets it but for rounding, which leaves no room for a guarantee: raise b* by one part in 1e9";
+                return Ok(Error::not_achieved(
+                    "b*",
+                    "the target is exactly at the least bound that was found",
+                    &[advice],
+                ));
+            }
             Some(b) => reached(b, &self.target),
             None if system.f.is_some() => {
                 "no gain that was tried makes rho(R*F) less than 1".to_owned()

@@ -9,8 +9,8 @@ use super::{Goal, Open, Outcome};
 use crate::control::bound::analysis::Candidate;
 use crate::control::bound::enclosure::Enclosure;
 use crate::control::{Progress, Result};
+use crate::linalg::Mat;
 use crate::linalg::enclose::gamma;
-use crate::linalg::{Mat, mul};
 
 /// The work budget, in units of about a nanosecond, and the steps that it always allows.
 const BUDGET: f64 = 5e9;
@@ -91,9 +91,8 @@ pub fn integrate(
             left -= count;
         }
         let tail = frame.enclose(&stepper.z);
-        let noise = &excitation.noise
-            + mul(&frame.left_size, &stepper.error)
-            + &integral.upper * gamma(stepper.steps);
+        let noise =
+            &excitation.noise + stepper.output_error() + &integral.upper * gamma(stepper.steps);
         let mut current = integral.plus(&tail).widened(&(&noise + &retired));
         // The integral of a gain that was closed earlier has stopped short of its tail.
         for c in (0..p * k).filter(|&c| !open.0[c]) {

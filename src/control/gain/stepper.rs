@@ -24,7 +24,7 @@ pub struct Stepper<'a> {
     pub z: CMat,
     /// A bound on the l1 norm of the error in each coordinate: truncation, and an allowance for
     /// rounding that grows with the steps taken.
-    pub error: Mat,
+    error: Mat,
     pub step: f64,
     pub steps: usize,
     live: Vec<Live>,
@@ -56,6 +56,18 @@ impl<'a> Stepper<'a> {
             steps: 0,
             live,
         }
+    }
+
+    /// A bound on the l1 norm of the error in each output, past and to come: the rounding that
+    /// the state has gathered stays with it to the end of its tail.
+    pub fn output_error(&self) -> Mat {
+        let drift = self.frame.respond(&abs(&self.z)) * (2.0 * self.relative_error(0));
+        mul(&self.frame.left_size, &(drift + &self.error))
+    }
+
+    /// The allowance for rounding in the state after `more` further steps.
+    fn relative_error(&self, more: usize) -> f64 {
+        4.0 * EPS * (self.steps + more + 32) as f64
     }
 
     pub fn is_finished(&self) -> bool {
@@ -149,7 +161,7 @@ impl<'a> Stepper<'a> {
     pub fn cost(&self) -> f64 {
         self.live
             .iter()
-            .map(|live| (COEFFICIENTS * self.block(live).size().pow(2)) as f64)
+            .map(|live| (COEFFICIENTS * (6 + self.block(live).size().pow(2))) as f64)
             .sum::<f64>()
             * 2.0
     }
@@ -162,7 +174,7 @@ impl<'a> Stepper<'a> {
         let height = count * COEFFICIENTS;
         let mut coordinates = Mat::zeros(height, observer.nrows());
         let mut free = coordinates.as_mut_slice();
-        let rounding = 4.0 * EPS * (self.steps + count + 32) as f64 * self.step;
+        let rounding = self.relative_error(count) * self.step;
         for live in &self.live {
             let block = &self.frame.modes.blocks[live.index];
             let (start, size) = (block.start, block.size());

@@ -221,6 +221,7 @@ impl Problem<'_> {
                         poles,
                         guesses: Mat::from_fn(n, steps, |_, _| normal(&mut rng)),
                         diagonal_ending: run % 2 == 0,
+                        frugal: run % 8 < 6,
                     }
                 }
             };
@@ -308,19 +309,15 @@ impl Problem<'_> {
             .fold(Vector::zeros(b.len()), |floor, plant| {
                 floor.sup(&plant.floor())
             });
-        let rounding = |j: usize| {
-            1e-11
-                * largest(
-                    self.plants
-                        .iter()
-                        .map(|plant| (plant.system.a.row(j).abs() * &b)[0]),
-                )
+        // Rounding leaves a little in the zero rows, through which the other states come in.
+        let allowed = |j: usize| {
+            if floor[j] > 0.0 {
+                1.001 * floor[j]
+            } else {
+                1e-9 * b.max()
+            }
         };
-        if self
-            .targets
-            .iter()
-            .any(|&j| b[j] > floor[j] * (1.0 + 1e-6) + rounding(j))
-        {
+        if self.targets.iter().any(|&j| b[j] > allowed(j)) {
             return Ok(None);
         }
         let transformed = modes

@@ -5,10 +5,14 @@
 
 use crate::control::{Plant, Result};
 use crate::linalg::svd::{Svd, Vectors, complement, least_squares};
-use crate::linalg::{Mat, above, beside, columns, eye, max_abs, mul, mul3, normal, rows, shifted};
+use crate::linalg::{
+    Mat, above, abs, beside, columns, eye, max_abs, mul, mul3, normal, rows, shifted,
+};
 
 /// Singular values below this share of their matrix's size count as zero.
 const RANK_TOLERANCE: f64 = 1e-10;
+/// Greater costs would make the least-squares problems that they weigh ill-conditioned.
+const LARGEST_COST: f64 = 1e8;
 /// The largest magnitude of a pole that is chosen freely.
 pub const RADIUS: f64 = 0.95;
 
@@ -23,6 +27,9 @@ pub struct Choices {
     /// Whether the last block is diagonal, as in the paper's one-step ending, or uses its freedom
     /// to make the columns of the closed loops short.
     pub diagonal_ending: bool,
+    /// Whether each guess is bent toward the eigenvectors that feed the earlier ones least. In a
+    /// large system, unbent guesses form one long chain, along which bounds grow exponentially.
+    pub frugal: bool,
 }
 
 pub struct Triangular {
@@ -60,20 +67,19 @@ impl Input {
         })
     }
 
-    /// The input that gives the columns `v` the `pole` on the part that is left, and the shortest
-    /// image on the part that is done.
-    fn assign(&self, plant: &Plant, v: &Mat, pole: f64) -> Result<Mat> {
+    /// The input that gives the columns `v` the `pole` on the part that is left, and the least
+    /// spill into the part that is done, as the rows of `costs` weigh it. Also that spill.
+    fn assign(&self, plant: &Plant, v: &Mat, pole: f64, costs: &Mat) -> Result<(Mat, Mat)> {
         let wanted = v * pole - mul(&plant.system.a, v);
-        let u = mul(&self.inverse, &wanted);
-        if self.spare.ncols() == 0 {
-            return Ok(u);
+        let mut u = mul(&self.inverse, &wanted);
+        let spill = |u: &Mat| mul(costs, &(mul(&plant.b, u) - &wanted));
+        if self.spare.ncols() > 0 {
+            let svd = Svd::new(&mul3(costs, &plant.b, &self.spare), Vectors::Thin)?;
+            let noise = svd.noise().max(RANK_TOLERANCE * max_abs(&plant.b));
+            u -= mul3(&self.spare, &svd.pseudo_inverse(noise), &spill(&u));
         }
-        let svd = Svd::new(&mul(&plant.b, &self.spare), Vectors::Thin)?;
-        Ok(mul3(
-            &self.spare,
-            &svd.pseudo_inverse(RANK_TOLERANCE * max_abs(&plant.b)),
-            &(wanted - mul(&plant.b, &u)),
-        ) + u)
+        let spill = spill(&u);
+        Ok((u, spill))
     }
 }
 
@@ -118,6 +124,8 @@ pub fn triangularise(
         structural: Vec::new(),
     };
     let (mut current, mut ending): (Vec<Input>, bool) = (Vec::new(), false);
+    // A row for each column that is done, scaled by how much a unit in it adds to the bounds.
+    let mut costs = Mat::zeros(0, n);
     for step in 0..others.len() + usize::from(!targets.is_empty()) {
         if !(ending && choices.diagonal_ending) {
             current = inputs(plants, &beside(&free, &last))?;
@@ -132,7 +140,8 @@ pub fn triangularise(
             structural,
         };
         let v = if step < others.len() {
-            let Some(y) = common_eigenvector(plants, &current, &free, choices, step, adjust_poles)?
+            let Some(y) =
+                common_eigenvector(plants, &current, &free, &costs, choices, step, adjust_poles)?
             else {
                 return Ok(Err(stuck));
             };
@@ -147,14 +156,18 @@ pub fn triangularise(
         } else {
             last.clone()
         };
+        let mut cost = 1.0f64;
         for (i, (plant, input)) in plants.iter().zip(&current).enumerate() {
             let pole = if step < others.len() {
                 choices.poles[(i, step)]
             } else {
                 0.0
             };
-            result.gains[i] += mul(&input.assign(plant, &v, pole)?, &v.transpose());
+            let (u, spill) = input.assign(plant, &v, pole, &costs)?;
+            result.gains[i] += mul(&u, &v.transpose());
+            cost = cost.max((1.0 + abs(&spill).sum()) / (1.0 - pole.abs()));
         }
+        costs = above(&costs, &(v.transpose() * cost.min(LARGEST_COST)));
         result.v = beside(&result.v, &v);
     }
     Ok(Ok(result))
@@ -178,6 +191,7 @@ fn common_eigenvector(
     plants: &[Plant],
     inputs: &[Input],
     free: &Mat,
+    costs: &Mat,
     choices: &mut Choices,
     step: usize,
     adjust_poles: bool,
@@ -198,13 +212,27 @@ fn common_eigenvector(
         choices.poles.column_mut(step).copy_from_slice(&poles);
         allowed = kernel(&poles)?;
     }
-    let y = mul(
-        &allowed,
-        &mul(
-            &mul(free, &allowed).transpose(),
-            &columns(&choices.guesses, step, 1),
-        ),
-    );
+    let candidates = mul(free, &allowed);
+    let mut alpha = mul(&candidates.transpose(), &columns(&choices.guesses, step, 1));
+    if choices.frugal && alpha.len() > 1 && step > 0 {
+        let mut spills = eye(alpha.len()) * 0.01;
+        for (i, (plant, input)) in plants.iter().zip(inputs).enumerate() {
+            spills = above(
+                &spills,
+                &input
+                    .assign(plant, &candidates, choices.poles[(i, step)], costs)?
+                    .1,
+            );
+        }
+        let Svd { values, v, .. } = Svd::new(&spills, Vectors::Thin)?;
+        let least = values[values.len() - 1];
+        alpha = mul(
+            &v,
+            &mul(&v.transpose(), &alpha)
+                .map_with_location(|i, _, x| x * (least / values[i]).powi(2)),
+        );
+    }
+    let y = mul(&allowed, &alpha);
     Ok((y.norm() > 1e-9).then(|| y.normalize()))
 }
 

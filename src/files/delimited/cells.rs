@@ -1,5 +1,7 @@
 //! Finds the delimiter and splits the text into cells.
 
+use std::collections::HashSet;
+
 use super::Dialect;
 use super::numbers::is_number;
 use crate::lang::Result;
@@ -103,6 +105,11 @@ fn merit(rows: &[Row]) -> (usize, usize) {
 }
 
 fn rows(text: &str, delimiter: char) -> Vec<Row> {
+    let quoted_blanks: HashSet<usize> = (1..)
+        .zip(text.split('\n'))
+        .filter(|(_, line)| line.trim() == "\"\"")
+        .map(|(number, _)| number)
+        .collect();
     let tidy = |cell: &str| {
         cell.trim()
             .trim_matches(['"', '\u{feff}', '\u{200b}'])
@@ -110,7 +117,12 @@ fn rows(text: &str, delimiter: char) -> Vec<Row> {
             .to_owned()
     };
     let finish = |(line, mut cells): (usize, Vec<String>)| {
-        let length = cells.iter().rposition(|cell| !cell.is_empty())? + 1;
+        // A line of only `""` is how a file of one column has an empty cell; it is no blank line.
+        let length = cells
+            .iter()
+            .rposition(|cell| !cell.is_empty())
+            .or(quoted_blanks.contains(&line).then_some(0))?
+            + 1;
         let ends_empty = length < cells.len();
         cells.truncate(length);
         Some(Row {

@@ -38,9 +38,17 @@ fn quoted(cell: &str) -> String {
 
 pub fn read(text: &str, dialect: &Dialect, reading: &mut Reading) -> Result<Mat> {
     let (delimiter, mut rows) = cells::split(text, dialect)?;
+    if rows.iter().any(|row| row.cells.len() > 1) {
+        rows.retain(|row| row.cells != [""]);
+    }
     let margin = rows
         .iter()
-        .map(|row| row.cells.iter().take_while(|cell| cell.is_empty()).count())
+        .map(|row| {
+            row.cells
+                .iter()
+                .position(|cell| !cell.is_empty())
+                .unwrap_or(0)
+        })
         .min()
         .unwrap_or(0);
     rows.iter_mut()
@@ -60,6 +68,24 @@ pub fn read(text: &str, dialect: &Dialect, reading: &mut Reading) -> Result<Mat>
     let width = first.cells.len();
     for row in data {
         check_row(row, first, labels)?;
+    }
+    if header
+        .last()
+        .is_some_and(|header| header.cells.len() > width && !header.ends_empty)
+        && data.iter().all(|row| row.ends_empty)
+    {
+        return Err(at(
+            first,
+            format_args!("cell {} is empty, but its column has a heading", width + 1),
+        ));
+    }
+    if let Some(total) = data.iter().find(|row| {
+        labels > 0 && ["total", "totals", "sum"].contains(&row.cells[0].to_lowercase().as_str())
+    }) {
+        reading.warnings.push(format!(
+            "line {} looks like a row of totals, and was read as a row of the matrix",
+            total.line
+        ));
     }
     reading.claim(data.len(), width - labels)?;
     if delimiter == ',' && dialect.delimiter.is_none() && dialect.decimal.is_none() && labels == 0 {

@@ -67,7 +67,7 @@ pub fn looks_numeric(cell: &str) -> bool {
     let wordy = body.chars().filter(|c| c.is_alphabetic()).count() > 3;
     missing
         || body.is_empty()
-        || (body.starts_with(|c: char| c.is_ascii_digit()) && !wordy && !is_date_or_time(cell))
+        || (body.starts_with(char::is_numeric) && !wordy && !is_date_or_time(cell))
 }
 
 fn is_date_or_time(cell: &str) -> bool {

@@ -168,6 +168,9 @@ impl Interpreter<'_> {
         let right = self.evaluate(right)?;
         self.progress.check()?;
         self.place = place;
+        if operator.is_comparison() {
+            self.comparison = Some((place, operator, left.clone(), right.clone()));
+        }
         binary(operator, left, &right, self).map_err(|error| error.at(&self.source, place))
     }
 

@@ -6,8 +6,9 @@ mod expression;
 
 use std::collections::HashMap;
 use std::rc::Rc;
+use std::time::Instant;
 
-use super::ast::{ExprKind, Function, Jump, Name, Statement, StatementKind};
+use super::ast::{Binary, ExprKind, Function, Jump, Name, Statement, StatementKind};
 use super::builtin::{Builtin, Topic};
 use super::diagnostic::fail;
 use super::host::Host;
@@ -30,6 +31,8 @@ pub struct Interpreter<'h> {
     pub topics: &'static [Topic],
     pub rng: fastrand::Rng,
     pub digits: usize,
+    /// When `tic` was last called.
+    pub stopwatch: Option<Instant>,
     builtins: HashMap<&'static str, &'static Builtin>,
     functions: HashMap<Name, Rc<Function>>,
     /// The variables of the running function, or of the workspace.
@@ -41,6 +44,8 @@ pub struct Interpreter<'h> {
     place: Span,
     /// The value of `end` in each index that is being evaluated.
     lasts: Vec<usize>,
+    /// The latest comparison, so that an `assert` of it can show both sides.
+    comparison: Option<(Span, Binary, Value, Value)>,
     calls: usize,
     levels: usize,
 }
@@ -53,6 +58,7 @@ impl<'h> Interpreter<'h> {
             topics,
             rng: fastrand::Rng::with_seed(0),
             digits: DEFAULT_DIGITS,
+            stopwatch: None,
             builtins: topics
                 .iter()
                 .flat_map(|topic| topic.functions)
@@ -64,6 +70,7 @@ impl<'h> Interpreter<'h> {
             source: Source::new("", "", None),
             place: Span::default(),
             lasts: Vec::new(),
+            comparison: None,
             calls: 0,
             levels: 0,
         }
@@ -118,6 +125,14 @@ impl<'h> Interpreter<'h> {
         self.in_scope(Scope::new(), source, |this| {
             this.block(&statements).map(|_| this.variables())
         })
+    }
+
+    /// The operator and the two sides, if the expression at `span` was the latest comparison.
+    pub fn comparison_at(&mut self, span: Span) -> Option<(Binary, Value, Value)> {
+        self.comparison
+            .take()
+            .filter(|(place, ..)| *place == span)
+            .map(|(_, operator, left, right)| (operator, left, right))
     }
 
     pub fn source(&self) -> &Rc<Source> {
@@ -224,6 +239,7 @@ impl<'h> Interpreter<'h> {
     fn execute(&mut self, statement: &Statement) -> Result<Option<Jump>> {
         self.nested(statement.span, |this| {
             this.progress.check()?;
+            this.comparison = None;
             this.perform(&statement.kind)
         })
     }

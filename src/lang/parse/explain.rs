@@ -164,6 +164,11 @@ fn unexpected(
         None if word == "[" && before.is_some_and(is_operand) => {
             error.note("an index is written in parentheses and counts from 1: `x(1)`")
         }
+        None if token.kind == Kind::Number
+            && source.text[token.span.end..].starts_with(char::is_alphabetic) =>
+        {
+            error.note("a name cannot follow a number directly; a product needs its `*`")
+        }
         None if word == "=" => error.note("to compare, write `==`"),
         None if is_operand(token) && before.is_some_and(is_operand) => {
             error.note("an operator or a comma is missing before it; a product needs its `*`")

@@ -101,7 +101,8 @@ impl Axis {
             1.0
         };
         let (low, high) = (low - pad, high + pad);
-        let rough = (high - low) / ticks as f64;
+        // A step of at most half the range leaves at least two ticks.
+        let rough = ((high - low) / ticks as f64).min(0.25 * (high - low));
         let power = 10f64.powf(rough.log10().floor());
         let step = [1.0, 2.0, 5.0]
             .into_iter()

@@ -142,7 +142,9 @@ fn draw(
         drop(area);
         let mut marked_column = None;
         for (k, &cell) in layer.iter().enumerate().filter(|(k, cell)| {
-            **cell != 0 && (series.stroke != Stroke::Dashed || (k / columns + k % columns) % 2 == 0)
+            **cell != 0
+                && (series.stroke != Stroke::Dashed
+                    || (k / columns + k % columns).is_multiple_of(2))
         }) {
             let here = (k % columns) % 12 == (2 + 5 * series.colour) % 12
                 && marked_column.replace(k % columns) != Some(k % columns);

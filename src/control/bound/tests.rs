@@ -1,0 +1,119 @@
+//! Tests of the parts of a bound that its result does not show.
+
+use std::path::PathBuf;
+
+use super::analysis::{Analysis, Candidate, Effort};
+use super::single::Mode;
+use super::zonogon::vertex_maxima;
+use crate::builtins::TOPICS;
+use crate::control::{Progress, System, Time};
+use crate::fuzz::Silent;
+use crate::lang::Interpreter;
+use crate::lang::source::Source;
+use crate::linalg::{C64, CMat, Mat, normal};
+
+#[test]
+fn zonogon_maximum_is_that_of_the_corners() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for k in 1..=8 {
+        let row = CMat::from_fn(1, k, |_, j| {
+            C64::new(
+                normal(&mut rng),
+                if j % 3 == 2 { 0.0 } else { normal(&mut rng) },
+            )
+        });
+        let w = Mat::from_fn(k, 1, |_, _| rng.f64());
+        let corner = |signs: usize| {
+            (0..k)
+                .map(|j| row[j] * if signs >> j & 1 == 1 { w[j] } else { -w[j] })
+                .sum::<C64>()
+                .norm()
+        };
+        let wanted = (0..1 << k).map(corner).fold(0.0, f64::max);
+        let got = vertex_maxima(&row, &w)[0];
+        assert!(
+            wanted <= got && got <= wanted * (1.0 + 1e-12),
+            "{got} against {wanted}"
+        );
+    }
+}
+
+#[test]
+fn closed_form_of_a_damped_sinusoid_matches_quadrature() {
+    for (pole, phase) in [
+        (C64::new(-0.3, 2.0), 0.4),
+        (C64::new(-2.0, 0.1), 1.55),
+        (C64::new(-1.0, -1.0), -2.5),
+        (C64::new(-0.5, 7.0), 3.0),
+    ] {
+        let r = C64::from_polar(1.7, phase);
+        let step = 1e-4;
+        let wanted: f64 = (0..800_000)
+            .map(|k| (r * (pole * (f64::from(k) + 0.5) * step).exp()).re.abs() * step)
+            .sum();
+        let (_, got) = Mode::new(pole, Time::Continuous).norm(r, 1.7);
+        assert!((got / wanted - 1.0).abs() < 1e-7, "{got} against {wanted}");
+    }
+}
+
+#[test]
+#[ignore = "reads the plants in CUB_PLANTS"]
+fn proof_moves_the_median_bound_of_each_plant_by_less_than_a_millionth() {
+    let folder = PathBuf::from(std::env::var_os("CUB_PLANTS").unwrap());
+    let reference: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(folder.join("reference.json")).unwrap()).unwrap();
+    for (name, plant) in reference
+        .as_object()
+        .unwrap()
+        .iter()
+        .filter(|(_, plant)| plant["stable"] == true)
+    {
+        let mut host = Silent;
+        let code = format!("load({}); clear C", plant["file"]);
+        let variables = Interpreter::new(TOPICS, &mut host, Progress::default())
+            .run_apart(&Source::new("", &code, Some(folder.clone())))
+            .unwrap();
+        let matrix = |wanted: &str| {
+            variables
+                .iter()
+                .find(|(name, _)| &**name == wanted)
+                .unwrap()
+                .1
+                .real()
+                .unwrap()
+                .into_owned()
+        };
+        let time = if plant["dt"] == 0 {
+            Time::Continuous
+        } else {
+            Time::Discrete
+        };
+        let analysis = Analysis::new(
+            &System::new(matrix("A"), matrix("B"), time).unwrap(),
+            Effort::Full,
+            &Progress::default(),
+        )
+        .unwrap();
+        let least = |noise: f64| {
+            let gain = |one: &Candidate| {
+                one.frame.enclose(&one.excitation.g).upper + &one.excitation.noise * noise
+            };
+            analysis
+                .candidates
+                .iter()
+                .map(gain)
+                .reduce(|a, b| a.inf(&b))
+                .unwrap()
+                .column_sum()
+        };
+        let mut shares: Vec<f64> = least(0.0)
+            .iter()
+            .zip(least(1.0).iter())
+            .filter(|(plain, _)| **plain > 0.0)
+            .map(|(plain, proved)| proved / plain - 1.0)
+            .collect();
+        shares.sort_by(f64::total_cmp);
+        println!("{name}: {:.1e}", shares[shares.len() / 2]);
+        assert!(analysis.proved && shares[shares.len() / 2] < 1e-6, "{name}");
+    }
+}

@@ -1,0 +1,313 @@
+//! Seeded fuzzing of the parser, the evaluator, the builtins and the file readers.
+//!
+//! Any panic fails a test. `CUB_FUZZ=100` runs a hundred times as many cases.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+
+use fastrand::Rng;
+
+use crate::builtins::TOPICS;
+use crate::files::{self, Dialect, Reading};
+use crate::lang::builtin::Need;
+use crate::lang::figure::Figure;
+use crate::lang::host::Host;
+use crate::lang::source::Source;
+use crate::lang::{Diagnostic, Interpreter, Result, Value};
+use crate::progress::Progress;
+use crate::render::diagnostic::{Severity, render};
+use crate::render::layout::{Layout, Room};
+use crate::render::{highlight, plot, table};
+
+/// Renders everything, and keeps none of it.
+pub struct Silent;
+
+impl Host for Silent {
+    fn show(&mut self, name: &str, value: &Value, digits: usize) -> Result<()> {
+        table::text(
+            &Layout {
+                digits,
+                room: Some(Room {
+                    rows: 10,
+                    width: 40,
+                }),
+            }
+            .value(Some(name), value),
+            Some(40),
+        );
+        Ok(())
+    }
+
+    fn display(&mut self, value: &Value, digits: usize) -> Result<()> {
+        self.show("", value, digits)
+    }
+
+    fn print(&mut self, _: &str) -> Result<()> {
+        Ok(())
+    }
+
+    fn remark(&mut self, _: &str) {}
+
+    fn warn(&mut self, warning: &Diagnostic) {
+        render(warning, Severity::Warning, false);
+    }
+
+    fn draw(&mut self, figure: &Figure, _: bool) -> Result<()> {
+        plot::terminal(figure, 40, false);
+        plot::svg(figure).map(drop)
+    }
+}
+
+/// Runs `case` with each seed on a stack like the command's, and fails with all that panicked.
+fn for_seeds(count: u64, case: impl Fn(&mut Rng, &mut String) + Sync) {
+    let factor: u64 = std::env::var("CUB_FUZZ").map_or(1, |factor| factor.parse().unwrap());
+    let failure = |seed: u64| {
+        let mut input = String::new();
+        catch_unwind(AssertUnwindSafe(|| {
+            case(&mut Rng::with_seed(seed), &mut input)
+        }))
+        .is_err()
+        .then(|| format!("seed {seed}: {input}"))
+    };
+    let all = || {
+        (0..count * factor)
+            .filter_map(failure)
+            .take(20)
+            .collect::<Vec<String>>()
+    };
+    let failures = std::thread::scope(|scope| {
+        std::thread::Builder::new()
+            .stack_size(crate::cli::STACK_BYTES)
+            .spawn_scoped(scope, all)
+            .unwrap()
+            .join()
+            .unwrap()
+    });
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+/// Runs `code`, and stops it after a fixed number of progress reports so that cases stay short.
+fn run(code: &str) -> Option<Value> {
+    let handle: std::sync::Arc<std::sync::OnceLock<Progress>> = std::sync::Arc::default();
+    let (inner, reports) = (
+        std::sync::Arc::downgrade(&handle),
+        std::sync::atomic::AtomicUsize::new(0),
+    );
+    let progress = Progress::with_listener(move |_, _| {
+        if reports.fetch_add(1, std::sync::atomic::Ordering::Relaxed) > 150 {
+            inner
+                .upgrade()
+                .and_then(|handle| handle.get().map(Progress::cancel));
+        }
+    });
+    handle.get_or_init(|| progress.clone());
+    let mut host = Silent;
+    let mut interpreter = Interpreter::new(TOPICS, &mut host, progress);
+    let outcome = interpreter.run(&Source::new("fuzz", code, None), || ());
+    outcome
+        .map_err(|error| render(&error, Severity::Error, true))
+        .ok()?;
+    interpreter
+        .variables()
+        .into_iter()
+        .find(|(name, _)| &**name == "r")
+        .map(|(_, value)| value)
+}
+
+fn pick<'a>(rng: &mut Rng, options: &'a str) -> &'a str {
+    let options: Vec<&str> = options.split("  ").collect();
+    options[rng.usize(..options.len())].trim_matches(' ')
+}
+
+const VALUES: &str = "0  1  2  3  -1  0.5  1e308  -1e308  1e-320  1e18  Inf  NaN  1i  true  []  zeros(0,2)  zeros(2,0)  zeros(1,0)  [1 2]  [1;2]  [0;1]  [0;0]  [1 NaN]  \
+    [true false]  eye(2)  -eye(2)  zeros(2)  ones(2)  [0 1;0 0]  [-1 1;0 -1]  [.5 1;0 .5]  [0 1;-1 0]  [-1 2;-2 -1]  [.5 .6;-.6 .5]  [1 2;3 4]  [-1e300 1e300;0 -1e-300]  \
+    1e200*[-1 1;-1 -1]  1e-200*[-1 1;-1 -1]  [1i 2;3 4]  [-1 -2]  [-1+i -1-i]  ones(2,3)  magic  \"\"  \"é\"  \"%d%s\"  \"basic\"  \"ellipsoid\"  \"equal\"  {}  {1,2}  {\"a\",\"b\"}  \
+    {eye(2)/2,[0 .5;0 0]}  {-eye(2),[-1 1;0 -1]}  {[0;1],eye(2)}  struct()  struct(\"w\",1,\"t\",[],\"b\",{{}})  @(x) x  @sin  ub(-eye(2))  ub(-1)  compare(-1,0)  l1norm(0,0,dt=1)  \
+    simulate(0,1,1,dt=1)  simulate(-eye(2),[],[1 1],t=0:2)  worstcase(-1,1,1,1)";
+
+const SETUP: &str = "magic = [8 1 6; 3 5 7; 4 9 2]; x = [1 2; 3 4]; c = {1, \"a\"}; s.a = 1;\n";
+
+#[test]
+fn token_soup_never_panics() {
+    const TOKENS: &str = "x  c  s  y  b*  1  2.5  1e3  2i  0  (  )  [  ]  {  }  ,  ;  \n  '  .'  \"a\"  'b'  \"  =  ==  +  -  *  /  \\  ^  .*  .^  :  &&  |  ~  !  @  @(t)  .a  end  if  else  elseif  \
+        for k=1:2  function  function r=f(t)  f  break  return  ...  %  \n%{\n  \n%}\n  −  λ  ’  “  \u{a0}  \t  \r  \0  ub  size  help  ans";
+    for_seeds(20_000, |rng, input| {
+        *input = (0..rng.usize(1..12))
+            .map(|_| format!("{}{}", pick(rng, TOKENS), if rng.bool() { " " } else { "" }))
+            .collect();
+        assert_eq!(
+            highlight::runs(input)
+                .iter()
+                .map(|(_, text)| *text)
+                .collect::<String>(),
+            *input
+        );
+        run(&format!("{SETUP}{input}"));
+    });
+}
+
+#[test]
+fn operators_and_indices_on_any_values_never_panic() {
+    const FORMS: &str = "A + B  A * B  A / B  A \\ B  A ^ B  A .^ B  A < B  A & B  A || B  A:B  A:B:C  [A, B]  [A; B; C]  A'  -A  ~A  A(B)  A(B, C)  A(:, B)  A{B}  A(end, B)  \
+        A(B) = C  A(B, C) = A  A(:, B) = C  A(:) = B  A(B) = []  A(B, :) = []  A(B, C) = []  A{B} = C  A.b = B  A.b(B) = C  A{B}.c = C  for k = A, k, end  [A, B] = C";
+    for_seeds(10_000, |rng, input| {
+        *input = format!(
+            "A = {}; B = {}; C = {}; {}",
+            pick(rng, VALUES),
+            pick(rng, VALUES),
+            pick(rng, VALUES),
+            pick(rng, FORMS)
+        );
+        run(&format!("{SETUP}{input}"));
+    });
+}
+
+/// A value that suits the parameter, so that calls get past their checks.
+fn plausible(name: &str) -> &'static str {
+    match name {
+        "A" => {
+            "[-1 2;-2 -1]  [.5 .6;-.6 .5]  [-.5 1;0 -.5]  [0 1;0 0]  {eye(2)/2,[0 .5;0 0]}  1e200*[-1 1;-1 -1]  1e-200*[-1 1;-1 -1]  [-1e300 1e300;0 -1e-300]"
+        }
+        "B" | "H" => "[0;1]  [1;1]  eye(2)  [0;0]  ones(2)  1e200*[1;1]  1e-200*[1;1]",
+        "C" | "F" => "[1 0]  [.1 .1]  eye(2)/9  [0 0]  [1e200 1]",
+        "V" | "Q" | "x" => "eye(2)  [1 2;3 4]  ones(2)",
+        "poles" => "[-1 -2]  [0 0]  [-1+i -1-i]",
+        _ => "1  1  1  2  0  0.5",
+    }
+}
+
+#[test]
+fn builtins_on_any_arguments_never_panic_and_never_give_nan_as_a_bound() {
+    let all = || {
+        TOPICS
+            .iter()
+            .flat_map(|topic| topic.functions)
+            .filter(|builtin| !matches!(builtin.name, "save" | "load"))
+    };
+    let (general, control): (Vec<_>, Vec<_>) = (
+        all().collect(),
+        all()
+            .filter(|builtin| {
+                builtin
+                    .params
+                    .first()
+                    .is_some_and(|param| matches!(param.name, "A" | "data"))
+            })
+            .collect(),
+    );
+    for_seeds(12_000, |rng, input| {
+        let builtin = *if rng.u8(..4) == 0 {
+            rng.choice(&control)
+        } else {
+            rng.choice(&general)
+        }
+        .unwrap();
+        let mut arguments: Vec<String> = Vec::new();
+        for param in builtin.params.iter().filter(|param| param.name != "file") {
+            let value = |rng: &mut Rng| {
+                if param.need == Need::Rest || rng.u8(..3) == 0 {
+                    pick(rng, VALUES)
+                } else {
+                    pick(rng, plausible(param.name))
+                }
+            };
+            match param.need {
+                Need::Required => arguments.push(value(rng).to_owned()),
+                Need::Rest => arguments.extend(
+                    (0..rng.usize(..3))
+                        .map(|_| value(rng).to_owned())
+                        .collect::<Vec<String>>(),
+                ),
+                _ if rng.u8(..if param.need == Need::Named && param.name != "dt" {
+                    7
+                } else {
+                    2
+                }) == 0 =>
+                {
+                    arguments.push(format!("{}={}", param.name, value(rng)))
+                }
+                _ => {}
+            }
+        }
+        *input = format!(
+            "{} = {}({})",
+            pick(rng, "r  r  r  [r, q]"),
+            builtin.name,
+            arguments.join(", ")
+        );
+        if let Some(Value::Record(result)) =
+            run(&format!("{SETUP}{input}")).filter(|_| builtin.name != "struct")
+        {
+            for bound in ["b", "lower", "upper", "modal", "gain", "exact", "K"]
+                .into_iter()
+                .filter_map(|name| result.get(name)?.real().ok())
+            {
+                assert!(!bound.iter().any(|x| x.is_nan()));
+            }
+        }
+    });
+}
+
+#[test]
+fn truncated_and_mutated_files_never_panic() {
+    let mut paths: Vec<_> =
+        std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"))
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .collect();
+    paths.sort();
+    let mut samples: Vec<(String, Vec<u8>)> = paths
+        .iter()
+        .map(|path| {
+            (
+                path.extension().unwrap().to_string_lossy().into_owned(),
+                std::fs::read(path).unwrap(),
+            )
+        })
+        .filter(|(_, bytes)| bytes.len() < 6000)
+        .collect();
+    samples.extend(
+        [
+            "Title\n;a;b\nx;1,5;\"−2\"\ny;1.234,5;4e3\n",
+            ",0,1\n0,1.5,2\n1,3,4\n",
+            "# c\n1 2\t3\n4 5 6;\n",
+            "sep=|\n1|2\n",
+        ]
+        .map(|text| ("csv".to_owned(), text.as_bytes().to_vec())),
+    );
+    for_seeds(30_000, |rng, input| {
+        let (extension, mut bytes) = rng.choice(&samples).unwrap().clone();
+        for _ in 0..rng.usize(1..4) {
+            let at = rng.usize(..=bytes.len());
+            let end = bytes.len().min(at + rng.usize(1..5));
+            match rng.u8(..8) {
+                0 => bytes.truncate(at),
+                1 => drop(bytes.drain(at..end)),
+                2 => drop(bytes.splice(
+                    at..at,
+                    pick(rng, "9999999999  0  -  ,  ;  \"  \n  é  [  (  #").bytes(),
+                )),
+                3 => bytes[at..end].fill(if rng.bool() { 0xff } else { 0 }),
+                4 | 5 => bytes[at..end]
+                    .iter_mut()
+                    .take(1)
+                    .for_each(|byte| *byte = rng.u8(..20)),
+                _ => bytes[at..end]
+                    .iter_mut()
+                    .take(1)
+                    .for_each(|byte| *byte ^= 1 << rng.u8(..8)),
+            }
+        }
+        *input = format!("a .{extension} file");
+        if let Ok(files::Contents::Variables(variables)) = files::decode(
+            &bytes,
+            &extension,
+            &Dialect::default(),
+            &mut Reading::default(),
+        ) {
+            variables
+                .iter()
+                .for_each(|(name, value)| Silent.show(name, value, 5).unwrap());
+        }
+    });
+}
