@@ -190,7 +190,8 @@ fn singular_factors<T: Scalar + ComplexField>(
 /// Eigenvalues of a real matrix, and its eigenvectors if `vectors`. A complex pair is adjacent.
 pub fn real_eigen(a: &Mat, vectors: bool) -> Option<(Vec<C64>, CMat)> {
     let n = a.nrows();
-    let par = threads(n, n, n / 4);
+    // Much of the iteration is serial, so threads only pay from about order 1300.
+    let par = threads(n, n, n / 64);
     let (mut re, mut im) = (Diag::<f64>::zeros(n), Diag::<f64>::zeros(n));
     let mut packed = Mat::zeros(n, if vectors { n } else { 0 });
     let right = if vectors {

@@ -56,7 +56,10 @@ pub fn scale_up(a: &Mat, factor: f64) -> Mat {
 /// An upper bound on the product of nonnegative matrices. Where no term can underflow, a zero
 /// stays zero.
 pub fn mul_up(a: &Mat, b: &Mat) -> Mat {
-    let lesser = |least: f64, x: f64| if x > 0.0 && x < least { x } else { least };
+    let lesser = |least: f64, x: f64| {
+        let positive = if x > 0.0 { x } else { f64::INFINITY };
+        if positive < least { positive } else { least }
+    };
     let mut least_in_row = vec![f64::INFINITY; a.nrows()];
     for column in a.as_slice().chunks_exact(a.nrows().max(1)) {
         least_in_row

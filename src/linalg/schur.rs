@@ -3,6 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::balance::triangular_order;
+use super::eigen::{SLOW_ORDER, symmetric_eigen};
 use super::qr_iteration::{
     block_eigenvalues, complex_iteration, hessenberg, real_iteration, rotate,
 };
@@ -11,6 +12,9 @@ use super::{
     power_of_two,
 };
 use crate::progress::Progress;
+
+/// From this order on, a symmetric matrix is worth its own method.
+const SYMMETRIC_ORDER: usize = 32;
 
 /// A unitary `q` and an upper triangular `t`.
 pub struct Schur {
@@ -22,6 +26,18 @@ impl Schur {
     /// The Schur form of a real matrix: real eigenvalues are exactly real, pairs exactly conjugate.
     pub fn real(a: &Mat, progress: &Progress) -> Result<Self> {
         Self::compute(a, |mut h| {
+            // An irreducible symmetric matrix has no zeros to keep, and a far quicker method.
+            let n = h.nrows();
+            if (SYMMETRIC_ORDER..=SLOW_ORDER).contains(&n)
+                && (1..n).all(|i| h[(i, i - 1)] != 0.0)
+                && h == h.transpose()
+            {
+                let (values, q) = symmetric_eigen(&h)?;
+                return Ok(Self {
+                    q: complex(&q),
+                    t: complex(&Mat::from_diagonal(&values.into())),
+                });
+            }
             let mut q = hessenberg(&mut h, progress)?;
             real_iteration(&mut h, &mut q, progress)?;
             let mut schur = Self {

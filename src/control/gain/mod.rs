@@ -59,7 +59,7 @@ pub struct Peak {
 /// outside `(0, 1)`.
 pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak> {
     check_tolerance(tolerance)?;
-    let mut gains = Gains::new(system, progress)?;
+    let mut gains = Gains::new(system, Effort::Full, progress)?;
     let mut goal = tolerance;
     let mut rounds = if system.f.is_some() { 3 } else { 1 };
     loop {
@@ -151,11 +151,14 @@ pub(crate) struct Gains {
     quietest: usize,
     /// Terms summed, or steps taken, in the last refinement.
     pub terms: usize,
+    /// The system, as long as some of its bases have not been tried.
+    untried: Option<System>,
 }
 
 impl Gains {
-    pub fn new(system: &System, progress: &Progress) -> Result<Self> {
-        let analysis = Analysis::new(system, Effort::Full, progress)?;
+    /// With [`Effort::FirstProof`], further bases are tried only if the first is too noisy.
+    pub fn new(system: &System, effort: Effort, progress: &Progress) -> Result<Self> {
+        let analysis = Analysis::new(system, effort, progress)?;
         // Finer bases are cheaper to step through, so among quiet ones the first is taken.
         let noise = |index: usize| {
             noise_share(
@@ -171,6 +174,7 @@ impl Gains {
             analysis,
             quietest,
             terms: 0,
+            untried: (effort == Effort::FirstProof).then(|| system.clone()),
         })
     }
 
@@ -188,6 +192,25 @@ impl Gains {
 
     /// Narrows the enclosure toward `goal`, and says what stopped it short.
     pub fn refine(&mut self, goal: Goal, progress: &Progress) -> Result<Option<Shortfall>> {
+        let shortfall = self.refine_in_basis(goal, progress)?;
+        let Some(system) = self.untried.take_if(|_| shortfall.is_some()) else {
+            return Ok(shortfall);
+        };
+        let so_far = self.enclosure();
+        let terms = self.terms;
+        *self = Self {
+            terms,
+            ..Self::new(&system, Effort::Full, progress)?
+        };
+        self.analysis.gain.intersect(&so_far);
+        if shortfall == Some(Shortfall::Budget) {
+            Ok(shortfall)
+        } else {
+            self.refine_in_basis(goal, progress)
+        }
+    }
+
+    fn refine_in_basis(&mut self, goal: Goal, progress: &Progress) -> Result<Option<Shortfall>> {
         let Analysis {
             system,
             candidates,

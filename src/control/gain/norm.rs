@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 
 use super::hankel::HankelBounds;
 use super::{Gains, Goal, Shortfall, check_tolerance, relative_width};
+use crate::control::bound::analysis::Effort;
 use crate::control::bound::enclosure::Enclosure;
 use crate::control::system::{check_finite, overflow, shape};
 use crate::control::{Error, Progress, Result, System};
@@ -84,7 +85,7 @@ impl Norms {
             ..system.clone()
         };
         Ok(Self {
-            gains: Gains::new(&system, progress)?,
+            gains: Gains::new(&system, Effort::FirstProof, progress)?,
             direct: Enclosure {
                 lower: abs(d),
                 upper: abs(d),
@@ -224,7 +225,11 @@ pub(crate) fn convergence(
         .collect::<Result<_>>()?;
     if !system.time.is_discrete() {
         let start = norms
-            .finish(&Gains::new(&system, progress)?.enclosure(), 0, false)
+            .finish(
+                &Gains::new(&system, Effort::FirstProof, progress)?.enclosure(),
+                0,
+                false,
+            )
             .map(point)?;
         let mut history: Vec<(usize, f64, f64)> = [start].into_iter().chain(rough).collect();
         history.sort_by_key(|&(terms, ..)| terms);

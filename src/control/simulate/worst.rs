@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::simulate;
+use crate::control::bound::analysis::Effort;
 use crate::control::gain::stepper::Stepper;
 use crate::control::gain::{Gains, Goal, pieces};
 use crate::control::system::check_index;
@@ -43,7 +44,7 @@ pub fn worst_case(system: &System, output: usize, progress: &Progress) -> Result
     let n = system.order();
     let system = system.single_output(output);
     let c = system.output_matrix();
-    let mut gains = Gains::new(&system, progress)?;
+    let mut gains = Gains::new(&system, Effort::Full, progress)?;
     gains.refine(Goal::relative(1e-6), progress)?;
     let (gain, bound) = (gains.enclosure(), column(&system.w));
     let (goal, upper) = (
