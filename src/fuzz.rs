@@ -254,6 +254,7 @@ fn truncated_and_mutated_files_never_panic() {
         std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"))
             .unwrap()
             .map(|entry| entry.unwrap().path())
+            .filter(|path| path.extension().is_some())
             .collect();
     paths.sort();
     let mut samples: Vec<(String, Vec<u8>)> = paths

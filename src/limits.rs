@@ -36,12 +36,13 @@ pub fn matrix(rows: usize, columns: usize) -> Result<usize, Exceeded> {
 /// Checks that the process can have `bytes` more memory, so that a cap ends in an error and not
 /// in an abort. The memory is reserved and released without being touched.
 pub fn memory(bytes: usize) -> Result<(), Exceeded> {
-    const HEADROOM: usize = 64 << 20;
     if bytes < 1 << 18 {
         return Ok(());
     }
+    // A large job starts threads, and the allocator reserves an arena for each.
+    let headroom: usize = if bytes < 1 << 24 { 64 << 20 } else { 256 << 20 };
     let mut probe: Vec<u8> = Vec::new();
-    let outcome = probe.try_reserve_exact(bytes.saturating_add(HEADROOM));
+    let outcome = probe.try_reserve_exact(bytes.saturating_add(headroom));
     std::hint::black_box(&probe);
     outcome.map_err(|_| {
         Exceeded(format!(

@@ -144,7 +144,7 @@ pub const FUNCTIONS: &[Builtin] = &[
 fn state_matrix(call: &Call) -> Result<Mat> {
     let a = call.matrix("A")?;
     check_state_matrix(&a)?;
-    limits::memory(400 * a.len())?;
+    limits::memory(500 * a.len())?;
     Ok(a)
 }
 
@@ -170,7 +170,7 @@ fn krylov(call: &Call, a: &Mat, mut b: Mat) -> Result<Mat> {
 fn jordan_form(call: &mut Call) -> Result<Vec<Value>> {
     let (scale, a) = balance(&state_matrix(call)?);
     let modes = jordan(&a, &Schur::real(&a, &call.interpreter.progress)?)
-        .ok_or_else(|| invalid("A", "rounding hides the Jordan structure of A"))?;
+        .ok_or_else(|| invalid("A", "rounding hides the Jordan structure of A, or a chain is over the length limit of about 300"))?;
     let (mut v, mut form) = (
         scale_rows(&scale, &modes.v),
         CMat::zeros(a.nrows(), a.nrows()),

@@ -359,10 +359,8 @@ fn grow<T: Scalar>(a: &mut DMatrix<T>, rows: usize, columns: usize) -> Result<()
         return Ok(());
     }
     let appends = rows == a.nrows() || (columns == 1 && a.ncols() == 1);
-    let fits = appends
-        && rows
-            .checked_mul(columns)
-            .is_some_and(|count| count <= a.data.as_vec().capacity().min(limits::ELEMENTS));
+    let room = a.data.as_vec().capacity().min(limits::ELEMENTS);
+    let fits = appends && (1..=room).contains(&rows.saturating_mul(columns));
     if !fits {
         limits::matrix(rows, columns)?;
     }

@@ -1,6 +1,6 @@
 //! The bases worth trying for one system, and the best gains that they give together.
 
-use super::balanced::Balanced;
+use super::balanced::{Balanced, Stage};
 use super::closure::{Closed, ROUNDS, close, keep_least};
 use super::comparison::Comparison;
 use super::ellipsoid::Ellipsoids;
@@ -80,7 +80,7 @@ impl Analysis {
         };
         let fast = n > LARGE_ORDER && analysis.try_eigenvectors(progress)?;
         if effort == Effort::Full {
-            analysis.try_states(system);
+            analysis.try_states(system)?;
         }
         if !fast {
             analysis.try_groupings(effort, progress)?;
@@ -107,7 +107,7 @@ impl Analysis {
     }
 
     /// The states themselves as the basis, which is exact for a positive system.
-    fn try_states(&mut self, system: &System) {
+    fn try_states(&mut self, system: &System) -> Result<()> {
         let (a, n) = (&system.a, system.order());
         let diagonal = |i: usize| system.time.margin(a[(i, i)].into());
         // A stable comparison matrix has positive minors of order two, which is quick to refute.
@@ -118,13 +118,14 @@ impl Analysis {
         let dominated = |j: usize| {
             a.column(j).iter().map(|x| x.abs()).sum::<f64>() - a[(j, j)].abs() <= 2.0 * diagonal(j)
         };
-        if possible
-            && (n <= LARGE_ORDER || (0..n).any(dominated))
-            && let Ok(gain) = Comparison::in_states(std::slice::from_ref(system)).gain()
-        {
-            keep_least(&mut self.gain.upper, &self.system.mask(&gain));
-            self.proved = true;
+        if possible && (n <= LARGE_ORDER || (0..n).any(dominated)) {
+            Stage::Eigenvectors.reserve(n, system.h.ncols(), system.outputs())?;
+            if let Ok(gain) = Comparison::in_states(std::slice::from_ref(system)).gain() {
+                keep_least(&mut self.gain.upper, &self.system.mask(&gain));
+                self.proved = true;
+            }
         }
+        Ok(())
     }
 
     fn try_ellipsoids(&mut self, progress: &Progress) -> Result<()> {
@@ -139,6 +140,7 @@ impl Analysis {
 
     fn try_groupings(&mut self, effort: Effort, progress: &Progress) -> Result<()> {
         let (n, time) = (self.system.order(), self.system.time);
+        self.system.reserve_blocks()?;
         let schur = Schur::real(&self.system.a, progress)?;
         let values = schur.eigenvalues();
         Error::require_stable(&values, time, norm1(&self.system.a))?;
@@ -167,6 +169,7 @@ impl Analysis {
             progress.report("bounds", done as f64 / REACHES.len() as f64)?;
             let groups = group(&values, &all, |z| reach * time.margin(z));
             if std::mem::replace(&mut group_count, groups.len()) != groups.len() {
+                self.system.reserve_blocks()?;
                 let first = self.candidates.is_empty();
                 self.has_jordan_basis |= self
                     .try_modes(Modes::from_groups(&schur, &groups), progress)?

@@ -6,8 +6,26 @@ use crate::linalg::balance::{balance, reachable, scale_columns, scale_rows, unsc
 use crate::linalg::enclose::{TINY, abs_up, product_error, scale_up};
 use crate::linalg::{CMat, Mat, Vector, abs, complex, mul};
 
-/// Bytes of working memory for each entry of `A`.
-const BYTES_PER_ENTRY: usize = 200;
+/// Stages of a bound, by the working memory that they need beyond what is held before them.
+#[derive(Clone, Copy)]
+pub enum Stage {
+    /// Everything that rests on the eigenvectors alone.
+    Eigenvectors,
+    /// A Schur form, a basis with blocks, or an equation solved with them.
+    Blocks,
+}
+
+impl Stage {
+    /// Checks that the memory is there, for `n` states, `k` disturbances and `p` outputs.
+    pub fn reserve(self, n: usize, k: usize, p: usize) -> Result<()> {
+        // Bytes for each entry of A and of H: the most that was measured, and a margin.
+        let (square, input) = match self {
+            Self::Eigenvectors => (300, 160),
+            Self::Blocks => (480, 320),
+        };
+        Ok(limits::memory(n.max(p) * (square * n + input * k))?)
+    }
+}
 
 /// The system in the coordinates `x / scale`, with the observed rows as outputs.
 #[derive(Clone)]
@@ -26,7 +44,7 @@ pub struct Balanced {
 impl Balanced {
     pub fn new(system: &System) -> Result<Self> {
         let (n, k) = system.h.shape();
-        limits::memory(BYTES_PER_ENTRY * n.max(system.outputs()) * n.max(k))?;
+        Stage::Eigenvectors.reserve(n, k, system.outputs())?;
         let c = system.observed();
         let (mut scale, mut a) = balance(&system.a);
         let inverse = scale.map(f64::recip);
@@ -52,6 +70,12 @@ impl Balanced {
 
     pub fn order(&self) -> usize {
         self.a.nrows()
+    }
+
+    /// Checks that there is memory for a [`Stage::Blocks`].
+    pub fn reserve_blocks(&self) -> Result<()> {
+        let (n, k) = self.h.shape();
+        Stage::Blocks.reserve(n, k, self.c.as_ref().map_or(n, Mat::nrows))
     }
 
     pub fn output_matrix(&self) -> Mat {

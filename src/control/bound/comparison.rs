@@ -1,5 +1,6 @@
 //! The comparison system of one or more modes in a given basis.
 
+use super::balanced::Stage;
 use super::zonogon::vertex_maxima;
 use crate::control::system::shape;
 use crate::control::{Error, Method, Result, System, Time};
@@ -54,6 +55,8 @@ impl Comparison {
                 ),
             ));
         }
+        Stage::Blocks.reserve(n, modes[0].h.ncols(), modes[0].outputs())?;
+        crate::limits::memory(100 * modes.len() * n * n)?;
         if !is_finite(v) {
             return Err(Error::invalid(
                 "V",

@@ -29,6 +29,7 @@ pub struct Ellipsoids {
 
 impl Ellipsoids {
     pub fn new(system: &Balanced, progress: &Progress) -> Result<Self> {
+        system.reserve_blocks()?;
         let equation = Lyapunov::new(&system.a, progress)?;
         let (time, poles) = (system.time, equation.eigenvalues());
         Error::require_stable(&poles, time, norm1(&system.a))?;

@@ -304,7 +304,7 @@ impl<'a> Problem<'a> {
                 outcome => outcome?,
             };
             match b.map(|b| b.component_div(target).max()) {
-                Some(ratio) if ratio <= 1.0 => return Ok(mu),
+                Some(ratio) if ratio <= 1.0 - 0.5 * ROOM => return Ok(mu),
                 Some(ratio) => mu *= ratio * (1.0 + ROOM),
                 None => mu *= 2.0 * rho,
             }

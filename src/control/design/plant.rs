@@ -22,6 +22,8 @@ impl Plant {
     /// [`Error::Invalid`] unless `b` is finite and has a row for each state.
     pub fn new(system: System, b: DMatrix<f64>) -> Result<Self> {
         check_input_matrix("B", &b, &system.a)?;
+        // A design holds a Riccati equation of twice the order and the bounds of a closed loop.
+        crate::limits::memory(1500 * b.nrows() * b.nrows().max(b.ncols()))?;
         Ok(Self {
             system: System { c: None, ..system },
             b,

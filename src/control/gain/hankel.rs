@@ -3,6 +3,7 @@
 
 use nalgebra::DVector;
 
+use crate::control::bound::balanced::Stage;
 use crate::control::bound::enclosure::Enclosure;
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::lyapunov::Lyapunov;
@@ -14,6 +15,7 @@ const BUDGET: f64 = 1e10;
 
 /// The Lyapunov equations of the two Gramians of a stable system.
 fn gramian_equations(system: &System, progress: &Progress) -> Result<(Lyapunov, Lyapunov)> {
+    Stage::Blocks.reserve(system.order(), system.h.ncols(), system.outputs())?;
     let reach = Lyapunov::new(&system.a, progress)?;
     let observe = Lyapunov::new(&system.a.transpose(), progress)?;
     for equation in [&reach, &observe] {

@@ -13,7 +13,8 @@ pub(crate) use self::bernstein::pieces;
 pub use self::hankel::hankel_singular_values;
 pub(crate) use self::norm::convergence;
 pub use self::norm::{Accuracy, L1Norm, WorstCaseGain, l1_norm, worst_case_l1_norm};
-use super::bound::analysis::{Analysis, Candidate, Effort, LARGE_ORDER, noise_share};
+use super::bound::analysis::{Analysis, Candidate, Effort, noise_share};
+use super::bound::balanced::Stage;
 use super::bound::closure::attained;
 use super::bound::enclosure::Enclosure;
 use super::{Error, Progress, Result, System};
@@ -22,6 +23,8 @@ use crate::linalg::{Mat, largest};
 
 /// Bounds below this share of the largest are not held to the tolerance: rounding rules them.
 const NOISE_LEVEL: f64 = 1e-9;
+/// Up to this order a residual in twofold precision fits the work budget.
+const TWOFOLD_ORDER: usize = 1500;
 
 /// Why an enclosure is wider than was asked for. It holds all the same.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -222,6 +225,13 @@ impl Gains {
         if is_met(gain) {
             return Ok(None);
         }
+        let (n, k) = system.h.shape();
+        let stage = if candidate.frame.modes.blocks.len() == n {
+            Stage::Eigenvectors
+        } else {
+            Stage::Blocks
+        };
+        stage.reserve(n, k, gain.upper.nrows())?;
         let mut outcome;
         if system.time.is_discrete() {
             let first = if goal.relative < 1e-10 && goal.absolute == 0.0 {
@@ -248,7 +258,7 @@ impl Gains {
                 noise_share(&candidate.excitation.noise, &gain.upper) > 1e-3 * goal.relative;
             if noisy
                 && candidate.frame.precision == Precision::Working
-                && system.order() <= LARGE_ORDER
+                && system.order() <= TWOFOLD_ORDER
             {
                 candidate.frame.measure(system, Precision::Twofold);
                 candidate.excitation = candidate.frame.excite(&system.h, None);

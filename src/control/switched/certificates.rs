@@ -52,7 +52,8 @@ impl<'a> Certificates<'a> {
     /// Looks for the certificates that `method` allows, and explains why there is none.
     pub fn find(modes: &'a [System], method: Method, progress: &Progress) -> Result<Self> {
         let n = modes[0].order();
-        crate::limits::memory(200 * modes.len() * n * n)?;
+        let (k, p) = (modes[0].h.ncols(), modes[0].outputs());
+        crate::limits::memory(n.max(p) * n.max(k) * (900 + 250 * modes.len()))?;
         witness::refuse_unstable_modes(modes, progress)?;
         let bases = if method == Method::Ellipsoid {
             Vec::new()

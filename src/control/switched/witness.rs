@@ -10,6 +10,8 @@ use crate::number::short;
 /// The work of the search, in units of about a nanosecond, and the longest sequence tried.
 const BUDGET: usize = 300_000_000;
 const LONGEST: usize = 24;
+/// Dwell times tried for each mode in continuous time.
+const DWELL_TIMES: usize = 16;
 /// Growth below this is not told from rounding.
 const CLEAR_GROWTH: f64 = 1.0 + 1e-7;
 
@@ -44,24 +46,27 @@ struct Move {
 
 /// Refuses a system for which a beam search finds a periodic sequence that diverges.
 pub fn refuse_diverging_sequences(modes: &[System], progress: &Progress) -> Result<()> {
-    let moves = moves(modes, progress)?;
     let n = modes[0].order();
-    let width = (BUDGET / (LONGEST * moves.len() * (3000 + 20 * n.pow(3)))).clamp(1, 200);
+    crate::limits::memory((200 + 24 * DWELL_TIMES * modes.len()) * n * n)?;
+    let moves = moves(modes, progress)?;
+    let cost = moves.len().max(1) * (3000 + 20 * n.pow(3));
+    let width = (BUDGET / (LONGEST * cost)).clamp(1, 200);
+    let longest = (10 * BUDGET / cost).clamp(2, LONGEST);
     let mut beam: Vec<(f64, Vec<usize>, Mat)> = vec![(0.0, Vec::new(), crate::linalg::eye(n))];
     let continuous = !modes[0].time.is_discrete();
-    for length in 0..LONGEST {
+    for length in 0..longest {
         let mut longer: Vec<(f64, Vec<usize>, Mat)> = Vec::new();
         for (_, sequence, product) in &beam {
-            progress.report(
-                "searching for a diverging sequence",
-                length as f64 / LONGEST as f64,
-            )?;
             for (index, next) in moves.iter().enumerate().filter(|(_, next)| {
                 !continuous
                     || sequence
                         .last()
                         .is_none_or(|&last| moves[last].mode != next.mode)
             }) {
+                progress.report(
+                    "searching for a diverging sequence",
+                    length as f64 / longest as f64,
+                )?;
                 let product = mul(&next.transition, product);
                 let Ok(growth) = spectral_radius(&product) else {
                     continue;
@@ -129,8 +134,10 @@ fn moves(modes: &[System], progress: &Progress) -> Result<Vec<Move>> {
         let slowest = poles
             .iter()
             .fold(fastest, |least, &z| least.min(modulus(z)));
-        for level in 0..16 {
-            let exact = 0.05 / fastest * (80.0 * fastest / slowest).powf(f64::from(level) / 15.0);
+        for level in 0..DWELL_TIMES {
+            progress.check()?;
+            let share = level as f64 / (DWELL_TIMES - 1) as f64;
+            let exact = 0.05 / fastest * (80.0 * fastest / slowest).powf(share);
             // The dwell time is the one that the message shows.
             let duration = crate::number::general(exact, 3).parse().unwrap_or(exact);
             moves.extend(

@@ -75,19 +75,16 @@ pub fn explain(source: &Rc<Source>, stuck: usize) -> Diagnostic {
         }
     }
     let line_start = source.text[..stuck].rfind('\n').map_or(0, |at| at + 1);
-    let first_word = source.text[line_start..]
-        .split_whitespace()
-        .next()
-        .unwrap_or("");
-    if let Some((word, advice)) = FOREIGN.iter().find(|(word, _)| *word == first_word) {
-        return error(
-            Span {
-                start: line_start,
-                end: stuck,
-            },
-            format!("cub has no `{word}`"),
-        )
-        .note(*advice);
+    let first_word = source.text[line_start..].split_whitespace().next();
+    let last_word = before.map(|token| source.slice(token.span));
+    if let Some((word, advice)) = FOREIGN
+        .iter()
+        .find(|(word, _)| [first_word, last_word].contains(&Some(word)))
+    {
+        let start = before
+            .filter(|_| last_word == Some(word))
+            .map_or(line_start, |token| token.span.start);
+        return error(Span { start, end: stuck }, format!("cub has no `{word}`")).note(*advice);
     }
     let line_ends = culprit.is_none_or(|token| {
         token.span.start > stuck && source.text[stuck..token.span.start].contains('\n')
