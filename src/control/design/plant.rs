@@ -19,7 +19,8 @@ impl Plant {
     /// Adds the input matrix `b`. A design bounds the states, so any outputs are dropped.
     ///
     /// # Errors
-    /// [`Error::Invalid`] unless `b` is finite and has a row for each state.
+    /// [`Error::Invalid`] unless `b` is finite and has a row for each state, and [`Error::Limit`]
+    /// if a design would not fit in memory.
     pub fn new(system: System, b: DMatrix<f64>) -> Result<Self> {
         check_input_matrix("B", &b, &system.a)?;
         // A design holds a Riccati equation of twice the order and the bounds of a closed loop.
