@@ -1,0 +1,163 @@
+"""Runs cub beside NumPy and Octave, and prints the tables of docs/benchmarks.md.
+
+Needs cargo, NumPy and GNU time. Octave is left out if it is not installed, and the real plants
+unless CUB_PLANTS names their folder.
+"""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+CUB = str(HERE.parent / "target" / "release" / "cub")
+# A job is repeated until it has had this many seconds or this many runs.
+PATIENCE = 3.0
+RUNS = 15
+
+EXAMPLE = "A = -[4.4 9.2 4.1; 6.2 7.4 9.4; 7.9 1.8 9.2]; B = diag([3 2 1]); C = 0;"
+DENSE = "A = randn({0})/sqrt({0}) - 1.5*eye({0}); B = randn({0}, 3); C = 0;"
+DISCRETE = (
+    "A = randn(30); A = 0.95*A/max(abs(eig(A))); B = randn(30, 1); C = randn(1, 30);"
+)
+SWITCHED = (
+    "A = {randn(50), randn(50), randn(50)};"
+    "B = {randn(50, 35), randn(50, 35), randn(50, 35)};"
+)
+
+
+@dataclass
+class Measure:
+    seconds: float
+    megabytes: float
+    result: list[float]
+
+    def __str__(self) -> str:
+        return f"{duration(self.seconds)}, {self.megabytes:.0f} MB"
+
+
+def duration(seconds: float) -> str:
+    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def measure(command: list[str], whole: bool = False) -> Measure:
+    """The median time that `command` prints first or, if `whole`, that its process takes."""
+    probe = subprocess.run(
+        ["time", "-f", "\n%M", *command], capture_output=True, text=True, check=True
+    )
+    printed = [float(word) for word in probe.stdout.split()]
+    times = [] if whole else printed[:1]
+    while len(times) < RUNS and sum(times) < PATIENCE:
+        start = time.perf_counter()
+        output = subprocess.run(command, capture_output=True, check=True).stdout
+        elapsed = time.perf_counter() - start
+        times.append(elapsed if whole else float(output.split()[0]))
+    memory = int(probe.stderr.split()[-1]) / 1024
+    return Measure(statistics.median(times), memory, printed[1:])
+
+
+def cub(setup: str, job: str, whole: bool = False) -> Measure:
+    code = f"{setup} tic; r = {job}; fprintf('%.17g ', toc, r)"
+    return measure([CUB, "-e", code], whole)
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def table(*header: str) -> None:
+    print()
+    row(*header)
+    print("|---" * len(header) + "|")
+
+
+def race(title: str, setup: str, job: str, rival: str, whole: bool = False) -> None:
+    """One job in all three programs, on the same data."""
+    export = f"{setup} for f = {{'d.npz', 'd.mat'}}, save(f{{1}}, 'A', 'B', 'C'), end"
+    subprocess.run([CUB, "-e", export], check=True)
+    own = cub("load('d.mat');", job, whole)
+    commands = [[sys.executable, str(HERE / "numpy_jobs.py"), rival, "d.npz"]]
+    if shutil.which("octave"):
+        commands.append(["octave", "-qf", str(HERE / "octave_jobs.m"), rival, "d.mat"])
+    others = [measure(command, whole) for command in commands]
+    cells = [f"{other} ({other.seconds / own.seconds:.3g}×)" for other in others]
+    noise = 1e-9 * max(own.result)
+    pairs = zip(own.result, others[0].result, strict=True)
+    gap = max(abs(theirs / ours - 1) for ours, theirs in pairs if ours > noise)
+    agreement = "another bound" if rival == "formula" else f"{gap:.0e}"
+    row(title, own, *[*cells, "not run"][:2], agreement)
+
+
+def designs(folder: Path) -> None:
+    table("`design` on", "cub", "Norm of K", "Share of the LQR gain")
+    for name, plant in json.loads((folder / "reference.json").read_text()).items():
+        if "design" in plant:
+            job = f"norm(design(A, B, {plant['design']['target']}), 'fro')"
+            own = cub(f"load('{folder / plant['file']}');", job)
+            share = own.result[0] / plant["design"]["lqr_gain"]
+            row(f"`{name}`", own, f"{own.result[0]:.5g}", f"{share:.3f}")
+
+
+def tightness(folder: Path) -> None:
+    table("Plant", "States", "`ub`: median", "worst", "`vertex`: median", "worst")
+    for name, plant in json.loads((folder / "reference.json").read_text()).items():
+        if "exact" in plant:
+            code = (
+                f"load('{folder / plant['file']}'); c = compare(A, B, dt={plant['dt']});"
+                "r = [c.best, c.vertex] ./ c.exact;"
+                "r = r(c.exact > 1e-9*max(c.exact), :);"
+                "fprintf('%.3g ', rows(A), [median(r); max(r)])"
+            )
+            output = subprocess.check_output([CUB, "-e", code], text=True)
+            row(f"`{name}`", *output.split())
+
+
+def script(lines: int) -> Measure:
+    Path("long.cub").write_text(
+        "".join(f"x{i} = [1 -2; 3 {i}] * [4; 5];\n" for i in range(lines))
+    )
+    return measure([CUB, "long.cub"], whole=True)
+
+
+def growth() -> None:
+    table("Ten times the", "From", "To", "Time", "Memory")
+    small, large = (cub(DENSE.format(n), "ub(A, B)") for n in (320, 3200))
+    for title, before, after in [
+        ("order: `ub`, 320 to 3200", small, large),
+        ("script: 10,000 to 100,000 lines", script(10_000), script(100_000)),
+    ]:
+        factors = (after.seconds / before.seconds, after.megabytes / before.megabytes)
+        row(title, before, after, *(f"{factor:.3g}×" for factor in factors))
+
+
+def main() -> None:
+    subprocess.run(["cargo", "build", "--release", "-q"], cwd=HERE.parent, check=True)
+    named = os.environ.get("CUB_PLANTS")
+    folder = Path(named).resolve() if named else None
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        table("Job", "cub", "NumPy", "Octave", "NumPy's result differs by")
+        race("Start, Example 1, exit", EXAMPLE, "ub(A, B)", "formula", whole=True)
+        race("`ub`, dense order 1000", DENSE.format(1000), "ub(A, B)", "formula")
+        for name in ("iss", "cdplayer", "heat") if folder else ():
+            setup = f"load('{folder}/{name}.mat');"
+            race(f"`peak` on `{name}`", setup, "peak(A, B)", "quadrature")
+        job = "l1norm(A, B, C, 0, dt=1, tol=1e-12)"
+        race("`l1norm`, order 30", DISCRETE, job, "summation")
+        own = cub(SWITCHED, "max(itbf(A, B, 1:3).b)")
+        row("`itbf`, order 50, 3 modes", own, "", "", "")
+        growth()
+        if folder:
+            designs(folder)
+            tightness(folder)
+        os.chdir(HERE)
+
+
+if __name__ == "__main__":
+    main()
