@@ -1,0 +1,118 @@
+//! Stated limits are refused at once, by name.
+
+use crate::support::{Folder, fails, passes};
+
+#[test]
+fn sizes_beyond_the_limit_are_refused() {
+    for code in [
+        "zeros(1e6)",
+        "1:1e12",
+        "1:Inf",
+        "kron(ones(1000), ones(1000))",
+        "x = 1; x(1e9) = 1",
+        "x = 1; x(1e5, 1e5) = 1",
+        "x = zeros(0, 2); x(:, 1e18) = 1i",
+        "ones(1e5, 1) + ones(1, 1e5)",
+        "ones(1e5, 1) * ones(1, 1e5)",
+        "repmat(1, 1e9, 1e9)",
+        "diag(ones(1e5, 1))",
+        "linspace(0, 1, 1e12)",
+        "c = {}; c{1e9} = 1",
+        "c = {1}; while true, c = {c, c}; end",
+        "x = 1; x(ones(1, 1e5), ones(1, 1e5))",
+    ] {
+        fails(code, &["size limit"]);
+    }
+    fails("ub(-eye(5001))", &["order limit of 5000"]);
+    fails("jordan(diag(ones(400, 1), 1))", &["length limit"]);
+}
+
+#[test]
+fn depths_beyond_the_limit_are_refused() {
+    let folder = Folder::new();
+    for (open, close) in [
+        ("(", ")"),
+        ("[", "]"),
+        ("{", "}"),
+        ("abs(", ")"),
+        ("[1 - (", ")]"),
+        ("-", ""),
+        ("@() ", ""),
+        ("if 1\n", "\nend"),
+    ] {
+        folder
+            .write(
+                "deep.cub",
+                format!("{}1{};", open.repeat(100_000), close.repeat(100_000)),
+            )
+            .fails("load deep.cub", &["depth limit of 200"]);
+        folder
+            .write(
+                "fine.cub",
+                format!("{}1{};", open.repeat(100), close.repeat(100)),
+            )
+            .passes("load fine.cub");
+    }
+    fails(
+        "function f(), f(), end, f()",
+        &["recursion depth limit of 256"],
+    );
+    fails("f = @(f) f(f); f(f)", &["recursion depth limit"]);
+    fails("c = {}; while true, c = {c}; end", &["depth limit"]);
+    fails("s = struct(); while true, s.a = s; end", &["depth limit"]);
+    fails("f = @() 1; while true, f = @() f(); end", &["depth limit"]);
+    folder
+        .write("self.cub", "load self.cub")
+        .fails("load self.cub", &["recursion depth limit"]);
+}
+
+#[test]
+fn an_error_deep_in_brackets_does_not_backtrack_exponentially() {
+    for open in ["[1 - (", "[1 -(", "f(a, ", "{[a' ", "if 1, x = 1; else "] {
+        fails(&format!("{} ? ", open.repeat(90)), &["unexpected `?`"]);
+    }
+}
+
+#[test]
+fn long_flat_input_needs_no_deep_recursion() {
+    let folder = Folder::new();
+    let row = "1 -2.5 ".repeat(500) + "\n";
+    let code = format!(
+        "x = 0{}; y = 2{}; A = [{}]; assert([x y size(A) sum(A(:))], [1e5 2 1000 1000 -750000])",
+        "+1".repeat(100_000),
+        "'".repeat(100_000),
+        row.repeat(1000)
+    );
+    assert_eq!(folder.write("long.cub", code).cub(&["long.cub"]).err, "");
+    passes(
+        "x = []; c = {}; for k = 1:1e5, x(end + 1) = k; c{end + 1} = k; end, assert([x(end) c{end}], [1e5 1e5])",
+    );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_memory_cap_gives_an_error_and_not_an_abort() {
+    for code in [
+        "c = {}; for k = 1:99, c{k} = ones(2000) * k; d = c; end",
+        "a = ones(7000); b = a + 1; c = a + 2; d = a + 3; e = a + 4; f = a + 5;",
+        "x = 1; while true, x = [x x]; end",
+        "eig(ones(6000));",
+        "A = -eye(2600); A(1, 2) = 1; ub(A, ones(2600, 1));",
+        "A = -eye(1500); ub({A, A}, ones(1500, 1));",
+        "design(eye(1500), ones(1500, 1), 1);",
+    ] {
+        let mut shell = std::process::Command::new("sh");
+        let output = crate::support::finish(shell.args([
+            "-c",
+            "ulimit -v 2000000; exec \"$0\" -e \"$1\"",
+            env!("CARGO_BIN_EXE_cub"),
+            code,
+        ]));
+        assert!(
+            output.status == 1 && output.err.contains(" limit of "),
+            "{code}: {} {}",
+            output.status,
+            output.err
+        );
+    }
+}

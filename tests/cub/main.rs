@@ -1,0 +1,20 @@
+//! The integration tests, in one binary.
+
+mod bounds;
+mod cases;
+mod designs;
+mod docs;
+mod errors;
+mod exact;
+mod files;
+mod language;
+mod limits;
+mod octave;
+mod plants;
+#[cfg(unix)]
+mod repl;
+mod reports;
+mod runner;
+mod support;
+mod switching;
+mod text_files;

@@ -1,0 +1,193 @@
+//! Real benchmark plants. They are not part of the project: `CUB_PLANTS` names their folder.
+
+use std::path::PathBuf;
+
+use serde_json::Value;
+
+use crate::support::{fails, json, numbers, passes};
+
+fn folder() -> PathBuf {
+    std::path::absolute(
+        std::env::var_os("CUB_PLANTS").expect("CUB_PLANTS names the folder of the plants"),
+    )
+    .unwrap()
+}
+
+/// Each plant that has `key`: its name, the code that loads it, and its reference values.
+fn plants(key: &str) -> Vec<(String, String, Value)> {
+    let all: serde_json::Map<String, Value> =
+        serde_json::from_slice(&std::fs::read(folder().join("reference.json")).unwrap()).unwrap();
+    let load = |plant: &Value| {
+        format!(
+            "load('{}'); dt = {};",
+            folder().join(plant["file"].as_str().unwrap()).display(),
+            plant["dt"]
+        )
+    };
+    all.into_iter()
+        .filter(|(_, plant)| plant.get(key).is_some())
+        .map(|(name, plant)| (name, load(&plant), plant))
+        .collect()
+}
+
+/// `values` over the reference, sorted, for the states above the reference's noise.
+fn ratios(values: &Value, reference: &Value) -> Vec<f64> {
+    let reference = numbers(reference);
+    let noise = 1e-9 * reference.iter().copied().fold(0.0, f64::max);
+    let mut ratios: Vec<f64> = numbers(values)
+        .iter()
+        .zip(&reference)
+        .filter(|(_, exact)| **exact > noise)
+        .map(|(value, exact)| value / exact)
+        .collect();
+    ratios.sort_by(f64::total_cmp);
+    ratios
+}
+
+/// The accuracy of the reference values.
+const REFERENCE: f64 = 2e-6;
+
+#[test]
+#[ignore = "reads the plants in CUB_PLANTS"]
+fn ub_is_proved_and_between_the_exact_and_the_vertex_bound() {
+    for (name, load, plant) in plants("exact") {
+        let result = json(&format!("{load} ub(A, B, 1, dt=dt)"));
+        let excess = ratios(&result["b"], &plant["exact"]);
+        assert!(
+            result["proved"] == true && excess[0] >= 1.0 - REFERENCE,
+            "{name}"
+        );
+        match name.as_str() {
+            "j100" => assert!(excess[excess.len() - 1] <= 10.0),
+            "nn11" => assert!(excess[excess.len() - 1] <= 3.0),
+            "iss" | "cdplayer" => assert!(excess[excess.len() / 2] <= 1.05, "{name}"),
+            _ => assert!(
+                ratios(&result["b"], &plant["vertex"])
+                    .iter()
+                    .all(|&ratio| ratio <= 1.0 + REFERENCE),
+                "{name}"
+            ),
+        }
+    }
+}
+
+#[test]
+#[ignore = "reads the plants in CUB_PLANTS"]
+fn peak_encloses_the_exact_bound_and_worstcase_reaches_it() {
+    for (name, load, plant) in plants("exact") {
+        let result = json(&format!("{load} peak(A, B, 1, dt=dt)"));
+        assert!(
+            ratios(&result["upper"], &plant["exact"])[0] >= 1.0 - REFERENCE,
+            "{name}"
+        );
+        assert!(
+            ratios(&result["lower"], &plant["exact"])
+                .iter()
+                .all(|&ratio| ratio <= 1.0 + REFERENCE),
+            "{name}"
+        );
+        assert!(
+            ratios(&result["lower"], &result["upper"])[0] >= 1.0 - 1e-6,
+            "{name}"
+        );
+        passes(&format!(
+            "{load} b = peak(A, B, 1, dt=dt); [~, j] = max(b); x = simulate(A, B, worstcase(A, B, 1, j, dt=dt)).x(:, j); assert(x(end) >= 0.999*b(j)); assert(abs(x) <= b(j))"
+        ));
+    }
+}
+
+#[test]
+#[ignore = "reads the plants in CUB_PLANTS"]
+fn hankel_singular_values_match_the_published_ones() {
+    for (_, load, _) in plants("exact")
+        .iter()
+        .filter(|(_, load, _)| load.contains(".mat"))
+    {
+        passes(&format!(
+            "{load} assert(hankelsv(A, B, C)(1:10), hsv(1:10), -1e-6)"
+        ));
+    }
+}
+
+#[test]
+#[ignore = "reads the plants in CUB_PLANTS"]
+fn design_meets_each_target_with_less_gain_than_lqr() {
+    let mut shares = Vec::new();
+    for (name, load, plant) in plants("design") {
+        let target = &plant["design"]["target"];
+        let norm = json(&format!(
+            "{load} K = design(A, B, {target}); assert(peak(A + B*K, B).lower <= {target}); norm(K, 'fro')"
+        ));
+        shares.push(norm.as_f64().unwrap() / plant["design"]["lqr_gain"].as_f64().unwrap());
+        assert!(shares[shares.len() - 1] <= 1.0, "{name}");
+    }
+    shares.sort_by(f64::total_cmp);
+    assert!(shares.len() == 9 && shares[4] <= 0.8, "{shares:?}");
+}
+
+#[test]
+#[ignore = "reads the plants in CUB_PLANTS"]
+fn algorithm_4_4_either_keeps_its_target_or_points_to_the_default() {
+    for (name, load, plant) in plants("design") {
+        let target = &plant["design"]["target"];
+        let output = crate::support::run(&format!(
+            "{load} K = design(A, B, {target}, method='canonical'); assert(peak(A + B*K, B).lower <= {target})"
+        ));
+        assert!(
+            output.status == 0 || output.err.contains("the default method"),
+            "{name}: {}",
+            output.err
+        );
+    }
+}
+
+#[test]
+#[ignore = "reads the MAT-files beside CUB_PLANTS"]
+fn matlabs_own_files_load() {
+    let load = |name: &str| {
+        format!(
+            "load('{}.mat');",
+            folder().join("../cases/mat").join(name).display()
+        )
+    };
+    let values = "theta0 = pi/4*(0:8); M = [1 2 3 4 5; 2 0 0 0 0; 3 0 0 0 0]; v = [sqrt(2) e pi];";
+    for (file, check) in [
+        (
+            "big_endian",
+            "assert(floats, [2 3; 3 4]); assert(strings, {'hello', 'world'})",
+        ),
+        (
+            "testcell_7.4_GLNX86",
+            "assert(testcell(2:4), {1, 1:2, 1:3})",
+        ),
+        (
+            "testcomplex_7.4_GLNX86",
+            "assert(testcomplex, exp(1i*theta0), 1e-15)",
+        ),
+        ("testmatrix_4.2c_SOL2", "assert(testmatrix, M)"),
+        ("testmatrix_6.1_SOL2", "assert(testmatrix, M)"),
+        ("testmatrix_7.4_GLNX86", "assert(testmatrix, M)"),
+        (
+            "testmulti_7.4_GLNX86",
+            "assert({a, theta}, {M, theta0}, 1e-15)",
+        ),
+        ("testsparse_6.1_SOL2", "assert(testsparse, M)"),
+        ("testsparse_7.4_GLNX86", "assert(testsparse, M)"),
+        (
+            "teststring_7.4_GLNX86",
+            "assert(teststring(2:8), 'Do nine')",
+        ),
+        (
+            "teststruct_7.4_GLNX86",
+            "assert({teststruct.doublefield, teststruct.complexfield}, {v, v*(1 + 1i)}, 1e-15)",
+        ),
+    ] {
+        passes(&format!("{values} {} {check}", load(file)));
+    }
+    fails(&load("testhdf5_7.4_GLNX86"), &["version 7.3"]);
+    assert!(
+        crate::support::run(&load("test3dmatrix_7.4_GLNX86"))
+            .err
+            .contains("`test3dmatrix`, which is a 3-D array")
+    );
+}
