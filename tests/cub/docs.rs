@@ -29,11 +29,12 @@ fn every_functions_example_runs() {
     let names: Vec<&str> = reference
         .lines()
         .filter_map(|line| {
-            line.strip_prefix("### ").or(line
-                .strip_prefix("| `")
-                .filter(|row| row.ends_with("` |") && row.matches(" | ").count() == 2)?
-                .split(['(', '`'])
-                .next())
+            line.strip_prefix("### ").or_else(|| {
+                line.strip_prefix("| `")
+                    .filter(|row| row.ends_with("` |") && row.matches(" | ").count() == 2)?
+                    .split(['(', '`'])
+                    .next()
+            })
         })
         .collect();
     assert!(names.len() > 130, "{}", names.len());
