@@ -5,7 +5,7 @@ use std::any::Any;
 use crate::lang::builtin::one;
 use crate::lang::record::{Cell, Origin, Panel, Record};
 use crate::lang::{Result, Value};
-use crate::linalg::{C64, Vector};
+use crate::linalg::{C64, Vector, largest};
 use crate::number::{pole, short};
 
 /// A heading and the cells under it.
@@ -75,10 +75,11 @@ impl Draft {
 
     /// The field `poles`, and a line of them in which a pair stands once.
     pub fn poles(self, poles: &[C64]) -> Self {
+        let noise = 1e-14 * largest(poles.iter().map(|z| z.norm()));
         let listed: Vec<String> = poles
             .iter()
             .filter(|z| z.im >= 0.0)
-            .map(|&z| pole(z))
+            .map(|&z| pole(if z.norm() < noise { C64::ZERO } else { z }))
             .collect();
         self.field("poles", poles)
             .line(format!("poles: {}", listed.join(", ")))

@@ -53,7 +53,8 @@ impl Console {
     fn room(&self) -> Option<Room> {
         let size = || console::Term::stdout().size_checked().unwrap_or((24, 80));
         self.is_terminal.then(size).map(|(rows, columns)| Room {
-            rows: usize::from(rows).max(40),
+            // The rest is for a table's title, frame and notes.
+            rows: usize::from(rows).saturating_sub(10).max(40),
             width: usize::from(columns).max(20),
         })
     }

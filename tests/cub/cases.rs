@@ -178,3 +178,8 @@ fn canonical_design_meets_a_target_that_its_first_mu_only_touches() {
     // For x' = u + w the pole -1 gives the bound 1 exactly.
     passes("K = design(0, 1, 1, method=\"canonical\"); assert(K, -1, 1e-9); assert(K.b <= 1)");
 }
+
+#[test]
+fn overflow_in_the_proof_leaves_no_nan() {
+    passes("r = ub(-1e308); assert(r.b >= 1e-308 && r.modal >= 1e-308)");
+}

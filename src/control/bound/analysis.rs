@@ -341,7 +341,8 @@ impl Analysis {
                 bound[j] = if bound[j] == 0.0 {
                     0.0
                 } else {
-                    up(bound[j] * modulus(divisor))
+                    // Where overflow has left NaN, only infinity is known to be a bound.
+                    up(bound[j] * modulus(divisor)).min(f64::INFINITY)
                 };
             }
         }

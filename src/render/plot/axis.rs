@@ -35,7 +35,17 @@ impl Axis {
                 (low.min(x), high.max(x))
             })
         };
-        let mut x = Self::new(ends(&mut points().map(|point| point.0)), 0.0, across, false);
+        // A curve that turns back would touch the sides, where one against time should reach them.
+        let turns = chart
+            .series
+            .iter()
+            .any(|series| series.points.windows(2).any(|pair| pair[1].0 < pair[0].0));
+        let mut x = Self::new(
+            ends(&mut points().map(|point| point.0)),
+            if turns { 0.04 } else { 0.0 },
+            across,
+            false,
+        );
         if !chart.categories.is_empty() {
             let count = chart.categories.len();
             let ticks = chart
@@ -101,6 +111,14 @@ impl Axis {
             1.0
         };
         let (low, high) = (low - pad, high + pad);
+        if logarithmic && high - low <= 2.5 {
+            return Self {
+                low,
+                high,
+                logarithmic,
+                ticks: Self::ticks_within_decades(10f64.powf(low), 10f64.powf(high), ticks),
+            };
+        }
         // A step of at most half the range leaves at least two ticks.
         let rough = ((high - low) / ticks as f64).min(0.25 * (high - low));
         let power = 10f64.powf(rough.log10().floor());
@@ -109,11 +127,7 @@ impl Axis {
             .map(|multiple| multiple * power)
             .find(|&step| step >= 0.8 * rough)
             .unwrap_or(10.0 * power);
-        let step = if logarithmic && high - low > 2.0 {
-            step.max(1.0)
-        } else {
-            step
-        };
+        let step = if logarithmic { step.max(1.0) } else { step };
         let digits = ((size + pad) / step).log10().ceil().clamp(4.0, 14.0) as usize + 1;
         let tick = |k: i64| {
             let value = k as f64 * step + 0.0;
@@ -132,6 +146,20 @@ impl Axis {
                 .map(tick)
                 .collect(),
         }
+    }
+
+    /// Round values for a logarithmic axis that is too short for powers of ten alone.
+    fn ticks_within_decades(low: f64, high: f64, ticks: usize) -> Vec<(f64, String)> {
+        if high < 8.0 * low {
+            return Self::new((low, high), 0.0, ticks, false).ticks;
+        }
+        let power = 10f64.powf(low.log10().floor());
+        [1.0, 10.0, 100.0, 1000.0]
+            .into_iter()
+            .flat_map(|decade| [1.0, 2.0, 5.0].map(|multiple| multiple * decade * power))
+            .filter(|value| (low..=high).contains(value))
+            .map(|value| (value, general(value, 3)))
+            .collect()
     }
 
     /// Where `value` lies, from 0 at the low end to 1 at the high.
