@@ -126,10 +126,9 @@ pub fn read(text: &str, reading: &mut Reading) -> Result<Variables> {
         reading,
     };
     let first = blocks.row()?;
-    let count = first
-        .get(2)
-        .and_then(|count| count.trim().parse::<usize>().ok());
-    let Some(count) = count.filter(|_| first.iter().map(str::trim).take(2).eq(MARKER)) else {
+    let known = first.get(0).map(str::trim) == Some(MARKER[0])
+        && first.get(1).and_then(whole) == whole(MARKER[1]);
+    let Some(count) = first.get(2).and_then(whole).filter(|_| known) else {
         return fail!(
             "its first line must be `{}` and a count; a later cub may have written it",
             MARKER.join(",")
@@ -144,6 +143,12 @@ pub fn read(text: &str, reading: &mut Reading) -> Result<Variables> {
         }
         Err(_) => Ok(variables),
     }
+}
+
+/// A count, which a spreadsheet may have turned into `2.00` or `2.0E+00`.
+fn whole(cell: &str) -> Option<usize> {
+    let count: f64 = cell.trim().parse().ok()?;
+    (count >= 0.0 && count.fract() == 0.0).then_some(count as usize)
 }
 
 struct Blocks<'r> {
@@ -175,12 +180,7 @@ impl Blocks<'_> {
                 .strip_prefix('\'')
                 .unwrap_or(cell(i).trim_start())
         };
-        let size = |i: usize| {
-            cell(i)
-                .trim()
-                .parse::<usize>()
-                .map_err(|_| self.error("a size is missing"))
-        };
+        let size = |i: usize| whole(cell(i)).ok_or_else(|| self.error("a size is missing"));
         let value = match cell(1).trim() {
             _ if depth > limits::NESTING => {
                 return fail!("it is nested beyond the depth limit of {}", limits::NESTING);
@@ -231,10 +231,10 @@ impl Blocks<'_> {
                 .take(columns)
                 .map(|cell| cell.trim().parse().ok())
                 .collect();
-            let whole =
+            let complete =
                 row.len() >= columns && row.iter().skip(columns).all(|cell| cell.trim().is_empty());
             entries.extend(
-                numbers.filter(|_| whole).ok_or_else(|| {
+                numbers.filter(|_| complete).ok_or_else(|| {
                     self.error(&format!("a row of {columns} numbers belongs here"))
                 })?,
             );

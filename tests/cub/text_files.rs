@@ -123,3 +123,13 @@ fn scripts_run_in_any_encoding_and_line_end() {
 fn a_matlab_script_of_assignments_loads_apart_from_the_workspace() {
     Folder::new().write("plant.m", "clear all; close all; clc\r\nA = [0, 1;\r\n -2, -3];  % plant\r\nB = [0 1]';\r\n").passes("x = 1; s = load('plant.m'); load plant.m B\nassert({s.A, B, x}, {[0 1; -2 -3], [0; 1], 1})");
 }
+
+#[test]
+fn blocks_survive_a_spreadsheets_number_format() {
+    Folder::new()
+        .write(
+            "k.csv",
+            "cub variables,1.00,1.00,\nK,real,1.00E+00,2.00\n1.50,-2.00,,\n",
+        )
+        .passes("load k.csv\nassert(K, [1.5 -2])");
+}
