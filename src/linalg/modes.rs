@@ -171,7 +171,8 @@ impl Modes {
             let w = inverse(v).ok()?;
             let defect = Product::new(&w, v, Precision::Working)
                 .distance(&Product::exact(CMat::identity(n, n)));
-            return Some((w.clone(), abs_up(&w), defect));
+            let size = abs_up(&w);
+            return Some((w, size, defect));
         }
         let real = v.map_with_location(|_, j, z| if partners[j] < j { -z.im } else { z.re });
         let w = inverse(&real).ok()?;

@@ -6,7 +6,7 @@ use cub::control::{
 use cub::nalgebra::DVector;
 use fastrand::Rng;
 
-use crate::support::{Mat, attained_gains, passes, random, sampled, stable};
+use crate::support::{Mat, attained_gains, passes, random, sampled, stable, time_domain};
 
 /// The step of a continuous-time simulation.
 const STEP: f64 = 0.004;
@@ -28,18 +28,10 @@ fn case(seed: u64) -> Case {
     } else {
         attained_gains(&sampled(&a, &h, Some(STEP)), 25_000)
     };
-    let system = System::new(
-        a,
-        h,
-        if discrete {
-            Time::Discrete
-        } else {
-            Time::Continuous
-        },
-    )
-    .unwrap()
-    .with_bound(w.clone())
-    .unwrap();
+    let system = System::new(a, h, time_domain(discrete))
+        .unwrap()
+        .with_bound(w.clone())
+        .unwrap();
     Case { system, w, gains }
 }
 

@@ -1,10 +1,10 @@
 //! Designs, checked by simulating the closed loop.
 
-use cub::control::{Plant, Progress, System, Time, design};
+use cub::control::{Plant, Progress, System, design};
 use cub::nalgebra::DVector;
 use fastrand::Rng;
 
-use crate::support::{Mat, attained_gains, fails, passes, random, sampled};
+use crate::support::{Mat, attained_gains, fails, passes, random, sampled, time_domain};
 
 /// The largest magnitudes under `|w| ≤ F·max|x| + 1`, with the maximum over a window of the past.
 /// The disturbance takes the states in turn, and pushes each as hard as it may.
@@ -64,18 +64,10 @@ fn gains_keep_their_targets_under_delayed_state_dependent_disturbances() {
             if seed % 4 < 2 { 0.2 / gains.sum() } else { 0.0 },
         );
         let target = gains.column_sum() * 1.4;
-        let system = System::new(
-            a.clone(),
-            h.clone(),
-            if discrete {
-                Time::Discrete
-            } else {
-                Time::Continuous
-            },
-        )
-        .unwrap()
-        .with_state_dependence(f.clone())
-        .unwrap();
+        let system = System::new(a.clone(), h.clone(), time_domain(discrete))
+            .unwrap()
+            .with_state_dependence(f.clone())
+            .unwrap();
         let plant = Plant::new(system, b.clone()).unwrap();
         let result = design(&plant, &target, &Progress::default()).unwrap();
         let reached = attack(

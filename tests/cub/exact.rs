@@ -8,7 +8,7 @@ use fastrand::Rng;
 use num_rational::BigRational;
 use num_traits::{Signed, Zero};
 
-use crate::support::{Mat, random};
+use crate::support::{Mat, random, time_domain};
 
 fn exact(x: f64) -> BigRational {
     BigRational::from_float(x).unwrap()
@@ -125,11 +125,7 @@ fn proved_bounds_enclose_the_exact_one_however_ill_conditioned() {
     let progress = Progress::default();
     let (mut proved, mut hard) = (0, 0);
     for seed in 0..390 {
-        let time = if seed % 2 == 0 {
-            Time::Discrete
-        } else {
-            Time::Continuous
-        };
+        let time = time_domain(seed % 2 == 0);
         let (digits, margin) = (
             seed as i32 % 13,
             [0.25, 2f64.powi(-8), 2f64.powi(-34)][seed as usize % 3],
@@ -178,11 +174,7 @@ fn matrices_that_are_unstable_by_less_than_the_eigenvalue_error_get_no_bound() {
     let progress = Progress::default();
     let mut tried = 0;
     for seed in 0..300 {
-        let time = if seed % 2 == 0 {
-            Time::Discrete
-        } else {
-            Time::Continuous
-        };
+        let time = time_domain(seed % 2 == 0);
         let margin = [0.0, -(2f64.powi(-40)), -(2f64.powi(-28))][seed as usize % 3];
         let Some((system, _)) =
             hidden_positive(&mut Rng::with_seed(seed), time, margin, 2 + seed as i32 % 7)

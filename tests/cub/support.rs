@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use cub::control::Time;
 use cub::nalgebra::DMatrix;
 use fastrand::Rng;
 use serde_json::Value;
@@ -113,6 +114,14 @@ pub fn numbers(value: &Value) -> Vec<f64> {
         || vec![value.as_f64().unwrap()],
         |items| items.iter().flat_map(numbers).collect(),
     )
+}
+
+pub fn time_domain(discrete: bool) -> Time {
+    if discrete {
+        Time::Discrete
+    } else {
+        Time::Continuous
+    }
 }
 
 pub fn random(rng: &mut Rng, rows: usize, columns: usize) -> Mat {

@@ -6,7 +6,7 @@ use cub::control::{
 use cub::nalgebra::DVector;
 use fastrand::Rng;
 
-use crate::support::{Mat, fails, passes, random, sampled};
+use crate::support::{Mat, fails, passes, random, sampled, time_domain};
 
 /// The most that each of `rows` reaches from rest over every sequence of `depth` modes, `|w| ≤ 1`.
 fn enumerate(modes: &[(Mat, Mat)], rows: &Mat, depth: u32) -> DVector<f64> {
@@ -127,15 +127,7 @@ fn no_switching_passes_a_bound_and_the_reported_sequence_attains_the_lower_one()
     let progress = Progress::default();
     for seed in 0..16 {
         let mut rng = Rng::with_seed(seed);
-        let (n, count, time) = (
-            rng.usize(2..6),
-            rng.usize(2..5),
-            if seed % 2 == 0 {
-                Time::Discrete
-            } else {
-                Time::Continuous
-            },
-        );
+        let (n, count, time) = (rng.usize(2..6), rng.usize(2..5), time_domain(seed % 2 == 0));
         // Contractions in a common hidden basis have a common quadratic Lyapunov function.
         let basis = Mat::identity(n, n) + random(&mut rng, n, n) * 0.4;
         let mut mode = || {

@@ -32,7 +32,7 @@ const REACHES: [f64; 10] = [
     2.0,
     f64::INFINITY,
 ];
-/// Above this order, twofold precision is not used, and groups only if eigenvectors do badly.
+/// Above this order a closed form has no twofold precision, and groups only if eigenvectors do badly.
 pub const LARGE_ORDER: usize = 300;
 /// Noise above this share of a bound is worth twofold precision.
 const NOISE: f64 = 1e-10;
@@ -119,7 +119,7 @@ impl Analysis {
             a.column(j).iter().map(|x| x.abs()).sum::<f64>() - a[(j, j)].abs() <= 2.0 * diagonal(j)
         };
         if possible && (n <= LARGE_ORDER || (0..n).any(dominated)) {
-            Stage::Eigenvectors.reserve(n, system.h.ncols(), system.outputs())?;
+            self.system.reserve(Stage::Eigenvectors)?;
             if let Ok(gain) = Comparison::in_states(std::slice::from_ref(system)).gain() {
                 keep_least(&mut self.gain.upper, &self.system.mask(&gain));
                 self.proved = true;
@@ -140,7 +140,7 @@ impl Analysis {
 
     fn try_groupings(&mut self, effort: Effort, progress: &Progress) -> Result<()> {
         let (n, time) = (self.system.order(), self.system.time);
-        self.system.reserve_blocks()?;
+        self.system.reserve(Stage::Blocks)?;
         let schur = Schur::real(&self.system.a, progress)?;
         let values = schur.eigenvalues();
         Error::require_stable(&values, time, norm1(&self.system.a))?;
@@ -169,7 +169,7 @@ impl Analysis {
             progress.report("bounds", done as f64 / REACHES.len() as f64)?;
             let groups = group(&values, &all, |z| reach * time.margin(z));
             if std::mem::replace(&mut group_count, groups.len()) != groups.len() {
-                self.system.reserve_blocks()?;
+                self.system.reserve(Stage::Blocks)?;
                 let first = self.candidates.is_empty();
                 self.has_jordan_basis |= self
                     .try_modes(Modes::from_groups(&schur, &groups), progress)?

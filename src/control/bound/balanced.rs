@@ -72,10 +72,10 @@ impl Balanced {
         self.a.nrows()
     }
 
-    /// Checks that there is memory for a [`Stage::Blocks`].
-    pub fn reserve_blocks(&self) -> Result<()> {
+    /// Checks that there is memory for `stage`.
+    pub fn reserve(&self, stage: Stage) -> Result<()> {
         let (n, k) = self.h.shape();
-        Stage::Blocks.reserve(n, k, self.c.as_ref().map_or(n, Mat::nrows))
+        stage.reserve(n, k, self.c.as_ref().map_or(n, Mat::nrows))
     }
 
     pub fn output_matrix(&self) -> Mat {

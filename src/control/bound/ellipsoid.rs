@@ -4,7 +4,7 @@
 //! `x'S⁻¹x ≤ 1` attracts every trajectory if `AS + SA' + αS + Q/α ≺ 0` (Brockman and Corless 1998),
 //! or `ASA'/(1-α) + Q/α ≺ S` in discrete time. Then `|c x| ≤ sqrt(c S c')`.
 
-use super::balanced::Balanced;
+use super::balanced::{Balanced, Stage};
 use super::closure::keep_least;
 use super::comparison::by_columns;
 use crate::control::error::attempt;
@@ -29,7 +29,7 @@ pub struct Ellipsoids {
 
 impl Ellipsoids {
     pub fn new(system: &Balanced, progress: &Progress) -> Result<Self> {
-        system.reserve_blocks()?;
+        system.reserve(Stage::Blocks)?;
         let equation = Lyapunov::new(&system.a, progress)?;
         let (time, poles) = (system.time, equation.eigenvalues());
         Error::require_stable(&poles, time, norm1(&system.a))?;

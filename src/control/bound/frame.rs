@@ -17,7 +17,6 @@ use crate::linalg::enclose::{
     Precision, Product, abs_up, add_up, down, fixed_point, gamma, mul_up, scale_up, up,
 };
 use crate::linalg::modes::{Block, Modes, Side};
-
 use crate::linalg::{C64, CMat, Mat, columns, complex, modulus, mul, rows};
 
 /// Above this many (output, mode, disturbance) triples, pairs are not integrated one by one.

@@ -225,13 +225,12 @@ impl Gains {
         if is_met(gain) {
             return Ok(None);
         }
-        let (n, k) = system.h.shape();
-        let stage = if candidate.frame.modes.blocks.len() == n {
+        let stage = if candidate.frame.modes.blocks.len() == system.order() {
             Stage::Eigenvectors
         } else {
             Stage::Blocks
         };
-        stage.reserve(n, k, gain.upper.nrows())?;
+        system.reserve(stage)?;
         let mut outcome;
         if system.time.is_discrete() {
             let first = if goal.relative < 1e-10 && goal.absolute == 0.0 {
