@@ -141,10 +141,11 @@ fn design(call: &mut Call) -> Result<Vec<Value>> {
         );
         let table = [
             words("state", labels.clone()),
-            column("target", target, Cell::Number),
+            // Rounded like the bound, so that a bound that meets it never shows above it.
+            column("target", target, Cell::Upper),
             column("guaranteed", &design.b, Cell::Upper),
         ];
-        with_gain(draft.table(table), design)
+        with_gain(draft.table(table), design, plant.system.time)
     };
     let Some(choices) = canonical_choices(call)? else {
         let design = control::design(&plant, &target, progress)?;
@@ -228,12 +229,12 @@ fn canonical_choices(call: &Call) -> Result<Option<Choices>> {
     }
 }
 
-fn with_gain(draft: Draft, design: &Design) -> Draft {
+fn with_gain(draft: Draft, design: &Design, time: Time) -> Draft {
     draft
         .shown("K", design.k.clone())
         .field("Acl", design.closed_loop.clone())
         .field("b", design.b.clone())
-        .poles(&design.poles)
+        .poles(&design.poles, time)
 }
 
 fn canonical(call: &mut Call) -> Result<Vec<Value>> {
@@ -319,7 +320,7 @@ fn minub(call: &mut Call) -> Result<Vec<Value>> {
         ),
     )
     .table(table);
-    with_gain(draft, &design)
+    with_gain(draft, &design, Time::Discrete)
         .field("formula", formula)
         .field("floor", floor)
         .field("reason", reason)

@@ -2,10 +2,11 @@
 
 use std::any::Any;
 
+use crate::control::Time;
 use crate::lang::builtin::one;
 use crate::lang::record::{Cell, Origin, Panel, Record};
 use crate::lang::{Result, Value};
-use crate::linalg::{C64, Vector, largest};
+use crate::linalg::{C64, Vector};
 use crate::number::{pole, short};
 
 /// A heading and the cells under it.
@@ -74,8 +75,9 @@ impl Draft {
     }
 
     /// The field `poles`, and a line of them in which a pair stands once.
-    pub fn poles(self, poles: &[C64]) -> Self {
-        let noise = 1e-14 * largest(poles.iter().map(|z| z.norm()));
+    pub fn poles(self, poles: &[C64], time: Time) -> Self {
+        // In continuous time a tiny pole is a slow one, and shown as 0 it would look unstable.
+        let noise = if time.is_discrete() { 1e-14 } else { 0.0 };
         let listed: Vec<String> = poles
             .iter()
             .filter(|z| z.im >= 0.0)
