@@ -2,6 +2,7 @@
 
 mod bounds;
 mod cases;
+mod compatibility;
 mod designs;
 mod docs;
 mod errors;
