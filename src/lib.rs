@@ -36,6 +36,7 @@ mod lang;
 mod limits;
 mod linalg;
 mod number;
+mod optimise;
 mod progress;
 mod render;
 

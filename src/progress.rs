@@ -1,8 +1,11 @@
 //! The handle through which a long computation reports progress and is stopped.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
+
+/// How often a wait looks for a request to stop: too briefly for a person to notice.
+const POLL: Duration = Duration::from_millis(50);
 
 type Listener = dyn Fn(&str, f64) + Send + Sync;
 
@@ -72,16 +75,36 @@ impl Progress {
         if !large {
             return Ok(work());
         }
-        let (sender, receiver) = mpsc::channel();
+        let result = Arc::new(Mutex::new(None));
+        let slot = Arc::clone(&result);
+        self.wait_for(
+            task,
+            Box::new(move || {
+                let value = Some(work());
+                if let Ok(mut slot) = slot.lock() {
+                    *slot = value;
+                }
+            }),
+        )?;
+        result
+            .lock()
+            .ok()
+            .and_then(|mut slot| slot.take())
+            .ok_or(Interrupted)
+    }
+
+    /// The part of [`watch`](Self::watch) that is compiled once, and not for each kind of work.
+    fn wait_for(&self, task: &str, work: Box<dyn FnOnce() + Send>) -> Result<(), Interrupted> {
+        let (running, ended) = mpsc::channel::<()>();
         std::thread::Builder::new()
-            .spawn(move || sender.send(work()).is_ok())
+            .spawn(move || {
+                work();
+                drop(running);
+            })
             .map_err(|_| Interrupted)?;
-        loop {
-            match receiver.recv_timeout(Duration::from_millis(50)) {
-                Ok(result) => return Ok(result),
-                Err(mpsc::RecvTimeoutError::Timeout) => self.report(task, 0.0)?,
-                Err(mpsc::RecvTimeoutError::Disconnected) => return Err(Interrupted),
-            }
+        while ended.recv_timeout(POLL) == Err(mpsc::RecvTimeoutError::Timeout) {
+            self.report(task, 0.0)?;
         }
+        Ok(())
     }
 }

@@ -1,114 +1,74 @@
 //! The table of functions. Each checks its arguments, calls down, and wraps the result.
 
-mod assertions;
-mod bounds;
-mod classical;
-mod construct;
-mod design;
-mod entrywise;
-mod errors;
-mod files;
-mod gains;
-mod linear;
-mod plot;
-mod printf;
-mod reduce;
+mod control;
+mod general;
 mod result;
-mod session;
-mod shape;
-mod simulation;
-mod switched;
-mod system;
-mod text;
 
-use crate::lang::builtin::{Builtin, Call, Param, Topic};
-use crate::lang::{Result, Value};
+use crate::lang::builtin::Topic;
 
 pub const TOPICS: &[Topic] = &[
     Topic {
         title: "Bounds",
-        functions: bounds::FUNCTIONS,
+        functions: control::bounds::FUNCTIONS,
     },
     Topic {
         title: "Peak-to-peak gains",
-        functions: gains::FUNCTIONS,
+        functions: control::gains::FUNCTIONS,
     },
     Topic {
         title: "Simulation",
-        functions: simulation::FUNCTIONS,
+        functions: control::simulation::FUNCTIONS,
     },
     Topic {
         title: "Design",
-        functions: design::FUNCTIONS,
+        functions: control::design::FUNCTIONS,
     },
     Topic {
         title: "Switched design",
-        functions: switched::FUNCTIONS,
+        functions: control::switched::FUNCTIONS,
     },
     Topic {
         title: "Classical control",
-        functions: classical::FUNCTIONS,
+        functions: control::classical::FUNCTIONS,
     },
     Topic {
         title: "Files",
-        functions: files::FUNCTIONS,
+        functions: general::files::FUNCTIONS,
     },
     Topic {
         title: "Pictures",
-        functions: plot::FUNCTIONS,
+        functions: general::plot::FUNCTIONS,
     },
     Topic {
         title: "Checks",
-        functions: assertions::FUNCTIONS,
+        functions: general::assertions::FUNCTIONS,
     },
     Topic {
         title: "Making matrices",
-        functions: construct::FUNCTIONS,
+        functions: general::construct::FUNCTIONS,
     },
     Topic {
         title: "Sizes and kinds",
-        functions: shape::FUNCTIONS,
+        functions: general::shape::FUNCTIONS,
     },
     Topic {
         title: "Entry by entry",
-        functions: entrywise::FUNCTIONS,
+        functions: general::entrywise::FUNCTIONS,
     },
     Topic {
         title: "Sums and searches",
-        functions: reduce::FUNCTIONS,
+        functions: general::reduce::FUNCTIONS,
     },
     Topic {
         title: "Linear algebra",
-        functions: linear::FUNCTIONS,
+        functions: general::linear::FUNCTIONS,
     },
     Topic {
         title: "Text",
-        functions: text::FUNCTIONS,
+        functions: general::text::FUNCTIONS,
     },
     Topic {
         title: "The workspace",
-        functions: session::FUNCTIONS,
+        functions: general::session::FUNCTIONS,
     },
 ];
-
-/// A function whose summary says all there is to say.
-const fn brief(
-    name: &'static str,
-    params: &'static [Param],
-    summary: &'static str,
-    example: &'static str,
-    run: fn(&mut Call) -> Result<Vec<Value>>,
-) -> Builtin {
-    Builtin {
-        name,
-        summary,
-        params,
-        details: "",
-        example,
-        run,
-    }
-}
-
-const X: Param = Param::required("x", "A matrix");
-const Y: Param = Param::required("y", "A matrix");
-const DIM: Param = Param::optional("dim", "1 for down the columns, 2 for along the rows");

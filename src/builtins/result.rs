@@ -1,10 +1,10 @@
 //! Builds a result: its fields, and the panels that it prints as.
 
-use std::any::Any;
-
 use crate::control::Time;
 use crate::lang::builtin::one;
-use crate::lang::record::{Cell, Origin, Panel, Record};
+use crate::lang::figure::Picture;
+use crate::lang::record::Cell;
+use crate::lang::value::{Origin, Panel, Record};
 use crate::lang::{Result, Value};
 use crate::linalg::{C64, Vector};
 use crate::number::{pole, short};
@@ -39,7 +39,7 @@ impl Draft {
                 kind,
                 main,
                 panels: vec![Panel::Line(title)],
-                context: None,
+                picture: None,
             },
             fields: Vec::new(),
         }
@@ -102,8 +102,8 @@ impl Draft {
         )
     }
 
-    pub fn context(mut self, context: impl Any) -> Self {
-        self.origin.context = Some(Box::new(context));
+    pub fn picture(mut self, picture: impl Picture + 'static) -> Self {
+        self.origin.picture = Some(Box::new(picture));
         self
     }
 

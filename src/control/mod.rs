@@ -13,23 +13,21 @@
 //! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf`] |
 
 pub(crate) mod bound;
+pub(crate) mod certificate;
+pub(crate) mod classical;
 pub(crate) mod design;
-pub(crate) mod error;
 pub(crate) mod gain;
+pub(crate) mod model;
 pub(crate) mod simulate;
 pub(crate) mod switched;
-pub(crate) mod system;
-mod time;
 
 pub use crate::progress::Progress;
 pub use bound::{Method, UltimateBound, ultimate_bound, ultimate_bound_in_basis};
-pub use design::{Design, Plant, design};
-pub use error::{Error, Result};
+pub use design::{Design, SwitchedDesign, design, itbf};
 pub use gain::{
     Accuracy, L1Norm, Peak, Shortfall, WorstCaseGain, hankel_singular_values, l1_norm, peak,
     worst_case_l1_norm,
 };
+pub use model::{Error, Plant, Result, Switched, System, Time};
 pub use simulate::{Trajectory, WorstCase, simulate, worst_case};
-pub use switched::{Switched, SwitchedDesign, SwitchedPeak, itbf, switched_bound, switched_peak};
-pub use system::System;
-pub use time::Time;
+pub use switched::{SwitchedPeak, switched_bound, switched_peak};

@@ -80,7 +80,7 @@ pub fn characters(codes: &[f64], rows: usize) -> Result<Value> {
             });
         Value::from(String::from_utf16_lossy(&units.collect::<Vec<u16>>()).as_str())
     };
-    crate::lang::value::check_items(rows)?;
+    crate::lang::bulk::check_items(rows)?;
     if rows <= 1 {
         Ok(line(0))
     } else {

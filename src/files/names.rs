@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::{Variables, children};
 use crate::lang::ast::Name;
 use crate::lang::parse::is_name;
-use crate::lang::record::Record;
+use crate::lang::value::Record;
 use crate::lang::{Result, Value};
 
 /// The variable of a MAT-file that pairs each changed name with its original.

@@ -11,7 +11,7 @@ use super::binary::{Cursor, Storage, corrupt};
 use super::names::distinct_name;
 use super::{Held, Reading, Unsupported, Variables, children, matrix_shape};
 use crate::lang::diagnostic::fail;
-use crate::lang::record::Record;
+use crate::lang::value::Record;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::limits;
 
@@ -107,7 +107,7 @@ fn array(bytes: &[u8], reading: &mut Reading) -> Result<Held> {
             }..][..run]
     };
     if matches!(kind, 'U' | 'S') {
-        crate::lang::value::check_items(count)?;
+        crate::lang::bulk::check_items(count)?;
         let string = |k: usize| {
             characters(
                 &item(k)[..item(k)

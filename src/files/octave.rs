@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use super::arrays::Parts;
 use super::names::distinct_name;
 use super::{Held, Reading, Unsupported, Variables, matrix_shape, usable_name};
+use crate::lang::bulk::check_items;
 use crate::lang::diagnostic::fail;
-use crate::lang::record::Record;
-use crate::lang::value::check_items;
+use crate::lang::value::Record;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::limits;
 

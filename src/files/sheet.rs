@@ -3,7 +3,7 @@
 use super::arrays::Parts;
 use super::{Reading, Variables, children, usable_name};
 use crate::lang::diagnostic::fail;
-use crate::lang::record::Record;
+use crate::lang::value::Record;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::limits;
 use crate::linalg::{Mat, real};

@@ -7,11 +7,11 @@ use super::diagnostic::fail;
 use super::value::Numbers;
 use super::{Diagnostic, Interpreter, Result, Value};
 use crate::limits;
-use crate::linalg::eigen::{SLOW_ORDER, eigen};
+use crate::linalg::eigen::eigen;
 use crate::linalg::expm::expm;
 use crate::linalg::solve::{solve_right, solve_with_condition};
 use crate::linalg::svd::least_squares;
-use crate::linalg::{self, C64, CMat, EPS, Mat, Scalar, divide, mul};
+use crate::linalg::{self, C64, CMat, EPS, Mat, SLOW_ORDER, Scalar, divide, mul};
 use crate::progress::Progress;
 
 pub fn unary(operator: Unary, value: &Value) -> Result<Value> {

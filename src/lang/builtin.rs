@@ -4,7 +4,7 @@ use super::ast::Name;
 use super::source::Span;
 use super::value::Numbers;
 use super::{Diagnostic, Interpreter, Result, Value};
-use crate::linalg::{CMat, Mat, Vector};
+use crate::linalg::{self, CMat, Mat, SLOW_ORDER, Vector};
 use crate::number::{counted, short};
 
 /// A function, declared once. Help, completion, argument errors and the reference come from it.
@@ -16,6 +16,24 @@ pub struct Builtin {
     pub details: &'static str,
     pub example: &'static str,
     pub run: fn(&mut Call) -> Result<Vec<Value>>,
+}
+
+/// A function whose summary says all there is to say.
+pub const fn brief(
+    name: &'static str,
+    params: &'static [Param],
+    summary: &'static str,
+    example: &'static str,
+    run: fn(&mut Call) -> Result<Vec<Value>>,
+) -> Builtin {
+    Builtin {
+        name,
+        summary,
+        params,
+        details: "",
+        example,
+        run,
+    }
 }
 
 /// Functions that belong together.
@@ -231,6 +249,17 @@ impl<'a, 'h> Call<'a, 'h> {
         )
     }
 
+    /// Runs `work`, which takes long at a large `order`, so that it can be interrupted.
+    pub fn slow<T: Send + 'static>(
+        &self,
+        order: usize,
+        work: impl FnOnce() -> linalg::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let progress = &self.interpreter.progress;
+        let outcome = progress.watch(self.builtin.name, order > SLOW_ORDER, work)?;
+        outcome.map_err(|error| Diagnostic::from(error).argument(self.builtin.params[0].name))
+    }
+
     pub fn warn(&mut self, warning: Diagnostic) {
         let warning = self.locate(warning);
         self.interpreter.host.warn(&warning);
@@ -277,7 +306,7 @@ impl<'a, 'h> Call<'a, 'h> {
     /// A row or a column.
     pub fn vector(&self, name: &'static str) -> Result<Vector> {
         self.require_vector(name)?;
-        Ok(crate::linalg::vector(&self.matrix(name)?))
+        Ok(linalg::vector(&self.matrix(name)?))
     }
 
     pub fn require_vector(&self, name: &'static str) -> Result<()> {

@@ -20,7 +20,7 @@ pub fn concatenate(parts: &[Value], direction: Direction) -> Result<Value> {
         return Ok(only.main().clone());
     }
     if any(|part| matches!(part, Value::List(_))).is_some() {
-        super::value::check_items(
+        super::bulk::check_items(
             parts
                 .iter()
                 .map(|part| {

@@ -1,5 +1,9 @@
 //! A picture as data, which the host draws where it can.
 
+use super::Result;
+use crate::linalg::Mat;
+use crate::progress::Progress;
+
 pub type Point = (f64, f64);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,4 +45,45 @@ pub struct Chart {
 pub struct Figure {
     pub title: String,
     pub charts: Vec<Chart>,
+}
+
+impl Series {
+    pub fn new(label: &str, points: Vec<Point>, stroke: Stroke, colour: usize) -> Self {
+        Self {
+            label: label.to_owned(),
+            points,
+            stroke,
+            colour,
+        }
+    }
+}
+
+impl Chart {
+    pub fn new(x_label: &str, y_label: &str, series: Vec<Series>) -> Self {
+        Self {
+            x_label: x_label.to_owned(),
+            y_label: y_label.to_owned(),
+            series,
+            ..Self::default()
+        }
+    }
+}
+
+/// What `plot` asks of a result.
+pub struct Request<'a> {
+    /// The states to draw, counted from zero, if they were chosen.
+    pub states: Option<Vec<usize>>,
+    /// A bound to draw with a simulation, or a trajectory to draw with a bound.
+    pub companion: Option<Mat>,
+    pub progress: &'a Progress,
+}
+
+/// The data from which a result is drawn.
+pub trait Picture {
+    fn figure(&self, request: &Request) -> Result<Figure>;
+
+    /// Whether it can be drawn together with a companion.
+    fn takes_companion(&self) -> bool {
+        false
+    }
 }

@@ -4,8 +4,9 @@ use std::rc::Rc;
 
 use nalgebra::DMatrix;
 
+use super::bulk::check_items;
 use super::diagnostic::fail;
-use super::value::{Numbers, check_items};
+use super::value::Numbers;
 use super::{Diagnostic, Result, Value};
 use crate::limits;
 use crate::linalg::{Scalar, is_real, real};

@@ -3,6 +3,7 @@
 mod arithmetic;
 pub mod ast;
 pub mod builtin;
+pub mod bulk;
 pub mod concat;
 pub mod diagnostic;
 mod eval;

@@ -1,12 +1,12 @@
 //! Records, and results: records that stand for a main field and print as a table.
 
-use std::any::Any;
 use std::rc::Rc;
 
 use indexmap::IndexMap;
 
 use super::ast::Name;
-use super::value::{Bulk, Value};
+use super::bulk::{Bulk, Item, check_items};
+use super::figure::Picture;
 use super::{Diagnostic, Result};
 
 /// One entry of a result's table.
@@ -23,35 +23,41 @@ pub enum Cell {
 }
 
 /// One part of how a result prints.
-pub enum Panel {
+pub enum Panel<V> {
     Line(String),
     Table {
         header: Vec<String>,
         rows: Vec<Vec<Cell>>,
     },
-    Value(String, Value),
+    Value(String, V),
 }
 
 /// What makes a record the result of a function.
-pub struct Origin {
+pub struct Origin<V> {
     /// The function's name.
     pub kind: &'static str,
     pub main: &'static str,
-    pub panels: Vec<Panel>,
-    /// What a plot of the result needs beyond its fields.
-    pub context: Option<Box<dyn Any>>,
+    pub panels: Vec<Panel<V>>,
+    pub picture: Option<Box<dyn Picture>>,
 }
 
-#[derive(Clone, Default)]
-pub struct Record {
-    fields: IndexMap<Name, Value>,
+/// Named values. It is generic only because a value may in turn be a record.
+#[derive(Clone)]
+pub struct Record<V> {
+    fields: IndexMap<Name, V>,
     bulk: Bulk,
-    origin: Option<Rc<Origin>>,
+    origin: Option<Rc<Origin<V>>>,
 }
 
-impl Record {
-    pub fn new<N: Into<Name>>(fields: impl IntoIterator<Item = (N, Value)>) -> Self {
-        let fields: IndexMap<Name, Value> = fields
+impl<V: Item> Default for Record<V> {
+    fn default() -> Self {
+        Self::new::<Name>([])
+    }
+}
+
+impl<V: Item> Record<V> {
+    pub fn new<N: Into<Name>>(fields: impl IntoIterator<Item = (N, V)>) -> Self {
+        let fields: IndexMap<Name, V> = fields
             .into_iter()
             .map(|(name, value)| (name.into(), value))
             .collect();
@@ -62,14 +68,14 @@ impl Record {
         }
     }
 
-    pub fn with_origin(self, origin: Origin) -> Self {
+    pub fn with_origin(self, origin: Origin<V>) -> Self {
         Self {
             origin: Some(Rc::new(origin)),
             ..self
         }
     }
 
-    pub fn origin(&self) -> Option<&Origin> {
+    pub fn origin(&self) -> Option<&Origin<V>> {
         self.origin.as_deref()
     }
 
@@ -77,7 +83,7 @@ impl Record {
         self.origin().map(|origin| origin.kind)
     }
 
-    pub fn main(&self) -> Option<&Value> {
+    pub fn main(&self) -> Option<&V> {
         self.fields.get(self.origin()?.main)
     }
 
@@ -85,16 +91,16 @@ impl Record {
         self.bulk
     }
 
-    pub fn fields(&self) -> impl ExactSizeIterator<Item = (&Name, &Value)> {
+    pub fn fields(&self) -> impl ExactSizeIterator<Item = (&Name, &V)> {
         self.fields.iter()
     }
 
-    pub fn get(&self, name: &str) -> Option<&Value> {
+    pub fn get(&self, name: &str) -> Option<&V> {
         self.fields.get(name)
     }
 
     /// The field `name`, or an error that lists those there are.
-    pub fn field(&self, name: &str) -> Result<&Value> {
+    pub fn field(&self, name: &str) -> Result<&V> {
         let known = || self.fields.keys().map(|key| &**key);
         self.get(name).ok_or_else(|| {
             Diagnostic::new(format!("there is no field `{name}`"))
@@ -114,19 +120,15 @@ impl Record {
 
     /// Changes a field in place, or makes it from an empty matrix. A result becomes a plain
     /// record, since its table would no longer be true.
-    pub fn update(
-        &mut self,
-        name: &Name,
-        change: impl FnOnce(&mut Value) -> Result<()>,
-    ) -> Result<()> {
+    pub fn update(&mut self, name: &Name, change: impl FnOnce(&mut V) -> Result<()>) -> Result<()> {
         if let Some(value) = self.fields.get_mut(name) {
             let before = value.bulk();
             change(value)?;
             self.bulk.remove(before);
             self.bulk.add(value.bulk());
         } else {
-            super::value::check_items(self.fields.len() + 1)?;
-            let mut value = Value::empty();
+            check_items(self.fields.len() + 1)?;
+            let mut value = V::blank();
             change(&mut value)?;
             self.bulk.add(value.bulk());
             self.fields.insert(Rc::clone(name), value);

@@ -5,10 +5,15 @@ use std::rc::Rc;
 
 use super::Result;
 use super::ast::{Lambda, Name};
+use super::bulk::{Bulk, Item, check_items};
 use super::diagnostic::fail;
-use super::record::Record;
+use super::record;
 use crate::limits;
 use crate::linalg::{C64, CMat, Mat, Vector, column, complex, is_real, real};
+
+pub type Record = record::Record<Value>;
+pub type Origin = record::Origin<Value>;
+pub type Panel = record::Panel<Value>;
 
 #[derive(Clone)]
 pub enum Value {
@@ -38,57 +43,6 @@ impl Callable {
             Self::Named(name) => format!("@{name}"),
             Self::Closure { lambda, .. } => lambda.source.slice(lambda.span).to_owned(),
         }
-    }
-}
-
-/// How deep a value is nested and how much it holds, counting shared parts each time.
-///
-/// Bounding both keeps every walk over a value, its printing and dropping too, short and shallow.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Bulk {
-    pub depth: usize,
-    pub weight: usize,
-}
-
-impl Bulk {
-    /// What a list item weighs beyond its numbers.
-    const OVERHEAD: usize = 16;
-
-    pub fn of<'a>(items: impl IntoIterator<Item = &'a Value>) -> Self {
-        let mut bulk = Self {
-            depth: 1,
-            weight: 0,
-        };
-        items.into_iter().for_each(|item| bulk.add(item.bulk()));
-        bulk
-    }
-
-    pub fn add(&mut self, item: Self) {
-        self.depth = self.depth.max(item.depth + 1);
-        self.weight = self
-            .weight
-            .saturating_add(item.weight)
-            .saturating_add(Self::OVERHEAD);
-    }
-
-    pub fn remove(&mut self, item: Self) {
-        self.weight = self.weight.saturating_sub(item.weight + Self::OVERHEAD);
-    }
-
-    pub fn check(self) -> Result<Self> {
-        if self.depth > limits::NESTING {
-            return fail!(
-                "lists, records and functions are nested beyond the depth limit of {}",
-                limits::NESTING
-            );
-        }
-        if self.weight > 4 * limits::ELEMENTS {
-            return fail!(
-                "this would hold more than the size limit of {} elements in one value",
-                4 * limits::ELEMENTS
-            );
-        }
-        Ok(self)
     }
 }
 
@@ -123,17 +77,6 @@ impl List {
             self.bulk.add(new.bulk());
             self.items.push(new);
         }
-        Ok(())
-    }
-}
-
-pub fn check_items(count: usize) -> Result<()> {
-    if count > limits::ITEMS {
-        fail!(
-            "a list of {count} items is over the size limit of {}",
-            limits::ITEMS
-        )
-    } else {
         Ok(())
     }
 }
@@ -320,6 +263,16 @@ impl Value {
                 .into()),
             _ => Ok(a.into()),
         }
+    }
+}
+
+impl Item for Value {
+    fn bulk(&self) -> Bulk {
+        self.bulk()
+    }
+
+    fn blank() -> Self {
+        Self::empty()
     }
 }
 

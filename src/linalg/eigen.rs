@@ -2,16 +2,15 @@
 
 use super::balance::{balance, scale_rows};
 use super::schur::Schur;
+use super::self_adjoint::symmetric_eigen;
 use super::{
-    C64, CMat, EPS, Error, Mat, Result, backend, complex, is_finite, is_real, largest, length,
+    C64, CMat, EPS, Mat, Result, SLOW_ORDER, backend, complex, is_finite, is_real, largest, length,
     max_abs, modulus, mul, power_of_two, real,
 };
 use crate::progress::Progress;
 
 /// Above this order faer's blocked iteration is the faster one.
 const BLOCKED_ORDER: usize = 100;
-/// Above this order one decomposition takes long enough to want interrupting.
-pub const SLOW_ORDER: usize = 400;
 
 /// Eigenvalues, and unit eigenvectors as columns in the same order.
 pub struct Eigen {
@@ -128,21 +127,6 @@ fn general(a: &CMat, progress: &Progress) -> Result<Eigen> {
     })
 }
 
-/// Ascending eigenvalues and orthonormal eigenvectors of a real symmetric matrix.
-pub fn symmetric_eigen(a: &Mat) -> Result<(Vec<f64>, Mat)> {
-    let scale = power_of_two(max_abs(a));
-    let scaled = super::finite(a / scale)?;
-    let (values, v) = backend::symmetric_eigen(&scaled)
-        .filter(|(values, v)| {
-            let residual = mul(&scaled, v) - v.map_with_location(|_, j, x| x * values[j]);
-            residual
-                .iter()
-                .all(|x| x.abs() <= 1e-11 * values.len() as f64)
-        })
-        .ok_or(Error::NoConvergence("eigenvalue iteration"))?;
-    Ok((values.into_iter().map(|x| x * scale).collect(), v))
-}
-
 /// The number by which to divide `v` to give it unit length and a positive largest entry.
 pub fn unit_divisor(v: &[C64]) -> C64 {
     // Among entries of nearly the same size the first leads, so rounding does not flip the sign.
@@ -179,4 +163,13 @@ pub fn polynomial(roots: &[C64]) -> Vec<C64> {
         }
     }
     coefficients
+}
+
+/// By ascending real part, with the upper pole of a pair first.
+pub fn sort_poles(poles: &mut [C64]) {
+    poles.sort_by(|a, b| {
+        a.re.total_cmp(&b.re)
+            .then(a.im.abs().total_cmp(&b.im.abs()))
+            .then(b.im.total_cmp(&a.im))
+    });
 }

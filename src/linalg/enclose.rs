@@ -89,6 +89,11 @@ pub fn mul_down(a: &Mat, b: &Mat) -> Mat {
     mul(a, b).map(|x| down(x * shrink))
 }
 
+/// Lowers each entry of `bound` to that of `other` where that is less.
+pub fn keep_least(bound: &mut Mat, other: &Mat) {
+    bound.zip_apply(other, |x, y| *x = x.min(y));
+}
+
 /// The most nonzero entries in a row: zeros add no rounding error to a product.
 pub fn row_terms(a: &Mat) -> usize {
     let mut counts = vec![0usize; a.nrows()];

@@ -15,8 +15,7 @@ pub mod modes;
 mod qr_iteration;
 pub mod riccati;
 pub mod schur;
-pub mod sdp;
-pub mod simplex;
+pub mod self_adjoint;
 pub mod solve;
 pub mod svd;
 pub mod twofold;
@@ -33,6 +32,8 @@ pub type CMat = DMatrix<C64>;
 pub type Vector = DVector<f64>;
 
 pub const EPS: f64 = f64::EPSILON;
+/// Above this order one decomposition takes long enough to want interrupting.
+pub const SLOW_ORDER: usize = 400;
 
 /// Why a decomposition or an equation has no trustworthy result.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

@@ -3,13 +3,13 @@
 use nalgebra::DMatrix;
 
 use super::balance::triangular_order;
-use super::eigen::{SLOW_ORDER, symmetric_eigen};
 use super::qr_iteration::{
     block_eigenvalues, complex_iteration, hessenberg, real_iteration, rotate,
 };
+use super::self_adjoint::symmetric_eigen;
 use super::{
-    C64, CMat, EPS, Error, Mat, Result, Scalar, complex, divide, is_finite, max_abs, modulus, mul,
-    power_of_two,
+    C64, CMat, EPS, Error, Mat, Result, SLOW_ORDER, Scalar, complex, divide, is_finite, max_abs,
+    modulus, mul, power_of_two,
 };
 use crate::progress::Progress;
 

@@ -1,7 +1,8 @@
 //! A value as lines and grids of text, before any frame is put round them.
 
 use crate::lang::Value;
-use crate::lang::record::{Cell, Panel, Record};
+use crate::lang::record::Cell;
+use crate::lang::value::{Panel, Record};
 use crate::linalg::C64;
 use crate::number::{complex, decompose, general, padded};
 

@@ -1,21 +1,21 @@
 //! The bases worth trying for one system, and the best gains that they give together.
 
-use super::balanced::{Balanced, Stage};
-use super::closure::{Closed, ROUNDS, close, keep_least};
-use super::comparison::Comparison;
-use super::ellipsoid::Ellipsoids;
-use super::enclosure::Enclosure;
-use super::frame::{Excitation, Frame};
-use crate::control::error::attempt;
+use super::closure::{Closed, ROUNDS, close};
+use crate::control::certificate::balanced::{Balanced, Stage};
+use crate::control::certificate::comparison::Comparison;
+use crate::control::certificate::ellipsoid::Ellipsoids;
+use crate::control::certificate::enclosure::Enclosure;
+use crate::control::certificate::frame::{Excitation, Frame};
+use crate::control::model::error::attempt;
 use crate::control::{Error, Method, Progress, Result, System};
 use crate::linalg::balance::scale_rows;
-use crate::linalg::eigen::{SLOW_ORDER, blocked, unit_divisor};
-use crate::linalg::enclose::{Precision, add_up, mul_up, up};
+use crate::linalg::eigen::{blocked, unit_divisor};
+use crate::linalg::enclose::{Precision, add_up, keep_least, mul_up, up};
 use crate::linalg::jordan::jordan;
 use crate::linalg::modes::{Modes, group};
 use crate::linalg::schur::{Schur, back_substitute};
 use crate::linalg::{
-    C64, CMat, EPS, Mat, Vector, divide, largest, length, max_abs, modulus, norm1,
+    C64, CMat, EPS, Mat, SLOW_ORDER, Vector, divide, largest, length, max_abs, modulus, norm1,
 };
 use crate::number::pole;
 
@@ -272,7 +272,7 @@ impl Analysis {
         let Candidate { frame, excitation } = &self.candidates[0];
         let gain = self.system.mask(&frame.published_gain(excitation));
         close(system, Some(&gain), ROUNDS, |w| {
-            Ok(frame.outputs(&frame.modal(excitation, w, method)))
+            Ok(frame.outputs(&frame.modal(excitation, w, method.input())))
         })
     }
 
@@ -309,7 +309,11 @@ impl Analysis {
     /// A basis in the user's coordinates, each block led by a unit column, and the invariant box
     /// in it for the disturbance bound `w`.
     pub fn invariant_set(&self, w: &Mat, method: Method) -> (CMat, Vector) {
-        let modal = |candidate: &Candidate| candidate.frame.modal(&candidate.excitation, w, method);
+        let modal = |candidate: &Candidate| {
+            candidate
+                .frame
+                .modal(&candidate.excitation, w, method.input())
+        };
         let extent = |candidate: &Candidate| candidate.frame.outputs(&modal(candidate)).sum();
         // The Jordan basis stays unless nearly parallel vectors make its set far too large.
         let first = &self.candidates[0];

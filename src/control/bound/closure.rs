@@ -1,9 +1,9 @@
 //! Closing a gain over a state-dependent disturbance.
 
-use crate::control::system::overflow;
+use crate::control::model::system::overflow;
 use crate::control::{Error, Result, System};
 use crate::linalg::eigen::spectral_radius;
-use crate::linalg::enclose::{add_up, mul_down, mul_up};
+use crate::linalg::enclose::{add_up, keep_least, mul_down, mul_up};
 use crate::linalg::metzler::{series_lower, series_upper};
 use crate::linalg::{Mat, column, is_finite, mul, rows};
 
@@ -85,9 +85,4 @@ pub fn attained(system: &System, gain: &Mat) -> Mat {
         w = series_lower(&mul_down(f, &rows(gain, 0, system.order())), &w);
     }
     mul_down(gain, &w)
-}
-
-/// Lowers each entry of `bound` to that of `other` where that is less.
-pub fn keep_least(bound: &mut Mat, other: &Mat) {
-    bound.zip_apply(other, |x, y| *x = x.min(y));
 }

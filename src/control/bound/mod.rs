@@ -1,25 +1,19 @@
 //! Closed-form ultimate bounds.
 
 pub(crate) mod analysis;
-pub(crate) mod balanced;
 pub(crate) mod closure;
-pub(crate) mod comparison;
-pub(crate) mod ellipsoid;
-pub(crate) mod enclosure;
-pub(crate) mod frame;
-mod series;
-mod single;
 #[cfg(test)]
 mod tests;
-mod zonogon;
 
 use nalgebra::{DMatrix, DVector};
 
 use self::analysis::{Analysis, Effort};
 use self::closure::{Closed, close};
-use self::comparison::Comparison;
-use self::ellipsoid::Ellipsoids;
-use super::error::attempt;
+use super::certificate::balanced::Balanced;
+use super::certificate::comparison::Comparison;
+use super::certificate::ellipsoid::Ellipsoids;
+use super::certificate::input::InputBound;
+use super::model::error::attempt;
 use super::{Error, Progress, Result, System};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::{C64, CMat, Mat, Vector, norm1, vector};
@@ -46,6 +40,15 @@ impl Method {
             Self::Vertex => "vertex",
             Self::Ellipsoid => "ellipsoid",
             Self::Best => "best",
+        }
+    }
+
+    /// How it bounds the input of each coordinate of a basis.
+    pub(crate) fn input(self) -> InputBound {
+        if self == Self::Basic {
+            InputBound::Basic
+        } else {
+            InputBound::Vertex
         }
     }
 }
@@ -99,7 +102,7 @@ pub fn ultimate_bound(
     progress: &Progress,
 ) -> Result<UltimateBound> {
     if method == Method::Ellipsoid {
-        let ellipsoids = Ellipsoids::new(&balanced::Balanced::new(system)?, progress)?;
+        let ellipsoids = Ellipsoids::new(&Balanced::new(system)?, progress)?;
         let gain = system
             .f
             .as_ref()
@@ -178,9 +181,9 @@ pub(crate) fn bound_in_basis(modes: &[System], v: &CMat, method: Method) -> Resu
     let comparison = Comparison::new(modes, v)?;
     let gain: Option<Mat> = system.f.as_ref().map(|_| comparison.gain()).transpose()?;
     let closed = close(system, gain.as_ref(), closure::ROUNDS, |w| {
-        Ok(comparison.outputs(&comparison.modal(w, method)?))
+        Ok(comparison.outputs(&comparison.modal(w, method.input())?))
     })?;
-    let modal = vector(&comparison.modal(&closed.w, method)?);
+    let modal = vector(&comparison.modal(&closed.w, method.input())?);
     Ok(UltimateBound {
         basis: v.clone(),
         modal,

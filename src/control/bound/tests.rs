@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use super::analysis::{Analysis, Candidate, Effort};
-use super::single::Mode;
-use super::zonogon::vertex_maxima;
 use crate::builtins::TOPICS;
+use crate::control::certificate::input::vertex_maxima;
+use crate::control::certificate::single::Mode;
 use crate::control::{Progress, System, Time};
 use crate::fuzz::Silent;
 use crate::lang::Interpreter;

@@ -1,13 +1,12 @@
 //! Algorithm 4.4 of Kofman, Seron and Haimovich 2008, and the search of their Section 5.
 
-use super::canonical::{Canonical, chains};
-use super::place::{conjugate_partners, gain_from_eigenvectors};
-use super::{Design, Plant};
-use crate::control::error::attempt;
-use crate::control::system::{check_index, shape};
-use crate::control::{Error, Method, Progress, Result, peak, ultimate_bound};
+use super::Design;
+use crate::control::classical::canonical::{Canonical, chains};
+use crate::control::classical::place::{conjugate_partners, gain_from_eigenvectors};
+use crate::control::model::error::attempt;
+use crate::control::model::system::{check_index, shape};
+use crate::control::{Error, Method, Plant, Progress, Result, peak, ultimate_bound};
 use crate::linalg::eigen::spectral_radius;
-use crate::linalg::simplex::{Stop, minimise};
 use crate::linalg::solve::solve;
 use crate::linalg::svd::{least_squares, singular_values};
 use crate::linalg::{
@@ -15,6 +14,7 @@ use crate::linalg::{
     mul3, normal, vector,
 };
 use crate::number::{self, short};
+use crate::optimise::simplex::{Stop, minimise};
 
 /// With matched disturbances each update of μ is needed at most once; others may need more.
 const MOST_UPDATES: usize = 60;

@@ -1,20 +1,20 @@
 //! The gain with the least bound on one state, for one input in discrete time (Heidari, Seron,
 //! Braslavsky and Haimovich).
 
-use super::descent::Descent;
-use super::lqr::diagonal_gain;
+use super::Design;
 use super::patterns::{Pattern, equal_formula};
-use super::place::SingleInput;
 use super::search::Goal;
-use super::staircase::Staircase;
-use super::zeros::{check_single_input, zeros};
-use super::{Design, Plant, sort_poles};
-use crate::control::error::attempt;
-use crate::control::system::check_index;
-use crate::control::{Error, Method, Progress, Result, Time, peak, ultimate_bound};
-use crate::linalg::simplex::{Stop, minimise_restarted};
-use crate::linalg::svd::{Svd, Vectors};
-use crate::linalg::{C64, Mat, Vector, modulus, mul, vector};
+use crate::control::classical::lqr::diagonal_gain;
+use crate::control::classical::place::SingleInput;
+use crate::control::classical::staircase::Staircase;
+use crate::control::classical::zeros::{check_single_input, zeros};
+use crate::control::model::error::attempt;
+use crate::control::model::system::check_index;
+use crate::control::{Error, Method, Plant, Progress, Result, Time, peak, ultimate_bound};
+use crate::linalg::eigen::sort_poles;
+use crate::linalg::{C64, Mat, Vector, modulus, vector};
+use crate::optimise::simplex::{Stop, minimise_restarted};
+use crate::optimise::sqp::Descent;
 
 /// The work of the descents, and of the simplex search, in units of about a nanosecond.
 const BUDGET: f64 = 1e9;
@@ -324,32 +324,4 @@ fn summed(plant: &Plant, k: &Mat, state: usize) -> (f64, usize) {
         }
     }
     (f64::INFINITY, LONGEST_RESPONSE)
-}
-
-/// A discrete-time gain that zeroes the rows `states` of the closed loop as nearly as it can, and
-/// is a regulator in the inputs that this leaves free.
-pub fn cancelling_gain(
-    plant: &Plant,
-    states: &[usize],
-    progress: &Progress,
-) -> Result<Option<Mat>> {
-    let svd = Svd::new(&plant.b.select_rows(states), Vectors::Full)?;
-    let k = -mul(
-        &svd.pseudo_inverse(svd.noise()),
-        &plant.system.a.select_rows(states),
-    );
-    let free = svd.null_space(svd.noise());
-    let spare = mul(&plant.b, &free);
-    if crate::linalg::max_abs(&spare) <= 1e-12 * crate::linalg::max_abs(&plant.b) {
-        return Ok(Some(k));
-    }
-    let q = Vector::repeat(plant.system.order(), 1e6 / spare.norm_squared());
-    Ok(diagonal_gain(
-        &plant.closed_matrix(&k),
-        &spare,
-        &q,
-        Time::Discrete,
-        progress,
-    )?
-    .map(|more| k + mul(&free, &more)))
 }

@@ -1,25 +1,21 @@
 //! State feedback `u = K x` with a guaranteed bound.
 
-pub(crate) mod canonical;
-mod descent;
+mod cancel;
 pub(crate) mod eigenstructure;
-pub(crate) mod lqr;
+mod itbf;
 pub(crate) mod minub;
 mod patterns;
-pub(crate) mod place;
-mod plant;
 mod search;
-pub(crate) mod staircase;
 mod surrogate;
-pub(crate) mod zeros;
+mod triangularise;
 
 use nalgebra::{DMatrix, DVector};
 
-pub use self::plant::Plant;
+pub use self::itbf::{SwitchedDesign, itbf};
 pub use self::search::design;
 use super::{Progress, Result, System};
 use crate::linalg::C64;
-use crate::linalg::eigen::eigenvalues;
+use crate::linalg::eigen::{eigenvalues, sort_poles};
 
 /// A gain, and the bound that was checked on the closed loop that it gives.
 #[derive(Debug, Clone)]
@@ -55,13 +51,4 @@ impl Design {
             proved,
         })
     }
-}
-
-/// By ascending real part, with the upper pole of a pair first.
-pub(crate) fn sort_poles(poles: &mut [C64]) {
-    poles.sort_by(|a, b| {
-        a.re.total_cmp(&b.re)
-            .then(a.im.abs().total_cmp(&b.im.abs()))
-            .then(b.im.total_cmp(&a.im))
-    });
 }

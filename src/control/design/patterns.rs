@@ -1,10 +1,9 @@
 //! Heidari's formula (3b) as a function of the poles, and its minimum over patterns of poles.
 
-use super::Plant;
-use super::place::SingleInput;
-use crate::control::{Progress, Result};
-use crate::linalg::simplex::{Stop, minimise_restarted};
+use crate::control::classical::place::SingleInput;
+use crate::control::{Plant, Progress, Result};
 use crate::linalg::{C64, CMat, Mat, Vector, abs, complex, modulus, mul, shifted};
+use crate::optimise::simplex::{Stop, minimise_restarted};
 
 /// The largest magnitude of a pole that is tried.
 const RADIUS: f64 = 0.999;

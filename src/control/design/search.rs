@@ -5,16 +5,17 @@
 
 use nalgebra::DVector;
 
-use super::descent::{Descent, Point};
-use super::lqr::diagonal_gain;
-use super::staircase::Staircase;
+use super::Design;
+use super::cancel::cancelling_gain;
 use super::surrogate::{Estimate, Spectrum};
-use super::{Design, Plant};
-use crate::control::error::attempt;
-use crate::control::{Error, Method, Progress, Result, peak, ultimate_bound};
+use crate::control::classical::lqr::diagonal_gain;
+use crate::control::classical::staircase::Staircase;
+use crate::control::model::error::attempt;
+use crate::control::{Error, Method, Plant, Progress, Result, peak, ultimate_bound};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::{Mat, Vector, max_abs, norm1, vector};
 use crate::number::short;
+use crate::optimise::sqp::{Descent, Point};
 
 /// The work of one descent, in units of about a nanosecond.
 const BUDGET: f64 = 2.5e9;
@@ -333,8 +334,8 @@ impl Search<'_> {
         let tight: Vec<usize> = (0..floor.len())
             .filter(|&i| self.target[i] <= 1.05 * floor[i])
             .collect();
-        if let Some(k) = super::minub::cancelling_gain(self.plant, &tight, &self.quiet)?
-            .filter(|_| !tight.is_empty())
+        if let Some(k) =
+            cancelling_gain(self.plant, &tight, &self.quiet)?.filter(|_| !tight.is_empty())
         {
             self.verify(&k)?;
         }

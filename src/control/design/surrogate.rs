@@ -4,9 +4,8 @@
 //! With the signs of the impulse response `h` fixed, its norm is a linear functional `S` of `h`,
 //! and a change `E` of the closed loop changes it by `Σ Lₐ (V⁻¹EV)ₐᵦ Gᵦ (S(λₐ) - S(λᵦ))/(λₐ - λᵦ)`.
 
-use super::Plant;
-use crate::control::error::attempt;
-use crate::control::{Progress, Result, Time};
+use crate::control::model::error::attempt;
+use crate::control::{Plant, Progress, Result, Time};
 use crate::linalg::balance::{balance, scale_rows, unscale_rows};
 use crate::linalg::eigen::spectral_radius;
 use crate::linalg::modes::{Modes, Side};

@@ -7,7 +7,7 @@ use super::bernstein::{COEFFICIENTS, pieces};
 use super::stepper::Stepper;
 use super::{Goal, Open, Outcome};
 use crate::control::bound::analysis::Candidate;
-use crate::control::bound::enclosure::Enclosure;
+use crate::control::certificate::enclosure::Enclosure;
 use crate::control::{Progress, Result};
 use crate::linalg::Mat;
 use crate::linalg::enclose::gamma;

@@ -4,9 +4,9 @@
 //! state at which the sum stops, are one uncertain input whose response a frame encloses.
 
 use super::{Goal, Open, Outcome};
-use crate::control::bound::balanced::Balanced;
-use crate::control::bound::enclosure::Enclosure;
-use crate::control::bound::frame::Frame;
+use crate::control::certificate::balanced::Balanced;
+use crate::control::certificate::enclosure::Enclosure;
+use crate::control::certificate::frame::Frame;
 use crate::control::{Progress, Result};
 use crate::linalg::balance::scale_rows;
 use crate::linalg::enclose::{Precision, TINY, add_up, gamma, mul_up, row_terms, scale_up};

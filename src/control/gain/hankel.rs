@@ -3,8 +3,8 @@
 
 use nalgebra::DVector;
 
-use crate::control::bound::balanced::Stage;
-use crate::control::bound::enclosure::Enclosure;
+use crate::control::certificate::balanced::Stage;
+use crate::control::certificate::enclosure::Enclosure;
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::svd::singular_values;

@@ -6,7 +6,7 @@
 pub use super::bernstein::COEFFICIENTS;
 use super::bernstein::POWERS;
 use crate::control::Result;
-use crate::control::bound::frame::Frame;
+use crate::control::certificate::frame::Frame;
 use crate::linalg::expm::expm;
 use crate::linalg::modes::Block;
 use crate::linalg::{C64, CMat, EPS, Mat, abs, columns, largest, modulus, mul, rows};

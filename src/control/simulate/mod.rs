@@ -7,8 +7,8 @@ use std::collections::{HashMap, HashSet, hash_map::Entry};
 use nalgebra::{DMatrix, DVector};
 
 pub use self::worst::{WorstCase, worst_case};
-use super::system::{check_finite, shape};
-use super::{Error, Progress, Result, System};
+use super::model::system::{check_finite, shape};
+use super::{Error, Progress, Result, Switched, System};
 use crate::limits;
 use crate::linalg::expm::hold;
 use crate::linalg::{Mat, Vector, column};
@@ -50,8 +50,26 @@ pub fn simulate(
     )
 }
 
+impl Switched {
+    /// As [`simulate()`], with mode `active[i]`, counted from zero, in force from
+    /// sample `i` to the next.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a wrong shape or an unknown mode.
+    pub fn simulate(
+        &self,
+        active: &[usize],
+        w: &DMatrix<f64>,
+        t: &DVector<f64>,
+        x0: &DVector<f64>,
+        progress: &Progress,
+    ) -> Result<Trajectory> {
+        simulate_modes(&self.modes, active, w, t, x0, progress)
+    }
+}
+
 /// [`simulate`], with `modes[active[i]]` in force from sample `i` to the next.
-pub(crate) fn simulate_modes(
+fn simulate_modes(
     modes: &[System],
     active: &[usize],
     w: &Mat,

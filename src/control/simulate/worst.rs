@@ -6,7 +6,7 @@ use super::simulate;
 use crate::control::bound::analysis::Effort;
 use crate::control::gain::stepper::Stepper;
 use crate::control::gain::{Gains, Goal, pieces};
-use crate::control::system::check_index;
+use crate::control::model::system::check_index;
 use crate::control::{Progress, Result, System};
 use crate::linalg::enclose::{mul_down, mul_up};
 use crate::linalg::{Mat, Vector, column, mul, power_of_two};

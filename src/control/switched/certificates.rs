@@ -1,35 +1,14 @@
 //! What shows a switched system to be stable, and the sets that follow from it.
 
-use super::quadratic::{self, LARGEST_ORDER};
-use super::tree::{Bracket, Region, Tree};
-use super::{bases, witness};
-use crate::control::bound::comparison::Comparison;
+use super::witness;
+use crate::control::certificate::bases::{self, Basis};
+use crate::control::certificate::quadratic::{self, LARGEST_ORDER};
+use crate::control::certificate::tree::{Bracket, Region, Tree};
 use crate::control::{Error, Method, Progress, Result, System};
 use crate::linalg::{CMat, Mat, Vector, column, vector};
 
 /// Up to this order ellipsoids are sought even where a basis was found.
 const SMALL_ORDER: usize = 8;
-
-pub struct Basis {
-    pub name: &'static str,
-    pub v: CMat,
-    comparison: Comparison,
-}
-
-impl Basis {
-    /// `None` unless the comparison system in `v` is proved stable.
-    pub fn new(name: &'static str, modes: &[System], v: CMat) -> Option<Self> {
-        let comparison = Comparison::new(modes, &v).ok()?;
-        comparison
-            .modal(&column(&modes[0].w), Method::Vertex)
-            .is_ok()
-            .then_some(Self {
-                name,
-                v,
-                comparison,
-            })
-    }
-}
 
 pub struct Certificates<'a> {
     pub modes: &'a [System],
@@ -104,7 +83,7 @@ impl<'a> Certificates<'a> {
         let basis = self.bases.first()?;
         Some((
             basis.v.clone(),
-            vector(&basis.comparison.modal(w, self.method).ok()?),
+            vector(&basis.comparison.modal(w, self.method.input()).ok()?),
         ))
     }
 
@@ -119,7 +98,7 @@ impl<'a> Certificates<'a> {
         let boxed = |basis: &Basis| {
             Some(Region::in_basis(
                 &basis.v,
-                &basis.comparison.modal(w, self.method).ok()?,
+                &basis.comparison.modal(w, self.method.input()).ok()?,
             ))
         };
         let mut regions: Vec<Region> = self.bases.iter().filter_map(boxed).collect();

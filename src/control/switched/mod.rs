@@ -1,88 +1,25 @@
 //! Systems that switch arbitrarily between modes.
 
-mod bases;
-mod certificates;
-mod itbf;
-mod quadratic;
-mod tree;
-mod triangularise;
+pub(crate) mod certificates;
 mod witness;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use self::certificates::Certificates;
-pub use self::itbf::{SwitchedDesign, itbf};
 use super::bound::closure::{Closed, close};
-use super::bound::comparison::by_columns;
+use super::certificate::comparison::by_columns;
 use super::gain::{check_tolerance, relative_width};
-use super::simulate::simulate_modes;
-use super::system::shape;
 use super::{
-    Error, Method, Peak, Progress, Result, Shortfall, System, Trajectory, UltimateBound,
-    ultimate_bound,
+    Error, Method, Peak, Progress, Result, Shortfall, Switched, UltimateBound, ultimate_bound,
 };
+use crate::linalg::enclose::keep_least;
 use crate::linalg::{C64, Mat, Vector, column};
 
 /// The work of tightening a closed form, and the budget of an exact bound, in about nanoseconds.
 const TIGHTENING: f64 = 2e7;
 const BUDGET: f64 = 2e9;
 
-/// A system whose mode may change at any time, in any order.
-#[derive(Debug, Clone)]
-pub struct Switched {
-    pub(crate) modes: Vec<System>,
-}
-
 impl Switched {
-    /// Joins the modes.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] if there is none, or if they differ in anything but `A` and `H`.
-    pub fn new(modes: Vec<System>) -> Result<Self> {
-        let first = modes
-            .first()
-            .ok_or_else(|| Error::invalid("A", "a switched system needs at least one mode"))?;
-        for (index, mode) in modes.iter().enumerate() {
-            for (name, here, there) in [("A", &mode.a, &first.a), ("H", &mode.h, &first.h)] {
-                if here.shape() != there.shape() {
-                    return Err(Error::invalid(
-                        name,
-                        format!(
-                            "{name} is {} in mode 1 but {} in mode {}",
-                            shape(there),
-                            shape(here),
-                            index + 1
-                        ),
-                    ));
-                }
-            }
-            if (&mode.w, &mode.c, &mode.f, mode.time) != (&first.w, &first.c, &first.f, first.time)
-            {
-                return Err(Error::invalid(
-                    "A",
-                    "the modes must share their time domain, w, C and F",
-                ));
-            }
-        }
-        Ok(Self { modes })
-    }
-
-    /// As [`simulate`](super::simulate()), with mode `active[i]`, counted from zero, in force from
-    /// sample `i` to the next.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] for a wrong shape or an unknown mode.
-    pub fn simulate(
-        &self,
-        active: &[usize],
-        w: &DMatrix<f64>,
-        t: &DVector<f64>,
-        x0: &DVector<f64>,
-        progress: &Progress,
-    ) -> Result<Trajectory> {
-        simulate_modes(&self.modes, active, w, t, x0, progress)
-    }
-
     /// As [`ultimate_bound_in_basis`](super::ultimate_bound_in_basis), for every switching.
     ///
     /// # Errors
@@ -136,7 +73,7 @@ pub fn switched_bound(
     Ok(bound)
 }
 
-fn close_switched(
+pub(crate) fn close_switched(
     certificates: &Certificates,
     work: f64,
     tolerance: f64,
@@ -193,7 +130,7 @@ pub fn switched_peak(
     } else {
         bracket.upper
     };
-    super::bound::closure::keep_least(&mut closed.b, &sharper);
+    keep_least(&mut closed.b, &sharper);
     let (lower, upper): (Vector, Vector) =
         (first.reported(&bracket.lower)?, first.reported(&closed.b)?);
     let shortfall = (relative_width(lower.as_slice(), upper.as_slice()) > tolerance)

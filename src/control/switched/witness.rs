@@ -1,6 +1,6 @@
 //! The search for a switching sequence that makes the state grow.
 
-use crate::control::error::attempt;
+use crate::control::model::error::attempt;
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::eigen::{eigenvalues, spectral_radius};
 use crate::linalg::expm::expm;

@@ -9,9 +9,9 @@ use crate::files::binary::{Cursor, Storage, corrupt};
 use crate::files::names::distinct_name;
 use crate::files::{Held, Reading, Unsupported, Variables, matrix_shape, usable_name};
 use crate::lang::ast::Name;
+use crate::lang::bulk::check_items;
 use crate::lang::diagnostic::fail;
-use crate::lang::record::Record;
-use crate::lang::value::check_items;
+use crate::lang::value::Record;
 use crate::lang::{Result, Value};
 use crate::limits;
 

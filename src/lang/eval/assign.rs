@@ -4,10 +4,10 @@ use std::rc::Rc;
 
 use super::Interpreter;
 use crate::lang::ast::{Expr, ExprKind, Name, SuffixKind, Target};
+use crate::lang::bulk::Bulk;
 use crate::lang::diagnostic::fail;
 use crate::lang::index::{Index, delete, item_position, not_a_list, store};
-use crate::lang::record::Record;
-use crate::lang::value::Bulk;
+use crate::lang::value::Record;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::number::counted;
 

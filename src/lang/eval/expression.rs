@@ -5,11 +5,12 @@ use std::rc::Rc;
 use super::Interpreter;
 use crate::lang::arithmetic::{binary, range, transpose, unary};
 use crate::lang::ast::{Argument, Binary, Expr, ExprKind, Lambda, Suffix, SuffixKind};
+use crate::lang::bulk::Bulk;
 use crate::lang::concat::{Direction, concatenate};
 use crate::lang::diagnostic::fail;
 use crate::lang::index::{Index, pick, select};
 use crate::lang::source::Span;
-use crate::lang::value::{Bulk, Callable};
+use crate::lang::value::Callable;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::C64;
 

@@ -1,0 +1,297 @@
+//! `ub`, `peak` and `compare`.
+
+use super::errors::warn_of_shortfall;
+use super::pictures::{BoundedRegion, Comparison, InvariantSet};
+use super::system::{
+    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, MODES, NAMES, OUTPUTS, STATE_DEPENDENCE,
+    TOLERANCE,
+};
+use crate::builtins::result::{Column, Draft, column, list, words};
+use crate::control::gain::relative_width;
+use crate::control::{self, Error, Method, Peak, Switched, SwitchedPeak};
+use crate::lang::builtin::{Builtin, Call, Param};
+use crate::lang::record::Cell;
+use crate::lang::{Result, Value};
+use crate::linalg::{Mat, Vector};
+use crate::number::short;
+
+pub const FUNCTIONS: &[Builtin] = &[
+    Builtin {
+        name: "ub",
+        summary: "A closed-form ultimate bound on each state",
+        params: &[
+            MODES,
+            DISTURBANCE_MATRIX,
+            DISTURBANCE_BOUND,
+            DT,
+            STATE_DEPENDENCE,
+            OUTPUTS,
+            Param::named(
+                "method",
+                "\"best\", the default; \"basic\" or \"vertex\", Theorems 1 and 2 of Haimovich 2008; or \"ellipsoid\"",
+            ),
+            Param::named("V", "The basis to use, in place of a computed one"),
+            NAMES,
+        ],
+        details: "Fields: `b`, the bound, for which the result stands; `V` and `modal`, with the invariant set `abs(inv(V)*x) <= modal`, both empty for an ellipsoid; `rho`, the spectral radius of `R*F`; `method`; `proved`.",
+        example: "ub([-1 2; -2 -1], [0; 1], 0.5)",
+        run: ub,
+    },
+    Builtin {
+        name: "peak",
+        summary: "The smallest true ultimate bound of each state, enclosed",
+        params: &[
+            MODES,
+            DISTURBANCE_MATRIX,
+            DISTURBANCE_BOUND,
+            DT,
+            STATE_DEPENDENCE,
+            OUTPUTS,
+            TOLERANCE,
+            NAMES,
+        ],
+        details: "Fields: `b`, equal to `upper`, for which the result stands; `lower`, which some allowed disturbance attains; `rho`; `proved`. A list needs discrete time, and adds the lists `modes` and `w`: `simulate(A, H, r.w{j}, modes=r.modes{j}, dt=1)` ends with state `j` at `lower(j)`.",
+        example: "peak([-1 2; -2 -1], [0; 1], 0.5)",
+        run: peak,
+    },
+    Builtin {
+        name: "compare",
+        summary: "Every method side by side, with its excess over the exact bound",
+        params: &[
+            MODES,
+            DISTURBANCE_MATRIX,
+            DISTURBANCE_BOUND,
+            DT,
+            STATE_DEPENDENCE,
+            OUTPUTS,
+            NAMES,
+        ],
+        details: "Fields: `basic`, `vertex`, `best`, `ellipsoid`; `exact`, for which the result stands; `proved`. A method that fails has `Inf`, and its column says why.",
+        example: "compare([-1 2; -2 -1], eye(2), [1; 0.5])",
+        run: compare,
+    },
+];
+
+const METHODS: [(&str, Method); 4] = [
+    ("basic", Method::Basic),
+    ("vertex", Method::Vertex),
+    ("best", Method::Best),
+    ("ellipsoid", Method::Ellipsoid),
+];
+
+/// The system behind a bound, and the labels of its rows.
+struct Subject {
+    system: Switched,
+    labels: Vec<String>,
+}
+
+impl Subject {
+    /// The system of `call`, and its setting in words.
+    fn read(call: &Call) -> Result<(Self, String)> {
+        let dt = system::sample_time(call)?;
+        let system = system::modes(call, system::time_domain(dt))?;
+        let setting = system::setting(dt, system.modes.len());
+        Ok((
+            Self {
+                labels: system::labels(call, system.modes[0].outputs())?,
+                system,
+            },
+            setting,
+        ))
+    }
+
+    fn region(self, b: Vector, set: Option<InvariantSet>) -> BoundedRegion {
+        BoundedRegion {
+            system: self.system,
+            labels: self.labels,
+            b,
+            set,
+        }
+    }
+
+    fn label_column(&self) -> Column {
+        words(
+            if self.system.modes[0].c.is_some() {
+                "output"
+            } else {
+                "state"
+            },
+            self.labels.clone(),
+        )
+    }
+}
+
+fn ub(call: &mut Call) -> Result<Vec<Value>> {
+    let (subject, setting) = Subject::read(call)?;
+    let method = call.choice("method", &METHODS)?.unwrap_or(Method::Best);
+    let (system, progress) = (&subject.system, &call.interpreter.progress);
+    let bound = match (call.optional("V", Call::complex)?, &system.modes[..]) {
+        (None, _) => control::switched_bound(system, method, progress)?,
+        (Some(v), [mode]) => control::ultimate_bound_in_basis(mode, &v, method, progress)?,
+        (Some(v), _) => system.bound_in_basis(&v, method, progress)?,
+    };
+    let published = bound
+        .published
+        .as_ref()
+        .map(|vertex| column("vertex (published)", vertex, Cell::Upper));
+    let lead = if system.modes.len() > 1 {
+        "Certificate"
+    } else {
+        "Note"
+    };
+    let set = InvariantSet {
+        basis: bound.basis.into(),
+        modal: bound.modal,
+    };
+    Draft::new(
+        "ub",
+        "b",
+        format!(
+            "ultimate bound, {setting}, method \"{}\"",
+            bound.method.name()
+        ),
+    )
+    .table(
+        [
+            subject.label_column(),
+            column("bound", &bound.b, Cell::Upper),
+        ]
+        .into_iter()
+        .chain(published),
+    )
+    .line(
+        bound
+            .certificate
+            .map(|certificate| format!("{lead}: {certificate}.")),
+    )
+    .field("b", bound.b.clone())
+    .field("V", set.basis.clone())
+    .field("modal", set.modal.clone())
+    .loop_gain(bound.rho)
+    .field("method", bound.method.name())
+    .proved(bound.proved)
+    .picture(subject.region(bound.b, Some(set)))
+    .finish()
+}
+
+/// The exact bound of one mode or several, with a warning if it misses its tolerance.
+fn exact(call: &mut Call, system: &Switched) -> Result<(Peak, Option<SwitchedPeak>)> {
+    let (tolerance, progress) = (system::tolerance(call)?, &call.interpreter.progress);
+    let first = &system.modes[0];
+    let listed = system.modes.len() > 1 || (system::is_list(call, "A") && first.time.is_discrete());
+    let switched = listed
+        .then(|| control::switched_peak(system, tolerance, progress))
+        .transpose()?;
+    let peak = switched.as_ref().map_or_else(
+        || control::peak(first, tolerance, progress),
+        |switched| Ok(switched.peak.clone()),
+    )?;
+    warn_of_shortfall(
+        call,
+        peak.shortfall,
+        relative_width(peak.lower.as_slice(), peak.upper.as_slice()),
+    );
+    Ok((peak, switched))
+}
+
+fn peak(call: &mut Call) -> Result<Vec<Value>> {
+    let (subject, setting) = Subject::read(call)?;
+    let (peak, switched) = exact(call, &subject.system)?;
+    let mut draft = Draft::new("peak", "b", format!("exact ultimate bound, {setting}"))
+        .table([
+            subject.label_column(),
+            column("lower", &peak.lower, Cell::Lower),
+            column("upper", &peak.upper, Cell::Upper),
+        ])
+        .field("b", peak.upper.clone())
+        .field("lower", peak.lower)
+        .field("upper", peak.upper.clone())
+        .loop_gain(peak.rho);
+    if let Some(SwitchedPeak {
+        sequences,
+        disturbances,
+        ..
+    }) = switched
+    {
+        // A simulation has one more sample than steps, so the last step is repeated.
+        let modes = sequences.iter().map(|sequence| {
+            Value::column(
+                sequence
+                    .iter()
+                    .chain([sequence.last().unwrap_or(&0)])
+                    .map(|&mode| mode as f64 + 1.0),
+            )
+        });
+        let padded = disturbances
+            .into_iter()
+            .map(|w| Mat::resize_vertically(w.clone(), w.nrows() + 1, 0.0));
+        draft = draft
+            .field("modes", list(modes)?)
+            .field("w", list(padded)?)
+            .line("The fields modes and w hold the sequences that attain lower.".to_owned());
+    }
+    draft
+        .proved(peak.proved)
+        .picture(subject.region(peak.upper, None))
+        .finish()
+}
+
+fn compare(call: &mut Call) -> Result<Vec<Value>> {
+    let (subject, setting) = Subject::read(call)?;
+    let (exact, _) = exact(call, &subject.system)?;
+    let rows = exact.upper.len();
+    let mut draft = Draft::new(
+        "compare",
+        "exact",
+        format!("bounds and their excess over the exact one, {setting}"),
+    );
+    let (mut columns, mut proved) = (vec![subject.label_column()], exact.proved);
+    let mut bounds = Vec::new();
+    for (name, method) in METHODS {
+        let (b, cells) =
+            match control::switched_bound(&subject.system, method, &call.interpreter.progress) {
+                Ok(bound) => {
+                    proved &= bound.proved;
+                    let cells = bound
+                        .b
+                        .iter()
+                        .zip(exact.upper.iter())
+                        .map(|(&b, &exact)| Cell::Excess(b, exact))
+                        .collect();
+                    (bound.b, cells)
+                }
+                Err(Error::Interrupted) => return Err(Error::Interrupted.into()),
+                Err(error) => (
+                    Vector::repeat(rows, f64::INFINITY),
+                    words(
+                        name,
+                        (0..rows).map(|i| if i == 0 { why(&error) } else { String::new() }),
+                    )
+                    .1,
+                ),
+            };
+        columns.push((name.to_owned(), cells));
+        draft = draft.field(name, b.clone());
+        bounds.push((name, b));
+    }
+    bounds.push(("exact", exact.upper.clone()));
+    columns.push(column("exact", &exact.upper, Cell::Upper));
+    draft
+        .table(columns)
+        .field("exact", exact.upper)
+        .proved(proved)
+        .picture(Comparison {
+            labels: subject.labels,
+            bounds,
+        })
+        .finish()
+}
+
+/// A failure in few enough words for a column.
+fn why(error: &Error) -> String {
+    match error {
+        Error::LoopGain(rho) => format!("fails: rho(R*F) = {}", short(*rho)),
+        Error::Undecided(_) => "fails: no certificate of stability".to_owned(),
+        other => format!("fails: {other}"),
+    }
+}

@@ -1,0 +1,236 @@
+//! The control functions of MATLAB, with their names, arguments and signs.
+
+use super::system::{INPUT_MATRIX, STATE_MATRIX};
+use crate::control::Time;
+use crate::control::classical::lqr::{Weights, lqr};
+use crate::control::classical::place::place;
+use crate::control::model::system::{check_finite, check_input_matrix, check_state_matrix, shape};
+use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
+use crate::lang::{Diagnostic, Result, Value};
+use crate::limits;
+use crate::linalg::balance::{balance, scale_rows};
+use crate::linalg::eigen::{eigenvalues, unit_divisor};
+use crate::linalg::expm::hold;
+use crate::linalg::jordan::jordan;
+use crate::linalg::lyapunov::Lyapunov;
+use crate::linalg::schur::Schur;
+use crate::linalg::{CMat, Mat, divide, mul, symmetric};
+use crate::number::general;
+
+const WEIGHTS: &[Param] = &[
+    STATE_MATRIX,
+    INPUT_MATRIX,
+    Param::required("Q", "The weight on the state"),
+    Param::required("R", "The weight on the input"),
+    Param::optional("N", "The cross weight"),
+];
+const EQUATION: &[Param] = &[STATE_MATRIX, Param::required("Q", "A square matrix")];
+
+pub const FUNCTIONS: &[Builtin] = &[
+    Builtin {
+        name: "jordan",
+        summary: "The Jordan form J of a real matrix, or [V, J] with A*V = V*J",
+        params: &[STATE_MATRIX],
+        details: "Eigenvalues count as equal if a change of `A` of the size of rounding makes them so. The blocks come by ascending real part.",
+        example: "[V, J] = jordan([0.2 -0.8; 1.8 -2.2])",
+        run: jordan_form,
+    },
+    brief(
+        "ctrb",
+        &[STATE_MATRIX, INPUT_MATRIX],
+        "The controllability matrix",
+        "ctrb([1 2; 3 4], [0; 1])",
+        |call| {
+            let (a, b) = pair(call)?;
+            one(krylov(call, &a, b)?)
+        },
+    ),
+    brief(
+        "obsv",
+        &[STATE_MATRIX, Param::required("C", "The output matrix")],
+        "The observability matrix",
+        "obsv([1 2; 3 4], [1 0])",
+        |call| {
+            let (a, c) = (state_matrix(call)?, call.matrix("C")?);
+            if c.ncols() != a.ncols() {
+                return Err(invalid(
+                    "C",
+                    format!(
+                        "C is {} but A is {}: C needs a column for each state",
+                        shape(&c),
+                        shape(&a)
+                    ),
+                ));
+            }
+            one(krylov(call, &a.transpose(), c.transpose())?.transpose())
+        },
+    ),
+    brief(
+        "c2d",
+        &[
+            STATE_MATRIX,
+            INPUT_MATRIX,
+            Param::required("T", "The sample time"),
+        ],
+        "[Ad, Bd], the system sampled with its input held",
+        "[Ad, Bd] = c2d([0 1; 0 0], [0; 1], 0.1)",
+        |call| {
+            let ((a, b), step) = (pair(call)?, call.scalar("T")?);
+            if !(step > 0.0 && step.is_finite()) {
+                return Err(invalid("T", "T must be positive and finite"));
+            }
+            let (a, b) = call.slow(a.nrows(), move || hold(&a, &b, step))?;
+            Ok(vec![a.into(), b.into()])
+        },
+    ),
+    brief(
+        "place",
+        &[
+            STATE_MATRIX,
+            INPUT_MATRIX,
+            Param::required("poles", "One for each state; they may repeat"),
+        ],
+        "The gain that gives A - B*K these poles",
+        "place([0 1; 100 0], [0; 1], [-20+10i, -20-10i])",
+        |call| {
+            call.require_vector("poles")?;
+            let placement = place(
+                &state_matrix(call)?,
+                &call.matrix("B")?,
+                call.complex("poles")?.as_slice(),
+                &call.interpreter.progress,
+            )?;
+            if placement.error > 1e-6 {
+                let message = format!(
+                    "the placement is ill-conditioned: the characteristic polynomial of A - B*K is off by {}, relative",
+                    general(placement.error, 2)
+                );
+                call.warn(Diagnostic::new(message));
+            }
+            one(placement.k)
+        },
+    ),
+    brief(
+        "lqr",
+        WEIGHTS,
+        "[K, S, poles], the optimal gain for A - B*K in continuous time",
+        "lqr([0 1; 0 0], [0; 1], eye(2), 1)",
+        |call| regulator(call, Time::Continuous),
+    ),
+    brief(
+        "dlqr",
+        WEIGHTS,
+        "[K, S, poles], the optimal gain for A - B*K in discrete time",
+        "dlqr([1 1; 0 1], [0; 1], eye(2), 1)",
+        |call| regulator(call, Time::Discrete),
+    ),
+    brief(
+        "lyap",
+        EQUATION,
+        "X with A*X + X*A' + Q = 0",
+        "lyap([-1 2; 0 -3], eye(2))",
+        |call| lyapunov(call, Time::Continuous),
+    ),
+    brief(
+        "dlyap",
+        EQUATION,
+        "X with A*X*A' - X + Q = 0",
+        "dlyap([0.5 1; 0 0.2], eye(2))",
+        |call| lyapunov(call, Time::Discrete),
+    ),
+];
+
+fn state_matrix(call: &Call) -> Result<Mat> {
+    let a = call.matrix("A")?;
+    check_state_matrix(&a)?;
+    limits::memory(500 * a.len())?;
+    Ok(a)
+}
+
+fn pair(call: &Call) -> Result<(Mat, Mat)> {
+    let (a, b) = (state_matrix(call)?, call.matrix("B")?);
+    check_input_matrix("B", &b, &a)?;
+    limits::memory(100 * (b.nrows() + b.ncols()).pow(2))?;
+    Ok((a, b))
+}
+
+/// `[b, a b, a² b, …]`.
+fn krylov(call: &Call, a: &Mat, mut b: Mat) -> Result<Mat> {
+    let (n, m) = b.shape();
+    let mut entries: Vec<f64> = Vec::with_capacity(limits::matrix(n, n * m)?);
+    for _ in 0..n {
+        call.interpreter.progress.check()?;
+        entries.extend(b.iter());
+        b = mul(a, &b);
+    }
+    Ok(Mat::from_vec(n, n * m, entries))
+}
+
+fn jordan_form(call: &mut Call) -> Result<Vec<Value>> {
+    let (scale, a) = balance(&state_matrix(call)?);
+    let modes = jordan(&a, &Schur::real(&a, &call.interpreter.progress)?)
+        .ok_or_else(|| invalid("A", "rounding hides the Jordan structure of A, or a chain is over the length limit of about 300"))?;
+    let (mut v, mut form) = (
+        scale_rows(&scale, &modes.v),
+        CMat::zeros(a.nrows(), a.nrows()),
+    );
+    for block in &modes.blocks {
+        let divisor = unit_divisor(v.column(block.start).as_slice());
+        v.columns_mut(block.start, block.size())
+            .apply(|z| *z = divide(*z, divisor));
+        form.view_mut((block.start, block.start), block.t.shape())
+            .copy_from(&block.t);
+    }
+    if call.wanted < 2 {
+        one(form)
+    } else {
+        Ok(vec![v.into(), form.into()])
+    }
+}
+
+fn regulator(call: &mut Call, time: Time) -> Result<Vec<Value>> {
+    let ((a, b), progress) = (pair(call)?, &call.interpreter.progress);
+    let cross = call
+        .optional("N", Call::matrix)?
+        .filter(|cross| cross.as_slice() != [0.0]);
+    let (k, s) = lqr(
+        &a,
+        &b,
+        &Weights {
+            q: &call.matrix("Q")?,
+            r: &call.matrix("R")?,
+            cross: cross.as_ref(),
+        },
+        time,
+        progress,
+    )?;
+    let poles = eigenvalues(&(a - mul(&b, &k)), progress)?;
+    Ok(vec![k.into(), s.into(), poles.as_slice().into()])
+}
+
+fn lyapunov(call: &mut Call, time: Time) -> Result<Vec<Value>> {
+    let (a, q) = (state_matrix(call)?, call.matrix("Q")?);
+    if q.shape() != a.shape() {
+        return Err(invalid(
+            "Q",
+            format!(
+                "Q is {} but A is {}: they need the same size",
+                shape(&q),
+                shape(&a)
+            ),
+        ));
+    }
+    check_finite("Q", &q)?;
+    let (equation, keeps_symmetry) = (
+        Lyapunov::new(&a, &call.interpreter.progress)?,
+        q == q.transpose(),
+    );
+    let x = call.slow(a.nrows(), move || {
+        if time.is_discrete() {
+            equation.discrete(&q, 1.0)
+        } else {
+            equation.continuous(&q, 0.0)
+        }
+    })?;
+    one(if keeps_symmetry { symmetric(&x) } else { x })
+}

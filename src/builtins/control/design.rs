@@ -1,0 +1,330 @@
+//! `design`, `canonical`, `minub` and `statezeros`.
+
+use super::system::{
+    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, INPUT_MATRIX, NAMES, STATE_DEPENDENCE,
+    STATE_MATRIX,
+};
+use crate::builtins::result::{Draft, column, list, words};
+use crate::control::classical::canonical::Canonical;
+use crate::control::classical::zeros::state_zeros;
+use crate::control::design::eigenstructure::{CanonicalDesign, Choices, canonical_design};
+use crate::control::design::minub::{LeastBound, Reason, Structure, least_bound};
+use crate::control::model::system::{check_input_matrix, check_state_matrix};
+use crate::control::{self, Design, Error, Plant, System, Time};
+use crate::lang::builtin::{Builtin, Call, Param, invalid, one};
+use crate::lang::record::Cell;
+use crate::lang::{Result, Value};
+use crate::linalg::Vector;
+use crate::number::short;
+
+pub const FUNCTIONS: &[Builtin] = &[
+    Builtin {
+        name: "design",
+        summary: "The smallest gain found, u = K x, that guarantees given bounds",
+        params: &[
+            STATE_MATRIX,
+            INPUT_MATRIX,
+            Param::required(
+                "b*",
+                "The limit on each state, or one for all; `Inf` leaves a state free",
+            ),
+            Param::named("H", "How the disturbances enter; `B` by default"),
+            Param::named("w", DISTURBANCE_BOUND.help),
+            STATE_DEPENDENCE,
+            DT,
+            Param::named(
+                "method",
+                "\"best\", the default, or \"canonical\": Algorithm 4.4 of Kofman 2008, which each argument below selects too",
+            ),
+            Param::named(
+                "poles",
+                "Distinct stable poles, which mu scales; Butterworth poles on the unit circle by default",
+            ),
+            Param::named(
+                "e",
+                "The free entries of the eigenvectors, a row for each input and a column for each pole",
+            ),
+            Param::named("mu", "The first scale of the poles; 1 by default"),
+            Param::named(
+                "minimize",
+                "Keeps the poles fixed, and finds the eigenvectors with the least bound on this state while the others keep `b*`",
+            ),
+            NAMES,
+        ],
+        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`; `method`; `proved`. With \"canonical\", `b` is formula (15), and there are also `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
+        example: "design([0 -0.05; 0.05 0], 0.01*eye(2), [0.01; 0.01], w=1/sqrt(2))",
+        run: design,
+    },
+    Builtin {
+        name: "canonical",
+        summary: "Luenberger's controller form",
+        params: &[STATE_MATRIX, INPUT_MATRIX],
+        details: "With `x = U xc`. Fields: `A` and `B` in that form; `U`, for which the result stands; `indices`, the controllability index of each input.",
+        example: "canonical([1 2; 3 4], [0; 1])",
+        run: canonical,
+    },
+    Builtin {
+        name: "minub",
+        summary: "Discrete time, one input: the gain with the least bound on one state",
+        params: &[
+            STATE_MATRIX,
+            INPUT_MATRIX,
+            DISTURBANCE_MATRIX,
+            DISTURBANCE_BOUND,
+            Param::required("j", "The state"),
+            Param::named(
+                "structure",
+                "\"equal\", \"real\" or \"complex\": minimises Heidari's formula (3b) over that pattern of poles only",
+            ),
+            Param::named("dt", "The sample time; 1 by default"),
+            NAMES,
+        ],
+        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the exact bound, or with `structure` the formula; `formula`; `poles`; `floor`, which is `abs(H)*w`; `reason`, the theorem or the search that gave `K`; `proved`.",
+        example: "minub([-3.3 1; 0.1 1.2], [2; 1], [0.4; 0.2], 1, 1)",
+        run: minub,
+    },
+    Builtin {
+        name: "statezeros",
+        summary: "For each state, the zeros from a single input to it",
+        params: &[STATE_MATRIX, INPUT_MATRIX],
+        details: "A list of columns: the roots of each row of `adj(z*I - A)*B`, Heidari's polynomial (7).",
+        example: "statezeros([-3.3 1; 0.1 1.2], [2; 1])",
+        run: |call| {
+            one(list(
+                state_zeros(
+                    &call.matrix("A")?,
+                    &call.matrix("B")?,
+                    &call.interpreter.progress,
+                )?
+                .iter()
+                .map(Vec::as_slice),
+            )?)
+        },
+    },
+];
+
+/// The sample time of a function that only has discrete time.
+pub fn discrete_sample_time(call: &Call) -> Result<f64> {
+    match system::sample_time(call)? {
+        0.0 if call.has("dt") => Err(invalid(
+            "dt",
+            format!(
+                "{} is for discrete time, so dt must be positive",
+                call.builtin.name
+            ),
+        )),
+        0.0 => Ok(1.0),
+        dt => Ok(dt),
+    }
+}
+
+fn design(call: &mut Call) -> Result<Vec<Value>> {
+    let dt = system::sample_time(call)?;
+    let (a, b) = (call.matrix("A")?, call.matrix("B")?);
+    check_state_matrix(&a)?;
+    check_input_matrix("B", &b, &a)?;
+    let h = call
+        .optional("H", Call::matrix)?
+        .unwrap_or_else(|| b.clone());
+    let plant = Plant::new(
+        system::with_options(call, System::new(a, h, system::time_domain(dt))?)?,
+        b,
+    )?;
+    let target = plant.target(&call.vector("b*")?)?;
+    let labels = system::labels(call, target.len())?;
+    let progress = &call.interpreter.progress;
+    let start = |how: &str, design: &Design, target: &Vector| {
+        let draft = Draft::new(
+            "design",
+            "K",
+            format!("{how}, u = K x, {}", system::setting(dt, 1)),
+        );
+        let table = [
+            words("state", labels.clone()),
+            // Rounded like the bound, so that a bound that meets it never shows above it.
+            column("target", target, Cell::Upper),
+            column("guaranteed", &design.b, Cell::Upper),
+        ];
+        with_gain(draft.table(table), design, plant.system.time)
+    };
+    let Some(choices) = canonical_choices(call)? else {
+        let design = control::design(&plant, &target, progress)?;
+        let published = match (dt == 0.0)
+            .then(|| canonical_design(&plant, &target, Choices::default(), &progress.quiet()))
+        {
+            Some(Ok(published)) => format!(
+                "; Algorithm 4.4 of Kofman 2008 needs {}",
+                short(published.design.k.norm())
+            ),
+            Some(Err(Error::Interrupted)) => return Err(Error::Interrupted.into()),
+            Some(Err(_)) => "; Algorithm 4.4 of Kofman 2008 fails here".to_owned(),
+            None => String::new(),
+        };
+        let draft = start("smallest gain found", &design, &target)
+            .line(format!("norm of K: {}{published}", short(design.k.norm())));
+        return draft.field("method", "best").proved(design.proved).finish();
+    };
+    let mut shown = target.clone();
+    choices
+        .minimise
+        .filter(|&state| state < shown.len())
+        .into_iter()
+        .for_each(|state| shown[state] = f64::INFINITY);
+    let how = choices.minimise.map_or_else(
+        || "Algorithm 4.4".to_owned(),
+        |state| {
+            format!(
+                "eigenvectors searched for the least bound on state {}",
+                state + 1
+            )
+        },
+    );
+    let CanonicalDesign {
+        design,
+        mu,
+        v,
+        u,
+        rho,
+    } = canonical_design(&plant, &target, choices, progress)?;
+    let draft = start(&how, &design, &shown).line(format!(
+        "norm of K: {}; mu = {}",
+        short(design.k.norm()),
+        short(mu)
+    ));
+    draft
+        .field("method", "canonical")
+        .field("mu", mu)
+        .field("V", v)
+        .field("U", u)
+        .loop_gain(rho)
+        .proved(design.proved)
+        .finish()
+}
+
+/// The choices for Algorithm 4.4, if the arguments select it.
+fn canonical_choices(call: &Call) -> Result<Option<Choices>> {
+    let selector = ["poles", "e", "mu", "minimize"]
+        .into_iter()
+        .find(|name| call.has(name));
+    match (
+        call.choice("method", &[("best", false), ("canonical", true)])?,
+        selector,
+    ) {
+        (Some(false), Some(name)) => Err(invalid(
+            name,
+            format!("`{name}` belongs to method=\"canonical\""),
+        )),
+        (Some(false) | None, None) => Ok(None),
+        _ => {
+            call.optional("poles", Call::require_vector)?;
+            Ok(Some(Choices {
+                poles: call
+                    .optional("poles", Call::complex)?
+                    .map(|poles| poles.as_slice().to_vec()),
+                e: call.optional("e", Call::complex)?,
+                mu: call.optional("mu", Call::scalar)?,
+                minimise: call.optional("minimize", Call::index)?,
+            }))
+        }
+    }
+}
+
+fn with_gain(draft: Draft, design: &Design, time: Time) -> Draft {
+    draft
+        .shown("K", design.k.clone())
+        .field("Acl", design.closed_loop.clone())
+        .field("b", design.b.clone())
+        .poles(&design.poles, time)
+}
+
+fn canonical(call: &mut Call) -> Result<Vec<Value>> {
+    let form = Canonical::new(
+        &call.matrix("A")?,
+        &call.matrix("B")?,
+        &call.interpreter.progress,
+    )?;
+    let listed: Vec<String> = form.indices.iter().map(usize::to_string).collect();
+    Draft::new(
+        "canonical",
+        "U",
+        format!(
+            "controller form, x = U xc, controllability indices {}",
+            listed.join(", ")
+        ),
+    )
+    .shown("A", form.a)
+    .shown("B", form.b)
+    .shown("U", form.u)
+    .field(
+        "indices",
+        Value::column(form.indices.iter().map(|&index| index as f64)),
+    )
+    .finish()
+}
+
+fn minub(call: &mut Call) -> Result<Vec<Value>> {
+    let dt = discrete_sample_time(call)?;
+    let plant = Plant::new(system::single(call, Time::Discrete)?, call.matrix("B")?)?;
+    let structure = call.choice(
+        "structure",
+        &[
+            ("equal", Structure::Equal),
+            ("real", Structure::Real),
+            ("complex", Structure::Complex),
+        ],
+    )?;
+    let (state, labels, floor) = (
+        call.index("j")?,
+        system::labels(call, plant.system.order())?,
+        plant.floor(),
+    );
+    let LeastBound {
+        design,
+        formula,
+        reason,
+    } = least_bound(&plant, state, structure, &call.interpreter.progress)?;
+    let reason = match reason {
+        Reason::Floor => {
+            "Theorem 3.1 and Corollary 3.3: the state is at its floor, which no gain can beat"
+        }
+        Reason::Deadbeat => "Theorem 5.1: both poles at 0 minimise formula (3b)",
+        Reason::Search => "search: the least exact bound found over all patterns of poles",
+        Reason::Pattern(Structure::Equal) => {
+            "search: the least formula (3b) found over equal poles"
+        }
+        Reason::Pattern(Structure::Real) => {
+            "search: the least formula (3b) found over distinct real poles"
+        }
+        Reason::Pattern(Structure::Complex) => {
+            "search: the least formula (3b) found over complex poles"
+        }
+    };
+    let formula = formula.unwrap_or_else(|| Vector::repeat(floor.len(), f64::INFINITY));
+    let published = structure
+        .is_none()
+        .then(|| column("formula (3b)", &formula, Cell::Upper));
+    let table = [
+        words("state", labels.clone()),
+        column("floor", &floor, Cell::Lower),
+        column("bound", &design.b, Cell::Upper),
+    ]
+    .into_iter()
+    .chain(published);
+    let draft = Draft::new(
+        "minub",
+        "K",
+        format!(
+            "small bound on {}, u = K x, {}",
+            labels[state],
+            system::setting(dt, 1)
+        ),
+    )
+    .table(table);
+    with_gain(draft, &design, Time::Discrete)
+        .field("formula", formula)
+        .field("floor", floor)
+        .field("reason", reason)
+        .line(format!("By {reason}."))
+        .proved(design.proved)
+        .finish()
+}

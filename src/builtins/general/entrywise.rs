@@ -1,0 +1,217 @@
+//! Functions that act on each entry by itself.
+
+use super::{X, Y};
+use crate::lang::builtin::{Builtin, Call, brief, one};
+use crate::lang::value::Numbers;
+use crate::lang::{Result, Value, broadcast};
+use crate::linalg::{C64, EPS, modulus};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    brief("abs", &[X], "The magnitude", "abs(3 + 4i)", |call| {
+        map(call, f64::abs, |z| z.norm().into())
+    }),
+    brief("real", &[X], "The real part", "real(3 + 4i)", |call| {
+        map(call, |x| x, |z| z.re.into())
+    }),
+    brief("imag", &[X], "The imaginary part", "imag(3 + 4i)", |call| {
+        map(call, |_| 0.0, |z| z.im.into())
+    }),
+    brief(
+        "conj",
+        &[X],
+        "The complex conjugate",
+        "conj(3 + 4i)",
+        |call| map(call, |x| x, |z| z.conj()),
+    ),
+    brief(
+        "angle",
+        &[X],
+        "The phase, in radians",
+        "angle(1i)",
+        |call| map(call, |x| 0f64.atan2(x), |z| z.arg().into()),
+    ),
+    brief("sqrt", &[X], "The square root", "sqrt([4 -4])", |call| {
+        map_within(call, 0.0..=f64::INFINITY, f64::sqrt, C64::sqrt)
+    }),
+    brief("exp", &[X], "The exponential", "exp(1)", |call| {
+        map(call, f64::exp, C64::exp)
+    }),
+    brief("log", &[X], "The natural logarithm", "log(e)", |call| {
+        map_within(call, 0.0..=f64::INFINITY, f64::ln, C64::ln)
+    }),
+    brief(
+        "log10",
+        &[X],
+        "The logarithm to base 10",
+        "log10(1000)",
+        |call| map_within(call, 0.0..=f64::INFINITY, f64::log10, C64::log10),
+    ),
+    brief("log2", &[X], "The logarithm to base 2", "log2(8)", |call| {
+        map_within(call, 0.0..=f64::INFINITY, f64::log2, C64::log2)
+    }),
+    brief("sin", &[X], "The sine", "sin(pi/2)", |call| {
+        map(call, f64::sin, C64::sin)
+    }),
+    brief("cos", &[X], "The cosine", "cos(0)", |call| {
+        map(call, f64::cos, C64::cos)
+    }),
+    brief("tan", &[X], "The tangent", "tan(pi/4)", |call| {
+        map(call, f64::tan, C64::tan)
+    }),
+    brief("atan", &[X], "The inverse tangent", "atan(1)", |call| {
+        map(call, f64::atan, C64::atan)
+    }),
+    brief(
+        "atan2",
+        &[Y, X],
+        "The angle of the point (x, y)",
+        "atan2(1, -1)",
+        |call| {
+            one(broadcast(
+                "atan2",
+                &call.matrix("y")?,
+                &call.matrix("x")?,
+                f64::atan2,
+            )?)
+        },
+    ),
+    brief("tanh", &[X], "The hyperbolic tangent", "tanh(1)", |call| {
+        map(call, f64::tanh, C64::tanh)
+    }),
+    brief("floor", &[X], "Rounded down", "floor(-1.5)", |call| {
+        by_parts(call, f64::floor)
+    }),
+    brief("ceil", &[X], "Rounded up", "ceil(1.2)", |call| {
+        by_parts(call, f64::ceil)
+    }),
+    brief(
+        "round",
+        &[X],
+        "Rounded to the nearest whole number, halves away from zero",
+        "round(2.5)",
+        |call| by_parts(call, f64::round),
+    ),
+    brief("fix", &[X], "Rounded toward zero", "fix(-1.5)", |call| {
+        by_parts(call, f64::trunc)
+    }),
+    brief(
+        "sign",
+        &[X],
+        "-1, 0 or 1; for a complex number, its direction",
+        "sign([-2 0 3])",
+        |call| {
+            map(
+                call,
+                |x| if x == 0.0 { 0.0 } else { x.signum() },
+                |z| if z == C64::ZERO { z } else { z / modulus(z) },
+            )
+        },
+    ),
+    brief(
+        "mod",
+        &[X, Y],
+        "The remainder with the sign of y",
+        "mod(-1, 3)",
+        |call| {
+            one(broadcast(
+                "mod",
+                &call.matrix("x")?,
+                &call.matrix("y")?,
+                modulo,
+            )?)
+        },
+    ),
+    brief(
+        "rem",
+        &[X, Y],
+        "The remainder with the sign of x",
+        "rem(-1, 3)",
+        |call| {
+            one(broadcast(
+                "rem",
+                &call.matrix("x")?,
+                &call.matrix("y")?,
+                |x, y| {
+                    if y == 0.0 {
+                        f64::NAN
+                    } else {
+                        modulo(x, y.copysign(x))
+                    }
+                },
+            )?)
+        },
+    ),
+    brief(
+        "isnan",
+        &[X],
+        "True where an entry is NaN",
+        "isnan([1 NaN])",
+        |call| test(call, C64::is_nan),
+    ),
+    brief(
+        "isinf",
+        &[X],
+        "True where an entry is infinite",
+        "isinf([1 Inf])",
+        |call| test(call, C64::is_infinite),
+    ),
+    brief(
+        "isfinite",
+        &[X],
+        "True where an entry is finite",
+        "isfinite([1 Inf])",
+        |call| test(call, C64::is_finite),
+    ),
+];
+
+fn map(call: &Call, real: impl Fn(f64) -> f64, complex: impl Fn(C64) -> C64) -> Result<Vec<Value>> {
+    map_within(call, f64::NEG_INFINITY..=f64::INFINITY, real, complex)
+}
+
+/// Uses `real` for the real entries in its `domain`, and `complex` for the others.
+fn map_within(
+    call: &Call,
+    domain: std::ops::RangeInclusive<f64>,
+    real: impl Fn(f64) -> f64,
+    complex: impl Fn(C64) -> C64,
+) -> Result<Vec<Value>> {
+    let inside = |x: f64| domain.contains(&x) || x.is_nan();
+    match call.numbers("x")? {
+        Numbers::Real(a) if a.iter().all(|&x| inside(x)) => one(a.map(real)),
+        other => one(other.complex().map(|z| {
+            if z.im == 0.0 && inside(z.re) {
+                real(z.re).into()
+            } else {
+                complex(C64::new(z.re, z.im + 0.0))
+            }
+        })),
+    }
+}
+
+fn by_parts(call: &Call, round: fn(f64) -> f64) -> Result<Vec<Value>> {
+    map(call, round, |z| C64::new(round(z.re), round(z.im)))
+}
+
+fn test(call: &Call, holds: fn(C64) -> bool) -> Result<Vec<Value>> {
+    one(Value::logical(
+        call.numbers("x")?.complex().map(|z| f64::from(holds(z))),
+    ))
+}
+
+fn modulo(x: f64, y: f64) -> f64 {
+    let quotient = x / y;
+    if y == 0.0 {
+        x
+    } else if y.fract() != 0.0 && (quotient - quotient.round()).abs() < EPS * quotient.round().abs()
+    {
+        // As in Octave, mod(0.3, 0.1) is 0 although neither number is stored exactly.
+        0.0
+    } else {
+        let rest = x % y;
+        if rest != 0.0 && (rest < 0.0) != (y < 0.0) {
+            rest + y
+        } else {
+            rest + 0.0
+        }
+    }
+}

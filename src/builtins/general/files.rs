@@ -1,0 +1,178 @@
+//! `load` and `save`.
+
+use std::path::PathBuf;
+
+use crate::files::{self, Contents, Dialect, Reading, Variables, usable_name};
+use crate::lang::builtin::{Builtin, Call, Param, Passed, invalid, one, text};
+use crate::lang::source::Source;
+use crate::lang::value::Record;
+use crate::lang::{Diagnostic, Result, Value};
+
+pub const FUNCTIONS: &[Builtin] = &[
+    Builtin {
+        name: "load",
+        summary: "Reads a MAT-file, Octave text, NumPy arrays, delimited text, JSON or a script",
+        params: &[
+            Param::required(
+                "file",
+                "Looked for in the working folder, and then beside the script",
+            ),
+            Param::rest("variables", "The names to read; all by default"),
+            Param::named(
+                "delimiter",
+                "Delimited text: the character between cells, with \" \" for any white space",
+            ),
+            Param::named(
+                "decimal",
+                "Delimited text: the decimal mark, \".\" or \",\"",
+            ),
+            Param::named(
+                "header",
+                "Delimited text: how many lines stand above the numbers",
+            ),
+            Param::named(
+                "labels",
+                "Delimited text: how many columns stand before the numbers",
+            ),
+        ],
+        details: "By itself it binds the file's variables; `s = load(file)` gives them as a record. A file of one bare matrix gives that matrix.",
+        example: "A = eye(2); save(\"plant.npz\", \"A\"); s = load(\"plant.npz\")",
+        run: load,
+    },
+    Builtin {
+        name: "save",
+        summary: "Writes variables, bit for bit, as .mat, .npz, .csv, .json or .cub",
+        params: &[
+            Param::required("file", "Its extension chooses the format"),
+            Param::rest("variables", "The names to write; all by default"),
+        ],
+        details: "A result is saved with all its fields. If writing fails, the old file stays whole.",
+        example: "K = [1 2; 3 4] / 3; save(\"gain.mat\", \"K\")",
+        run: save,
+    },
+];
+
+/// The argument `file`, with a leading `~/` as the home folder.
+pub fn path(call: &Call) -> Result<PathBuf> {
+    let name = call.text("file")?;
+    Ok(name
+        .strip_prefix("~/")
+        .zip(std::env::home_dir())
+        .map_or_else(|| PathBuf::from(&name), |(rest, home)| home.join(rest)))
+}
+
+fn existing_path(call: &Call) -> Result<PathBuf> {
+    let path = path(call)?;
+    let beside_script = call
+        .interpreter
+        .source()
+        .folder
+        .as_ref()
+        .map(|folder| folder.join(&path));
+    let with_default = path
+        .extension()
+        .is_none()
+        .then(|| path.with_extension("mat"));
+    Ok([Some(path.clone()), beside_script, with_default]
+        .into_iter()
+        .flatten()
+        .find(|path| path.exists())
+        .unwrap_or(path))
+}
+
+fn character(call: &Call, name: &'static str) -> Result<char> {
+    match crate::lang::parse::unescape(&call.text(name)?, false).as_bytes() {
+        [byte] if !b"\"\n\r".contains(byte) => Ok(char::from(*byte)),
+        _ => Err(invalid(name, format!("{name} must be one plain character"))),
+    }
+}
+
+/// The variables that the further arguments name, or all of them.
+fn chosen(call: &Call, all: Variables, place: &str) -> Result<Variables> {
+    let mut chosen = Variables::new();
+    for Passed { value, span, .. } in &call.rest {
+        let mark = |error: Diagnostic| error.at(call.interpreter.source(), *span);
+        let name = text("each name", value)
+            .map_err(|error| mark(error.note("put the name of the variable in quotes")))?;
+        let missing = || {
+            let error = Diagnostic::new(format!("there is no variable `{name}` in {place}"))
+                .suggest(&name, all.iter().map(|(name, _)| &**name));
+            mark(if name.starts_with('-') {
+                error.note(
+                    "there are no options such as -v7: the file's name or content says the format",
+                )
+            } else {
+                error
+            })
+        };
+        if chosen.iter().all(|(known, _)| **known != name) {
+            chosen.push(
+                all.iter()
+                    .find(|(known, _)| **known == name)
+                    .ok_or_else(missing)?
+                    .clone(),
+            );
+        }
+    }
+    Ok(if call.rest.is_empty() { all } else { chosen })
+}
+
+fn load(call: &mut Call) -> Result<Vec<Value>> {
+    let path = existing_path(call)?;
+    let dialect = Dialect {
+        delimiter: call.optional("delimiter", character)?,
+        decimal: call.choice("decimal", &[(".", '.'), (",", ',')])?,
+        header: call.optional("header", Call::count)?,
+        labels: call.optional("labels", Call::count)?,
+    };
+    let mut reading = Reading::default();
+    let contents =
+        files::read(&path, &dialect, &mut reading).map_err(|error| error.argument("file"))?;
+    reading
+        .warnings
+        .into_iter()
+        .take(50)
+        .for_each(|warning| call.warn(invalid("file", warning)));
+    let shown = path.display().to_string();
+    let variables = match contents {
+        Contents::Bare(value) if call.wanted > 0 => return one(value),
+        Contents::Bare(value) => vec![(
+            usable_name(&path.file_stem().unwrap_or_default().to_string_lossy()).into(),
+            value,
+        )],
+        Contents::Variables(variables) => variables,
+        Contents::Script(code) => call.interpreter.run_apart(&Source::new(
+            &shown,
+            &code,
+            path.parent().map(PathBuf::from),
+        ))?,
+    };
+    let variables = chosen(call, variables, &shown)?;
+    if call.wanted > 0 {
+        return one(Record::new(variables));
+    }
+    variables
+        .into_iter()
+        .for_each(|(name, value)| call.interpreter.set(&name, value));
+    Ok(Vec::new())
+}
+
+fn save(call: &mut Call) -> Result<Vec<Value>> {
+    let mut variables = chosen(call, call.interpreter.variables(), "the workspace")?;
+    let mut warnings: Vec<String> = Vec::new();
+    if call.rest.is_empty() {
+        let functions = variables.extract_if(.., |(_, value)| files::holds_function(value));
+        warnings.extend(
+            functions.map(|(name, _)| format!("left out `{name}`: a function cannot be saved")),
+        );
+    }
+    if variables.is_empty() {
+        return Err(Diagnostic::new("there is nothing to save"));
+    }
+    warnings
+        .extend(files::write(&path(call)?, &variables).map_err(|error| error.argument("file"))?);
+    warnings
+        .into_iter()
+        .for_each(|warning| call.warn(Diagnostic::new(warning)));
+    Ok(Vec::new())
+}

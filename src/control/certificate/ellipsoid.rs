@@ -1,0 +1,201 @@
+//! Invariant ellipsoids: the quadratic Lyapunov bound that the papers compare with.
+//!
+//! The box of `k` disturbances lies in the ellipsoid `D = k·diag(w̄²)`. With `Q = H D H'`, the set
+//! `x'S⁻¹x ≤ 1` attracts every trajectory if `AS + SA' + αS + Q/α ≺ 0` (Brockman and Corless 1998),
+//! or `ASA'/(1-α) + Q/α ≺ S` in discrete time. Then `|c x| ≤ sqrt(c S c')`.
+
+use super::balanced::{Balanced, Stage};
+use super::comparison::by_columns;
+use crate::control::model::error::attempt;
+use crate::control::{Error, Progress, Result, Time};
+use crate::linalg::enclose::{Ball, add_up, keep_least, mul_up, up};
+use crate::linalg::lyapunov::Lyapunov;
+use crate::linalg::{Mat, abs, max_abs, mul, norm1, power_of_two, symmetric};
+
+/// Values of α, as shares of the largest admissible one.
+const SHARES: [f64; 22] = [
+    0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75,
+    0.8, 0.86, 0.92, 0.97, 0.995,
+];
+/// Up to this many outputs, each gets its own α between the listed ones.
+const REFINED_OUTPUTS: usize = 12;
+
+pub struct Ellipsoids {
+    system: Balanced,
+    equation: Lyapunov,
+    largest_rate: f64,
+}
+
+impl Ellipsoids {
+    pub fn new(system: &Balanced, progress: &Progress) -> Result<Self> {
+        system.reserve(Stage::Blocks)?;
+        let equation = Lyapunov::new(&system.a, progress)?;
+        let (time, poles) = (system.time, equation.eigenvalues());
+        Error::require_stable(&poles, time, norm1(&system.a))?;
+        Ok(Self {
+            system: system.clone(),
+            equation,
+            largest_rate: largest_rate(time.margin(time.slowest(&poles)), time),
+        })
+    }
+
+    /// The gain `R`, with an ellipsoid for each disturbance alone.
+    pub fn gain(&self, progress: &Progress) -> Result<Mat> {
+        by_columns(self.system.h.ncols(), |w| self.bound(w, progress))
+    }
+
+    /// The bound for the box `w`, with the best α for each output. It covers rounding.
+    pub fn bound(&self, w: &Mat, progress: &Progress) -> Result<Mat> {
+        let system = &self.system;
+        let c = system.output_matrix();
+        let (q, unit) = disturbance_shape(&system.h, w);
+        let mut radii: Vec<Mat> = Vec::new();
+        for (done, share) in SHARES.iter().enumerate() {
+            progress.report("ellipsoids", done as f64 / SHARES.len() as f64)?;
+            let radius = attempt(self.solve(&q.mid, share * self.largest_rate, true))?
+                .map(|s| mul(&c, &s).component_mul(&c).column_sum());
+            radii.push(Mat::from_fn(c.nrows(), 1, |i, _| {
+                radius.as_ref().map_or(f64::INFINITY, |r| r[i].abs())
+            }));
+        }
+        let mut shares: Vec<f64> = (0..c.nrows())
+            .flat_map(|i| best_shares(&radii, i, c.nrows() <= REFINED_OUTPUTS))
+            .chain([0.5])
+            .collect();
+        shares.sort_by(f64::total_cmp);
+        shares.dedup();
+        let mut b: Option<Mat> = None;
+        for share in shares {
+            progress.check()?;
+            if let Some(s) = attempt(self.certify(&q, share * self.largest_rate))?.flatten() {
+                let radius = support(&c, &s).map(|x| up(x * unit));
+                keep_least(b.get_or_insert_with(|| radius.clone()), &radius);
+            }
+        }
+        let b = b.ok_or_else(|| Error::Undecided("no invariant ellipsoid survives rounding, because A is too ill-conditioned or too nearly unstable".to_owned()))?;
+        Ok(system.mask_bound(&b, w))
+    }
+
+    /// The `S` that turns the inequality into an equation, with `Q/α` or with `q` itself.
+    fn solve(&self, q: &Mat, rate: f64, divide: bool) -> Result<Mat> {
+        let q = if divide { q / rate } else { q.clone() };
+        let s = match self.system.time {
+            Time::Continuous => self.equation.continuous(&q, rate)?,
+            Time::Discrete => self.equation.discrete(&q, (1.0 - rate).recip())?,
+        };
+        Ok(symmetric(&s))
+    }
+
+    /// The solution for this rate, enlarged until the inequality is proved.
+    fn certify(&self, q: &Ball, rate: f64) -> Result<Option<Mat>> {
+        let system = &self.system;
+        let exact = self.solve(&q.mid, rate, true)?;
+        let flow = mul(&abs(&system.a), &abs(&exact));
+        let rounding = match system.time {
+            Time::Continuous => &flow + flow.transpose(),
+            Time::Discrete => mul(&flow, &abs(&system.a).transpose()) / (1.0 - rate) + abs(&exact),
+        };
+        let sums = (rounding + abs(&q.mid) / rate).column_sum();
+        let floor = if sums.max() > 0.0 {
+            1e-9 * sums.max()
+        } else {
+            1.0
+        };
+        let padding = self.solve(&Mat::from_diagonal(&sums.map(|x| x + floor)), rate, false)?;
+        let a = state_ball(&system.a, system.slack.as_ref());
+        let candidates = [1e-14, 3e-13, 1e-11, 1e-9, 1e-6]
+            .into_iter()
+            .map(|share| &exact + &padding * share);
+        Ok(candidates
+            .into_iter()
+            .find(|s| is_invariant(&a, q, s, rate, system.time)))
+    }
+}
+
+/// The supremum of α for a pole with this margin.
+pub fn largest_rate(margin: f64, time: Time) -> f64 {
+    if time.is_discrete() {
+        margin * (2.0 - margin)
+    } else {
+        2.0 * margin
+    }
+}
+
+/// The listed share with the least radius for output `i`, and the vertex of a parabola through
+/// it and its neighbours.
+fn best_shares(radii: &[Mat], i: usize, refine: bool) -> Vec<f64> {
+    let k = (0..SHARES.len())
+        .min_by(|&a, &b| radii[a][i].total_cmp(&radii[b][i]))
+        .unwrap_or(0);
+    let mut shares = vec![SHARES[k]];
+    if refine && k > 0 && k + 1 < SHARES.len() {
+        let (before, after) = (SHARES[k] - SHARES[k - 1], SHARES[k + 1] - SHARES[k]);
+        let (fall, rise) = (
+            (radii[k - 1][i] / radii[k][i]).ln(),
+            (radii[k + 1][i] / radii[k][i]).ln(),
+        );
+        let offset =
+            0.5 * (fall * after * after - rise * before * before) / (fall * after + rise * before);
+        shares.extend(offset.is_finite().then_some(SHARES[k] + offset));
+    }
+    shares
+}
+
+pub fn state_ball(a: &Mat, slack: Option<&Mat>) -> Ball {
+    slack.map_or_else(
+        || Ball::exact(a.clone()),
+        |slack| Ball {
+            mid: a.clone(),
+            radius: slack.clone(),
+        },
+    )
+}
+
+/// `Q / unit²` for the box `w`, and the power of two `unit` that brings it near one.
+pub fn disturbance_shape(h: &Mat, w: &Mat) -> (Ball, f64) {
+    let unit = power_of_two(max_abs(&mul(&abs(h), w)));
+    (scaled_shape(h, w, unit), unit)
+}
+
+/// `Q / unit²` for the box `w`.
+pub fn scaled_shape(h: &Mat, w: &Mat, unit: f64) -> Ball {
+    let active: Vec<usize> = (0..w.len())
+        .filter(|&j| w[j] > 0.0 && h.column(j).iter().any(|&x| x != 0.0))
+        .collect();
+    let mid = Mat::from_fn(h.nrows(), active.len(), |i, j| {
+        h[(i, active[j])] * up(w[active[j]] / unit)
+    });
+    let weighted = Ball {
+        radius: abs(&mid).map(|x| up(x * crate::linalg::EPS)),
+        mid,
+    };
+    Ball::exact(Mat::zeros(h.nrows(), h.nrows()))
+        .plus(active.len() as f64, &weighted.mul(&weighted.transpose()))
+}
+
+/// Whether the ellipsoid of the symmetric `s` is proved to be invariant and attractive.
+pub fn is_invariant(a: &Ball, q: &Ball, s: &Mat, rate: f64, time: Time) -> bool {
+    let s = Ball::exact(s.clone());
+    let flow = a.mul(&s);
+    let room = match time {
+        Time::Continuous => Ball::exact(&s.mid * 0.0)
+            .plus(-rate, &s)
+            .plus(-1.0, &flow)
+            .plus(-1.0, &flow.transpose()),
+        Time::Discrete => s.plus(-up((1.0 - rate).recip()), &flow.mul(&a.transpose())),
+    };
+    let admissible = rate > 0.0 && (rate < 1.0 || !time.is_discrete());
+    admissible && s.is_positive_definite() && room.plus(-up(rate.recip()), q).is_positive_definite()
+}
+
+/// An upper bound on `sqrt(c S c')` for each row `c`.
+pub fn support(c: &Mat, s: &Mat) -> Mat {
+    let (image, size) = (mul(c, s), abs(c));
+    let rounding = mul_up(&size, &abs(s)).component_mul(&size).column_sum()
+        * (3.0 * crate::linalg::enclose::gamma(s.nrows()));
+    let squares = add_up(
+        &crate::linalg::column(&image.component_mul(c).column_sum().abs()),
+        &crate::linalg::column(&rounding),
+    );
+    squares.map(|x| up(up(x).sqrt()))
+}

@@ -1,0 +1,359 @@
+//! A system in a block-diagonalising basis, with everything that the basis gets wrong enclosed.
+//!
+//! The stored `V`, `T` and `G` define a nominal system `z' = T z + G w`, whose gains have closed
+//! forms. With `x = V z`, the true system is the nominal one plus the disturbance
+//! `V⁻¹((AV - VT) z + (H - VG) w)`. Closing over that small loop bounds the difference, the *noise*.
+
+use rayon::iter::{IndexedParallelIterator, ParallelIterator};
+use rayon::slice::ParallelSliceMut;
+
+use super::balanced::Balanced;
+use super::enclosure::Enclosure;
+use super::input::InputBound;
+use super::series::{comparison_gain, series};
+use super::single::{Mode, ROUNDING};
+use crate::control::Time;
+use crate::linalg::enclose::{
+    Precision, Product, abs_up, add_up, down, fixed_point, gamma, mul_up, scale_up, up,
+};
+use crate::linalg::modes::{Block, Modes, Side};
+use crate::linalg::{C64, CMat, Mat, columns, complex, modulus, mul, rows};
+
+/// Above this many (output, mode, disturbance) triples, pairs are not integrated one by one.
+const MOST_RESIDUES: usize = 100_000_000;
+/// Above this many, the outputs are shared between threads, so many to a task.
+const PARALLEL_RESIDUES: usize = 500_000;
+const OUTPUTS_PER_TASK: usize = 32;
+
+pub struct Frame {
+    pub modes: Modes,
+    pub time: Time,
+    /// `C V`.
+    pub left: CMat,
+    /// An upper bound on `|left|`.
+    pub left_size: Mat,
+    /// For each block, a bound on the l1 norms of its impulse response.
+    pub gains: Vec<Mat>,
+    pub precision: Precision,
+    left_radius: Option<Mat>,
+    /// `W`, an approximate inverse of `V`.
+    inverse: CMat,
+    inverse_size: Mat,
+    /// A bound on `|I - WV|`.
+    defect: Mat,
+    /// A bound on `|AV - VT|`.
+    residual: Mat,
+}
+
+/// An input matrix in the coordinates of a frame.
+pub struct Excitation {
+    /// `G`.
+    pub g: CMat,
+    /// A bound on the gains from each disturbance to each coordinate of `z - z_nominal`.
+    drift: Mat,
+    /// A bound on the gains from each disturbance to each output's distance from the nominal one.
+    pub noise: Mat,
+    /// False if the small loop could not be closed, so that `noise` is a first-order estimate.
+    pub proved: bool,
+}
+
+impl Frame {
+    /// `None` if the basis is singular or a block is not stable.
+    pub fn new(system: &Balanced, modes: Modes, precision: Precision) -> Option<Self> {
+        let (time, v) = (system.time, &modes.v);
+        if !modes
+            .blocks
+            .iter()
+            .all(|block| time.is_stable(block.t.diagonal().as_slice()))
+        {
+            return None;
+        }
+        let (inverse, inverse_size, defect) = modes.invert()?;
+        let (left, left_radius) = system.observe(v);
+        let gains = modes
+            .blocks
+            .iter()
+            .map(|block| comparison_gain(block, time))
+            .collect();
+        let (left_size, residual) = (abs_up(&left), Mat::zeros(0, 0));
+        let mut frame = Self {
+            modes,
+            time,
+            left,
+            left_size,
+            gains,
+            precision,
+            left_radius,
+            inverse,
+            inverse_size,
+            defect,
+            residual,
+        };
+        frame.measure(system, precision);
+        Some(frame)
+    }
+
+    /// Bounds the residual. Twofold precision also spends a series on the gain of each block.
+    pub fn measure(&mut self, system: &Balanced, precision: Precision) {
+        let Modes { v, blocks } = &self.modes;
+        // The residual of a mirror column is the conjugate of its partner's.
+        let partners = self.modes.partners();
+        let leading: Vec<usize> = (0..partners.len()).filter(|&j| partners[j] >= j).collect();
+        let images: Vec<Product> = self
+            .modes
+            .leading_blocks()
+            .map(|(_, block)| block)
+            .map(|block| Product::new(&columns(v, block.start, block.size()), &block.t, precision))
+            .collect();
+        let images = Product::join(v.nrows(), &{ images });
+        let residual =
+            Product::of_real(&system.a, &v.select_columns(&leading), precision).distance(&images);
+        let sources: Vec<usize> = (0..partners.len())
+            .map(|j| leading.partition_point(|&column| column < j.min(partners[j])))
+            .collect();
+        self.residual = residual.select_columns(&sources);
+        if let Some(slack) = &system.slack {
+            self.residual = add_up(&self.residual, &mul_up(slack, &abs_up(v)));
+        }
+        self.precision = precision;
+        for (block, gain) in blocks
+            .iter()
+            .zip(&mut self.gains)
+            .filter(|(block, _)| precision == Precision::Twofold && block.size() > 1)
+        {
+            let identity = CMat::identity(block.size(), block.size());
+            *gain = series(block, self.time, gain, &identity, &identity, None);
+        }
+    }
+
+    /// Brings the input matrix `h`, known to within `radius`, into these coordinates.
+    pub fn excite(&self, h: &Mat, radius: Option<&Mat>) -> Excitation {
+        let h = complex(h);
+        let mut g = mul(&self.inverse, &h);
+        self.modes.mirror_rows(&mut g);
+        let mut misfit =
+            Product::new(&self.modes.v, &g, self.precision).distance(&Product::exact(h));
+        if let Some(radius) = radius {
+            misfit = add_up(&misfit, radius);
+        }
+        let nominal = self.respond(&abs_up(&g));
+        // V⁻¹y = W y + (I - WV) V⁻¹y, so one fixed point covers the inverse and the loop.
+        let leak = |d: &Mat| {
+            let forcing = add_up(
+                &mul_up(&self.residual, &add_up(&nominal, &self.respond(d))),
+                &misfit,
+            );
+            add_up(
+                &mul_up(&self.inverse_size, &forcing),
+                &mul_up(&self.defect, d),
+            )
+        };
+        let closed = fixed_point(g.nrows(), g.ncols(), leak);
+        let proved = closed.is_some();
+        let drift =
+            self.respond(&closed.unwrap_or_else(|| leak(&Mat::zeros(g.nrows(), g.ncols())) * 2.0));
+        let mut noise = mul_up(&self.left_size, &drift);
+        if let Some(left_radius) = &self.left_radius {
+            noise = add_up(&noise, &mul_up(left_radius, &add_up(&nominal, &drift)));
+        }
+        Excitation {
+            g,
+            drift,
+            noise,
+            proved,
+        }
+    }
+
+    /// A bound on the response of the nominal coordinates to inputs of size `input`.
+    pub fn respond(&self, input: &Mat) -> Mat {
+        self.apply(&self.gains, input)
+    }
+
+    fn apply(&self, gains: &[Mat], input: &Mat) -> Mat {
+        let mut result = input.clone();
+        for (block, gain) in self.modes.blocks.iter().zip(gains) {
+            let part = rows(input, block.start, block.size());
+            let image = if block.size() == 1 {
+                scale_up(&part, gain[0])
+            } else {
+                mul_up(gain, &part)
+            };
+            result.rows_mut(block.start, block.size()).copy_from(&image);
+        }
+        result
+    }
+
+    /// The papers' bound on `|V⁻¹x|` for the disturbance bound `w`. The set it defines is invariant.
+    pub fn modal(&self, excitation: &Excitation, w: &Mat, input: InputBound) -> Mat {
+        let input = input.of(&excitation.g, w);
+        add_up(
+            &self.apply(&self.comparison_gains(), &input),
+            &mul_up(&excitation.drift, w),
+        )
+    }
+
+    /// The papers' matrix `R`.
+    pub fn published_gain(&self, excitation: &Excitation) -> Mat {
+        self.outputs(&add_up(
+            &self.apply(&self.comparison_gains(), &abs_up(&excitation.g)),
+            &excitation.drift,
+        ))
+    }
+
+    fn comparison_gains(&self) -> Vec<Mat> {
+        self.modes
+            .blocks
+            .iter()
+            .map(|block| comparison_gain(block, self.time))
+            .collect()
+    }
+
+    /// The bound on the outputs that a bound on `|V⁻¹x|` gives.
+    pub fn outputs(&self, modal: &Mat) -> Mat {
+        let b = mul_up(&self.left_size, modal);
+        self.left_radius
+            .as_ref()
+            .map_or_else(|| b.clone(), |radius| add_up(&b, &mul_up(radius, modal)))
+    }
+
+    /// Encloses the l1 norms of the nominal response from the initial states `z`.
+    ///
+    /// The upper bound adds the blocks. The lower is the largest of the steady-state gain, the
+    /// gain at the Nyquist frequency, and one mode's norm less those of all the others.
+    pub fn enclose(&self, z: &CMat) -> Enclosure {
+        let singles = self.singles(z);
+        let groups = self.groups(z, None);
+        singles.widened(&groups)
+    }
+
+    /// An upper bound on the nominal outputs for the box `w`, where the vertex maximum over a
+    /// complex group can do better than the gains of [`enclose`](Self::enclose).
+    pub fn box_bound(&self, g: &CMat, w: &Mat) -> Option<Mat> {
+        let helps = g.ncols() > 1
+            && self
+                .modes
+                .blocks
+                .iter()
+                .any(|block| block.side == Side::Upper && block.size() > 1);
+        helps.then(|| add_up(&mul_up(&self.singles(g).upper, w), &self.groups(g, Some(w))))
+    }
+
+    /// The sum of the series of all blocks larger than one.
+    fn groups(&self, z: &CMat, w: Option<&Mat>) -> Mat {
+        let mut total = Mat::zeros(self.left.nrows(), w.map_or(z.ncols(), Mat::ncols));
+        for (index, block) in self
+            .modes
+            .leading_blocks()
+            .filter(|(_, block)| block.size() > 1)
+        {
+            let (left, z) = (
+                columns(&self.left, block.start, block.size()),
+                rows(z, block.start, block.size()),
+            );
+            total = add_up(
+                &total,
+                &(series(block, self.time, &self.gains[index], &left, &z, w) * block.weight()),
+            );
+        }
+        total
+    }
+
+    /// The enclosure for the blocks of order one alone.
+    fn singles(&self, z: &CMat) -> Enclosure {
+        let (p, k) = (self.left.nrows(), z.ncols());
+        let blocks: Vec<&Block> = self
+            .modes
+            .leading_blocks()
+            .map(|(_, block)| block)
+            .filter(|block| block.size() == 1)
+            .collect();
+        let mut result = Enclosure::zeros(p, k);
+        if p * blocks.len() * k > MOST_RESIDUES {
+            let mut size = abs_up(z);
+            self.modes
+                .blocks
+                .iter()
+                .filter(|block| block.size() > 1)
+                .for_each(|block| size.rows_mut(block.start, block.size()).fill(0.0));
+            result.upper = mul_up(&self.left_size, &self.respond(&size));
+            return result;
+        }
+        let modes: Vec<Mode> = blocks
+            .iter()
+            .map(|block| Mode::new(block.t[0], self.time))
+            .collect();
+        for j in 0..k {
+            let add_modes = |(part, sums): (usize, &mut [Sums])| {
+                for (block, mode) in blocks
+                    .iter()
+                    .zip(&modes)
+                    .filter(|(block, _)| z[(block.start, j)] != C64::ZERO)
+                {
+                    let amplitude = z[(block.start, j)] * block.weight();
+                    let left = &self.left.as_slice()[block.start * p + part * OUTPUTS_PER_TASK..];
+                    for (sums, &left) in sums
+                        .iter_mut()
+                        .zip(left)
+                        .filter(|(_, left)| **left != C64::ZERO)
+                    {
+                        sums.add(mode, left * amplitude);
+                    }
+                }
+            };
+            let mut sums = vec![Sums::default(); p];
+            if p * blocks.len() * k > PARALLEL_RESIDUES {
+                sums.par_chunks_mut(OUTPUTS_PER_TASK)
+                    .enumerate()
+                    .for_each(add_modes);
+            } else {
+                sums.chunks_mut(OUTPUTS_PER_TASK)
+                    .enumerate()
+                    .for_each(add_modes);
+            }
+            for (i, sums) in sums.iter().enumerate().filter(|(_, sums)| sums.terms > 0) {
+                (result.lower[(i, j)], result.upper[(i, j)]) = sums.enclosure();
+            }
+        }
+        result
+    }
+}
+
+/// Running sums over the modes of one channel.
+#[derive(Clone, Default)]
+struct Sums {
+    terms: usize,
+    upper: f64,
+    crude: f64,
+    steady: f64,
+    alternating: f64,
+    /// The largest sum of one mode's lower and upper bounds.
+    dominant: f64,
+}
+
+impl Sums {
+    fn add(&mut self, mode: &Mode, residue: C64) {
+        let size = modulus(residue);
+        self.terms += 1;
+        if size < 1e-290 {
+            // Underflow may have spoilt the residue, so it goes into the allowance whole.
+            self.crude += 2e-290 / ROUNDING * mode.reach;
+            return;
+        }
+        let (lower, upper) = mode.norm(residue, size);
+        self.upper += upper;
+        self.crude += size * mode.reach;
+        self.steady += (residue * mode.steady).re;
+        self.alternating += (residue * mode.alternating).re;
+        self.dominant = self.dominant.max(lower + upper);
+    }
+
+    fn enclosure(&self) -> (f64, f64) {
+        let allowance = (ROUNDING + gamma(self.terms)) * self.crude;
+        let lower = self
+            .steady
+            .abs()
+            .max(self.alternating.abs())
+            .max(self.dominant - self.upper - 2.0 * allowance);
+        (down(lower - allowance), up(self.upper + allowance))
+    }
+}

@@ -1,0 +1,13 @@
+//! What makes a bound true: a verified basis, a Lyapunov norm, or products of modes.
+
+pub(crate) mod balanced;
+pub(crate) mod bases;
+pub(crate) mod comparison;
+pub(crate) mod ellipsoid;
+pub(crate) mod enclosure;
+pub(crate) mod frame;
+pub(crate) mod input;
+pub(crate) mod quadratic;
+mod series;
+pub(crate) mod single;
+pub(crate) mod tree;

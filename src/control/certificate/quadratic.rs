@@ -1,0 +1,161 @@
+//! Ellipsoids that every mode keeps invariant: common quadratic Lyapunov functions.
+//!
+//! For a fixed rate α the conditions of [`ellipsoid`](crate::control::certificate::ellipsoid) are linear
+//! in `S`, so the smallest ellipsoid is the solution of a semidefinite program.
+
+use super::ellipsoid::{is_invariant, largest_rate, scaled_shape, state_ball};
+use super::tree::Region;
+use crate::control::model::error::attempt;
+use crate::control::{Progress, Result, System, Time};
+use crate::linalg::balance::{balance, scale_columns, unscale_rows};
+use crate::linalg::eigen::eigenvalues;
+use crate::linalg::enclose::{Ball, scale_up};
+use crate::linalg::{Mat, Vector, abs, eye, largest, max_abs, mul, power_of_two};
+use crate::optimise::sdp::{Constraint, minimise};
+
+/// The program has n²/2 unknowns, so its cost grows as n⁶.
+pub const LARGEST_ORDER: usize = 40;
+/// Up to this many outputs, each gets an ellipsoid of its own.
+const SEPARATE_OUTPUTS: usize = 8;
+/// Rates to try, as shares of the largest that each mode allows alone.
+const SHARES: [f64; 12] = [
+    0.85, 0.65, 0.5, 0.35, 0.22, 0.12, 0.06, 0.025, 0.01, 3e-3, 5e-4, 3e-5,
+];
+
+/// The modes in balanced coordinates, each with the shape of its disturbance.
+struct Program {
+    modes: Vec<(Ball, Ball)>,
+    time: Time,
+    entries: Vec<(usize, usize)>,
+}
+
+/// Ellipsoids that are proved invariant under the disturbance bound `w`. Empty if none was found.
+pub fn ellipsoids(modes: &[System], w: &Mat, progress: &Progress) -> Result<Vec<Region>> {
+    let (n, time) = (modes[0].order(), modes[0].time);
+    if n > LARGEST_ORDER {
+        return Ok(Vec::new());
+    }
+    crate::limits::memory(8 * n.pow(4) * (modes.len() + 2))?;
+    let (scale, _) = balance(
+        &modes
+            .iter()
+            .fold(Mat::zeros(n, n), |sum, mode| sum + abs(&mode.a)),
+    );
+    let similar = |a: &Mat| scale_columns(&unscale_rows(&scale, a), &scale);
+    let inputs: Vec<Mat> = modes
+        .iter()
+        .map(|mode| unscale_rows(&scale, &mode.h))
+        .collect();
+    let unit = power_of_two(largest(inputs.iter().map(|h| max_abs(&mul(&abs(h), w)))));
+    let balls = |(mode, h): (&System, &Mat)| {
+        (
+            state_ball(
+                &similar(&mode.a),
+                mode.slack
+                    .as_ref()
+                    .map(|slack| scale_up(&similar(slack), 1.0))
+                    .as_ref(),
+            ),
+            scaled_shape(h, w, unit),
+        )
+    };
+    let program = Program {
+        modes: modes.iter().zip(&inputs).map(balls).collect(),
+        time,
+        entries: (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))).collect(),
+    };
+    let mut margin = f64::INFINITY;
+    for mode in modes {
+        margin = margin.min(time.margin(time.slowest(&eigenvalues(&mode.a, progress)?)));
+    }
+    let mut found: Vec<(f64, Mat)> = Vec::new();
+    for (done, share) in SHARES.into_iter().enumerate() {
+        progress.report("semidefinite programs", done as f64 / SHARES.len() as f64)?;
+        let rate = share * largest_rate(margin, time);
+        let Some(s) = program.solve(&eye(n), rate, progress)? else {
+            continue;
+        };
+        let worse = found
+            .last()
+            .is_some_and(|(_, before)| before.trace() < s.trace());
+        found.push((rate, s));
+        if worse {
+            break;
+        }
+    }
+    let outputs = scale_columns(&modes[0].observed().unwrap_or_else(|| eye(n)), &scale);
+    let rates: Vec<f64> = found.iter().rev().take(3).map(|(rate, _)| *rate).collect();
+    let mut shapes: Vec<Mat> = found.into_iter().rev().take(3).map(|(_, s)| s).collect();
+    for c in outputs
+        .row_iter()
+        .filter(|c| outputs.nrows().max(n) <= SEPARATE_OUTPUTS && c.norm() > 0.0)
+    {
+        let weight = c.transpose() * c / c.norm_squared() + eye(n) * 1e-4;
+        let mut own: Vec<Mat> = Vec::new();
+        for &rate in &rates {
+            own.extend(program.solve(&weight, rate, progress)?);
+        }
+        shapes.extend(
+            own.into_iter()
+                .min_by(|a, b| weight.dot(a).total_cmp(&weight.dot(b))),
+        );
+    }
+    let scale: Vector = scale * unit;
+    Ok(shapes
+        .into_iter()
+        .map(|s| Region::Ellipsoid {
+            s,
+            scale: scale.clone(),
+        })
+        .collect())
+}
+
+impl Program {
+    /// The proved ellipsoid with the least inner product with `weight`, at this rate.
+    fn solve(&self, weight: &Mat, rate: f64, progress: &Progress) -> Result<Option<Mat>> {
+        let n = weight.nrows();
+        let cost = Mat::from_iterator(
+            self.entries.len(),
+            1,
+            self.entries
+                .iter()
+                .map(|&(i, j)| weight[(i, j)] * if i == j { 1.0 } else { 2.0 }),
+        );
+        // The unknown is S times `size`, which gives the constant of each constraint unit size.
+        let size = if self.time.is_discrete() {
+            rate
+        } else {
+            rate * rate
+        };
+        let constraint = |(a, q): &(Ball, Ball)| {
+            let mut terms: Vec<f64> = Vec::with_capacity(n * n * self.entries.len());
+            for &(i, j) in &self.entries {
+                let mut e = Mat::zeros(n, n);
+                (e[(i, j)], e[(j, i)]) = (1.0, 1.0);
+                let flow = mul(&a.mid, &e);
+                terms.extend(&if self.time.is_discrete() {
+                    e - mul(&flow, &a.mid.transpose()) / (1.0 - rate)
+                } else {
+                    -(&flow + flow.transpose()) / rate - e
+                });
+            }
+            Constraint {
+                terms: Mat::from_vec(n * n, self.entries.len(), terms),
+                constant: &q.mid + eye(n) * 1e-7,
+            }
+        };
+        let constraints: Vec<Constraint> = self.modes.iter().map(constraint).collect();
+        let Some(y) = attempt(minimise(&cost, &constraints, progress))?.flatten() else {
+            return Ok(None);
+        };
+        let mut s = Mat::zeros(n, n);
+        for (&(i, j), y) in self.entries.iter().zip(y.iter()) {
+            (s[(i, j)], s[(j, i)]) = (y / size, y / size);
+        }
+        Ok(self
+            .modes
+            .iter()
+            .all(|(a, q)| is_invariant(a, q, &s, rate, self.time))
+            .then_some(s))
+    }
+}

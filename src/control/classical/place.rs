@@ -1,0 +1,206 @@
+//! Pole placement for any number of inputs, with poles of any multiplicity.
+
+use super::staircase::Staircase;
+use crate::control::model::system::{check_input_matrix, check_state_matrix};
+use crate::control::{Error, Progress, Result};
+use crate::linalg::eigen::{eigenvalues, polynomial};
+use crate::linalg::solve::solve_right;
+use crate::linalg::svd::{Svd, Vectors, complement, least_squares, singular_values};
+use crate::linalg::{
+    C64, CMat, Mat, beside, columns, complex, eye, finite, largest, length, max_abs, modulus, mul,
+    mul3, power_of_two, real, rows, shifted,
+};
+use crate::number::{self, counted};
+
+/// A gain, and how far the characteristic polynomial that it gives is from the wanted one.
+pub struct Placement {
+    /// For `u = -K x`.
+    pub k: Mat,
+    pub error: f64,
+}
+
+/// Checks that there are `n` finite poles in conjugate pairs. Returns for each its partner's index.
+pub fn conjugate_partners(name: &'static str, poles: &[C64], n: usize) -> Result<Vec<usize>> {
+    if poles.len() != n {
+        return Err(Error::invalid(
+            name,
+            format!(
+                "{name} has {} but the system has {}",
+                counted(poles.len(), "entry"),
+                counted(n, "state")
+            ),
+        ));
+    }
+    if !poles.iter().all(|z| z.is_finite()) {
+        return Err(Error::invalid(name, format!("{name} must be finite")));
+    }
+    let mut partners: Vec<usize> = (0..n).collect();
+    for i in (0..n).filter(|&i| poles[i].im.abs() > 1e-13 * modulus(poles[i])) {
+        if partners[i] == i {
+            let free = |j: &usize| {
+                partners[*j] == *j
+                    && modulus(poles[*j] - poles[i].conj()) <= 1e-10 * modulus(poles[i])
+            };
+            let lone = || {
+                Error::invalid(
+                    name,
+                    format!(
+                        "the pole {} has no conjugate, so no real gain gives it",
+                        number::complex(poles[i], 5)
+                    ),
+                )
+            };
+            let j = (i + 1..n).find(free).ok_or_else(lone)?;
+            (partners[i], partners[j]) = (j, i);
+        }
+    }
+    Ok(partners)
+}
+
+/// The gain for which `a - b K` has these `poles`. A mode that the input does not reach must be
+/// among them.
+pub fn place(a: &Mat, b: &Mat, poles: &[C64], progress: &Progress) -> Result<Placement> {
+    check_state_matrix(a)?;
+    check_input_matrix("B", b, a)?;
+    let partners = conjugate_partners("poles", poles, a.nrows())?;
+    let tidy = |i: usize| {
+        if partners[i] == i {
+            poles[i].re.into()
+        } else if i < partners[i] {
+            poles[i]
+        } else {
+            poles[partners[i]].conj()
+        }
+    };
+    let mut wanted: Vec<C64> = (0..poles.len()).map(tidy).collect();
+    let staircase = Staircase::new(a, b);
+    for fixed in staircase.fixed_poles(progress)? {
+        let nearest = (0..wanted.len())
+            .min_by(|&i, &j| modulus(wanted[i] - fixed).total_cmp(&modulus(wanted[j] - fixed)));
+        let close = |&i: &usize| {
+            modulus(wanted[i] - fixed) <= 1e-6 * modulus(fixed) + 1e-12 * max_abs(&staircase.a)
+        };
+        wanted.swap_remove(nearest.filter(close).ok_or(Error::Uncontrollable(fixed))?);
+    }
+    conjugate_partners("poles", &wanted, wanted.len())?;
+    wanted.retain(|z| z.im >= 0.0);
+    let (reached_a, reached_b) = staircase.reachable_pair();
+    let k = finite(-staircase.lift(&deflate(&reached_a, &reached_b, &wanted, progress)?))?;
+    let size = largest(poles.iter().map(|&z| modulus(z)));
+    let size = if size > 0.0 {
+        size
+    } else {
+        max_abs(&staircase.a).max(1e-300)
+    };
+    let scaled = |poles: &[C64]| polynomial(&poles.iter().map(|z| z / size).collect::<Vec<C64>>());
+    let (asked, got) = (
+        scaled(poles),
+        scaled(&eigenvalues(&(a - mul(b, &k)), progress)?),
+    );
+    let difference: Vec<C64> = asked.iter().zip(&got).map(|(a, b)| a - b).collect();
+    Ok(Placement {
+        k,
+        error: length(&difference) / length(&asked),
+    })
+}
+
+/// The gain for `a + b K`: assigns one real pole or one pair at a time, with the eigenvector that
+/// needs the least gain, and then works on the orthogonal complement.
+fn deflate(a: &Mat, b: &Mat, poles: &[C64], progress: &Progress) -> Result<Mat> {
+    let (n, m) = b.shape();
+    let unit = power_of_two((max_abs(a) + largest(poles.iter().map(|&z| modulus(z)))) / max_abs(b));
+    let b = b * unit;
+    let mut k = Mat::zeros(m, n);
+    let mut rest = eye(n);
+    for (done, &pole) in poles.iter().enumerate() {
+        progress.report("placing poles", done as f64 / poles.len() as f64)?;
+        let size = rest.ncols();
+        let pencil = beside(
+            &shifted(&complex(&mul3(&rest.transpose(), a, &rest)), pole),
+            &complex(&mul(&rest.transpose(), &b)),
+        );
+        let kernel = columns(&Svd::new(&pencil, Vectors::Full)?.v, size, m);
+        let kernel = mul(
+            &kernel,
+            &Svd::new(&rows(&kernel, 0, size), Vectors::Full)?.v,
+        );
+        let mut choices = vec![columns(&kernel, 0, 1)];
+        if pole.im != 0.0 && m > 1 {
+            // The cheapest eigenvector may be a multiple of a real one, which spans no plane.
+            choices.extend(
+                [C64::ONE, C64::I, -C64::ONE, -C64::I]
+                    .map(|phase| columns(&kernel, 0, 1) + columns(&kernel, 1, 1) * phase),
+            );
+        }
+        let parts = |z: &CMat| {
+            if pole.im == 0.0 {
+                real(z)
+            } else {
+                beside(&real(z), &z.map(|z| z.im))
+            }
+        };
+        let spread = |z: &Mat| {
+            singular_values(&rows(z, 0, size))
+                .ok()
+                .and_then(|s| s.last().copied())
+                .unwrap_or(0.0)
+                / z.norm()
+        };
+        let best = choices
+            .iter()
+            .map(parts)
+            .max_by(|a, b| spread(a).total_cmp(&spread(b)))
+            .unwrap_or_default();
+        let (x, u) = (rows(&best, 0, size), rows(&best, size, m));
+        k += mul(
+            &least_squares(&x.transpose(), &u.transpose())?.transpose(),
+            &rest.transpose(),
+        );
+        rest = mul(&rest, &complement(&x)?);
+    }
+    Ok(k * unit)
+}
+
+/// A pair with one input in Hessenberg form, for which a gain costs only O(n³).
+pub struct SingleInput {
+    staircase: Staircase,
+    hessenberg: CMat,
+    lead: f64,
+}
+
+impl SingleInput {
+    pub fn new(a: &Mat, b: &Mat) -> Self {
+        let staircase = Staircase::new(a, b);
+        let (a, b) = staircase.reachable_pair();
+        Self {
+            hessenberg: complex(&a),
+            lead: b.iter().next().copied().unwrap_or(1.0),
+            staircase,
+        }
+    }
+
+    /// How many poles feedback moves.
+    pub fn order(&self) -> usize {
+        self.hessenberg.nrows()
+    }
+
+    /// The gain for which `a + b K` has these movable poles, by Ackermann's formula.
+    pub fn gain(&self, poles: &[C64]) -> Mat {
+        let n = self.order();
+        let mut row = CMat::from_fn(1, n, |_, j| f64::from(j + 1 == n).into());
+        for (i, &pole) in poles.iter().enumerate() {
+            let divisor = if i + 1 < n {
+                self.hessenberg[(n - 1 - i, n - 2 - i)].re
+            } else {
+                self.lead
+            };
+            row = (&row * &self.hessenberg - &row * pole).unscale(divisor);
+        }
+        -self.staircase.lift(&real(&row))
+    }
+}
+
+/// The gain `U V⁻¹` that has the inputs `u` on the eigenvectors `v`.
+pub fn gain_from_eigenvectors(u: &CMat, v: &CMat) -> Result<Mat> {
+    Ok(real(&solve_right(u, v)?))
+}

@@ -1,0 +1,462 @@
+//! Gains that are stable under arbitrary switching and put chosen states at their floor.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::cancel::cancelling_gain;
+use super::triangularise::{
+    Choices, RADIUS, Stuck, Triangular, first_structural_number, triangularise,
+};
+use crate::control::certificate::bases::Basis;
+use crate::control::classical::staircase::Staircase;
+use crate::control::model::error::attempt;
+use crate::control::model::system::{check_finite, check_index, shape};
+use crate::control::switched::certificates::Certificates;
+use crate::control::switched::close_switched;
+use crate::control::{Error, Method, Plant, Progress, Result, Switched, System, Time, peak};
+use crate::linalg::schur::Schur;
+use crate::linalg::solve::solve;
+use crate::linalg::svd::least_squares;
+use crate::linalg::{
+    C64, CMat, Mat, Vector, abs, complex, eye, largest, max_abs, mul, mul3, normal,
+};
+use crate::number::{counted, pole, short};
+
+/// The work of the search over the free choices, and of the final bound, in about nanoseconds.
+const SEARCH: f64 = 5e8;
+const TIGHTENING: f64 = 2e8;
+
+/// A gain for each mode, checked on the closed loops.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct SwitchedDesign {
+    /// The gains, for `u = Kᵢ x`.
+    pub k: Vec<DMatrix<f64>>,
+    /// `Aᵢ + Bᵢ Kᵢ`.
+    pub closed_loops: Vec<DMatrix<f64>>,
+    /// The common basis `V`. It is real and orthogonal where ITBF itself succeeds.
+    pub basis: DMatrix<C64>,
+    /// `V⁻¹ (Aᵢ + Bᵢ Kᵢ) V`.
+    pub transformed: Vec<DMatrix<C64>>,
+    /// Whether those are upper triangular. If not, ITBF had no freedom and another gain passed.
+    pub triangular: bool,
+    /// The structural number of each step, up to the one-step ending.
+    pub structural_numbers: Vec<i64>,
+    /// The least bound that any gains can give each state.
+    pub floor: DVector<f64>,
+    /// The ultimate bound of each state under arbitrary switching.
+    pub b: DVector<f64>,
+    /// Whether `b` also covers every rounding error.
+    pub proved: bool,
+}
+
+/// Algorithm ITBF of Heidari 2016 for discrete-time `plants`, one for each mode.
+///
+/// The states `targets`, counted from zero, get zero rows in every closed loop. `poles` has a row
+/// for each mode, with a zero for each target. The eigenvectors, and the poles unless given, are
+/// searched for small bounds on the other states.
+///
+/// # Errors
+/// [`Error::NotAchieved`] names the condition of the paper that failed, and
+/// [`Error::Unstabilisable`] a mode that no gain stabilises.
+pub fn itbf(
+    plants: &[Plant],
+    targets: &[usize],
+    poles: Option<&DMatrix<f64>>,
+    progress: &Progress,
+) -> Result<SwitchedDesign> {
+    let open = Switched::new(plants.iter().map(|plant| plant.system.clone()).collect())?;
+    let n = open.modes[0].order();
+    if !open.modes[0].time.is_discrete() || open.modes[0].f.is_some() {
+        return Err(Error::invalid(
+            "A",
+            "itbf is for discrete time and a constant disturbance bound",
+        ));
+    }
+    check_targets(plants, targets)?;
+    let poles = poles
+        .map(|poles| free_poles(poles, plants.len(), n, targets.len()))
+        .transpose()?;
+    let problem = Problem {
+        plants,
+        targets,
+        progress,
+    };
+    let (mut found, stuck) = problem.search(poles.as_ref())?;
+    let triangularised = !found.is_empty();
+    while let Some(Triangular {
+        gains,
+        v,
+        structural,
+    }) = found.pop()
+    {
+        if let Some(design) = problem.check(gains, Some(complex(&v)), structural)? {
+            return Ok(design);
+        }
+    }
+    let first = first_structural_number(plants)?;
+    let gains: Option<Vec<Mat>> = plants
+        .iter()
+        .map(|plant| cancelling_gain(plant, targets, progress))
+        .collect::<Result<_>>()?;
+    if let Some(gains) = gains.filter(|_| poles.is_none())
+        && let Some(design) = problem.check(gains, None, vec![first])?
+    {
+        return Ok(design);
+    }
+    Err(problem.diagnose(first, stuck.filter(|_| !triangularised), poles.is_some())?)
+}
+
+fn check_targets(plants: &[Plant], targets: &[usize]) -> Result<()> {
+    for (i, &state) in targets.iter().enumerate() {
+        check_index("J", state, plants[0].system.order())?;
+        if targets[..i].contains(&state) {
+            return Err(Error::invalid(
+                "J",
+                format!("J names state {} twice", state + 1),
+            ));
+        }
+        let out_of_reach = |plant: &Plant| {
+            plant.b.row(state).amax() == 0.0 && plant.system.a.row(state).amax() > 0.0
+        };
+        if let Some(mode) = plants.iter().position(out_of_reach) {
+            let message = format!(
+                "row {} of B is zero in mode {}, so no gain zeroes that row of the closed loop (Lemma 2)",
+                state + 1,
+                mode + 1
+            );
+            return Err(Error::not_achieved(
+                "J",
+                message,
+                &[&format!("leave state {} out of J", state + 1)],
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// The poles of the steps: the given ones, less a zero in each row for each target.
+fn free_poles(poles: &Mat, modes: usize, n: usize, targets: usize) -> Result<Mat> {
+    let poles = if modes == 1 && poles.ncols() == 1 {
+        poles.transpose()
+    } else {
+        poles.clone()
+    };
+    if poles.nrows() != modes || (poles.ncols() != n && poles.ncols() != n - targets) {
+        return Err(Error::invalid(
+            "poles",
+            format!(
+                "poles is {} but must be {modes}x{n}: a row for each mode",
+                shape(&poles)
+            ),
+        ));
+    }
+    check_finite("poles", &poles)?;
+    if let Some(k) = poles.iter().position(|pole| pole.abs() >= 1.0) {
+        return Err(Error::invalid(
+            "poles",
+            format!(
+                "the pole {} of mode {} is not stable: it must lie between -1 and 1",
+                short(poles[k]),
+                k % modes + 1
+            ),
+        ));
+    }
+    let mut free: Vec<f64> = Vec::new();
+    for (mode, row) in poles.row_iter().enumerate() {
+        let mut row: Vec<f64> = row.iter().copied().collect();
+        while row.len() > n - targets {
+            let lacking = || {
+                Error::invalid(
+                    "poles",
+                    format!(
+                        "each state in J needs a pole at 0, so row {} of poles needs {}",
+                        mode + 1,
+                        counted(targets, "zero")
+                    ),
+                )
+            };
+            row.remove(
+                row.iter()
+                    .rposition(|&pole| pole == 0.0)
+                    .ok_or_else(lacking)?,
+            );
+        }
+        free.extend(row);
+    }
+    Ok(Mat::from_row_slice(modes, n - targets, &free))
+}
+
+struct Problem<'a> {
+    plants: &'a [Plant],
+    targets: &'a [usize],
+    progress: &'a Progress,
+}
+
+impl Problem<'_> {
+    /// Random starts and then a seeded random descent over the choices. Returns the last few
+    /// improvements, best last, and the furthest step at which a run was stuck.
+    fn search(&self, poles: Option<&Mat>) -> Result<(Vec<Triangular>, Option<Stuck>)> {
+        let (modes, n) = (self.plants.len(), self.plants[0].system.order());
+        let steps = n - self.targets.len();
+        let runs = (SEARCH / ((modes * n) as f64 * (8e3 + 7.0 * n.pow(3) as f64)))
+            .clamp(4.0, 300.0 * steps.max(1) as f64) as usize;
+        let starts = (runs / 8).max(4);
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut best: Option<(f64, Choices)> = None;
+        let (mut found, mut stuck): (Vec<Triangular>, Option<Stuck>) = (Vec::new(), None);
+        let mut failures = 0;
+        for run in 0..runs {
+            self.progress
+                .report("searching the eigenvectors", run as f64 / runs as f64)?;
+            let mut choices = match &best {
+                Some((_, choices)) if run >= starts && steps > 0 => {
+                    mutated(choices, poles.is_none(), &mut rng)
+                }
+                _ => {
+                    // Equal poles can hide freedom from a degenerate system, so some starts differ.
+                    let spread = if run % 4 == 3 { 0.5 } else { 0.0 };
+                    let poles = poles.cloned().unwrap_or_else(|| {
+                        Mat::from_fn(modes, steps, |_, _| spread * (2.0 * rng.f64() - 1.0))
+                    });
+                    Choices {
+                        poles,
+                        guesses: Mat::from_fn(n, steps, |_, _| normal(&mut rng)),
+                        diagonal_ending: run % 2 == 0,
+                        frugal: run % 8 < 6,
+                    }
+                }
+            };
+            match attempt(triangularise(
+                self.plants,
+                self.targets,
+                &mut choices,
+                poles.is_none(),
+            ))? {
+                Some(Ok(result)) => {
+                    let score = self.score(&result);
+                    if best.as_ref().is_none_or(|(least, _)| score < *least) {
+                        best = Some((score, choices));
+                        found.drain(..found.len().saturating_sub(2));
+                        found.push(result);
+                    }
+                }
+                Some(Err(here)) => {
+                    (failures, stuck) = (
+                        failures + 1,
+                        stuck
+                            .filter(|before| before.step > here.step)
+                            .or(Some(here)),
+                    )
+                }
+                None => failures += 1,
+            }
+            if failures >= 16 {
+                break;
+            }
+        }
+        Ok((found, stuck))
+    }
+
+    /// An estimate of the size of the bounds: the last few switches in full, and before them the
+    /// box of the triangular comparison system.
+    fn score(&self, result: &Triangular) -> f64 {
+        let (v, n) = (&result.v, result.v.nrows());
+        let seen = |(plant, k): (&Plant, &Mat)| {
+            (
+                mul3(&v.transpose(), &plant.closed_matrix(k), v),
+                mul(&v.transpose(), &plant.system.h),
+            )
+        };
+        let modes: Vec<(Mat, Mat)> = self.plants.iter().zip(&result.gains).map(seen).collect();
+        let w = &self.plants[0].system.w;
+        let mut z = Vector::zeros(n);
+        for i in (0..n).rev() {
+            let needed = |(l, g): &(Mat, Mat)| {
+                ((i + 1..n).map(|j| l[(i, j)].abs() * z[j]).sum::<f64>() + (g.row(i).abs() * w)[0])
+                    / (1.0 - l[(i, i)].abs()).max(1e-12)
+            };
+            z[i] = largest(modes.iter().map(needed));
+        }
+        let depth = (24f64.ln() / (modes.len() as f64).max(1.3).ln()) as usize;
+        let b = unrolled(&modes, v, w, &z, depth);
+        let score = (b.max() + 0.25 * b.mean() + 1e-9 * z.max()).ln();
+        if score.is_nan() { f64::INFINITY } else { score }
+    }
+
+    /// The design for these gains, if the closed loops are proved stable and the targets are at
+    /// their floors. Without a `basis`, a certificate is searched for.
+    fn check(
+        &self,
+        gains: Vec<Mat>,
+        basis: Option<CMat>,
+        structural_numbers: Vec<i64>,
+    ) -> Result<Option<SwitchedDesign>> {
+        let closed = self
+            .plants
+            .iter()
+            .zip(&gains)
+            .map(|(plant, k)| plant.closed_loop(k))
+            .collect::<Result<Vec<System>>>();
+        let Some(modes) = attempt(closed)? else {
+            return Ok(None);
+        };
+        let triangular = basis.is_some() || modes.len() == 1;
+        let Some((b, basis, proved)) = attempt(self.bound(&modes, basis))? else {
+            return Ok(None);
+        };
+        let floor = self
+            .plants
+            .iter()
+            .fold(Vector::zeros(b.len()), |floor, plant| {
+                floor.sup(&plant.floor())
+            });
+        // Rounding leaves a little in the zero rows, through which the other states come in.
+        let allowed = |j: usize| {
+            if floor[j] > 0.0 {
+                1.001 * floor[j]
+            } else {
+                1e-9 * b.max()
+            }
+        };
+        if self.targets.iter().any(|&j| b[j] > allowed(j)) {
+            return Ok(None);
+        }
+        let transformed = modes
+            .iter()
+            .map(|mode| solve(&basis, mul(&complex(&mode.a), &basis)))
+            .collect::<std::result::Result<_, _>>()?;
+        let closed_loops = modes.into_iter().map(|mode| mode.a).collect();
+        Ok(Some(SwitchedDesign {
+            k: gains,
+            closed_loops,
+            basis,
+            transformed,
+            triangular,
+            structural_numbers,
+            floor,
+            b,
+            proved,
+        }))
+    }
+
+    fn bound(&self, modes: &[System], basis: Option<CMat>) -> Result<(Vector, CMat, bool)> {
+        let (first, progress) = (&modes[0], self.progress);
+        if modes.len() == 1 {
+            let exact = peak(first, 1e-10, progress)?;
+            return Ok((
+                exact.upper,
+                basis.map_or_else(|| Schur::real(&first.a, progress).map(|schur| schur.q), Ok)?,
+                exact.proved,
+            ));
+        }
+        let certificates = match basis {
+            Some(v) => Certificates::from_basis(
+                modes,
+                Basis::new("", modes, v).ok_or_else(|| Error::Undecided(String::new()))?,
+            ),
+            None => Certificates::find(modes, Method::Best, progress)?,
+        };
+        let closed = close_switched(&certificates, TIGHTENING, 1e-10, progress)?;
+        let basis = certificates
+            .invariant_set(&closed.w)
+            .map_or_else(|| complex(&eye(first.order())), |(v, _)| v);
+        Ok((first.reported(&closed.b)?, basis, true))
+    }
+
+    /// Names the cause of a failure, and claims that no gain exists only where that is shown.
+    fn diagnose(&self, first: i64, stuck: Option<Stuck>, fixed_poles: bool) -> Result<Error> {
+        let mut causes: Vec<String> = Vec::new();
+        for (index, plant) in self.plants.iter().enumerate() {
+            let staircase = Staircase::new(&plant.system.a, &plant.b);
+            if let Some(mode) = staircase.unstabilisable(Time::Discrete, self.progress)? {
+                let message = format!(
+                    "mode {} is not controllable, and its pole at {} cannot be stabilised by any gain",
+                    index + 1,
+                    pole(mode)
+                );
+                return Ok(Error::not_achieved("B", message, &[]));
+            }
+            let fixed = staircase.fixed_poles(self.progress)?;
+            causes.extend(fixed.first().map(|&mode| {
+                format!(
+                    "mode {} is not controllable: its pole at {} cannot be moved",
+                    index + 1,
+                    pole(mode)
+                )
+            }));
+        }
+        let count = self.targets.len();
+        if first <= 0 {
+            causes.push(format!(
+                "the modes have too few inputs: p1 = {first}, and the algorithm needs p1 > 0"
+            ));
+        } else if count as i64 >= first {
+            causes.push(format!(
+                "J has {}, but p1 = {first} allows at most {} (Assumption 10)",
+                counted(count, "state"),
+                first - 1
+            ));
+        }
+        causes.push(match stuck {
+            Some(Stuck { step, structural }) => format!("SCEA ran out of freedom at step {step}, where p = {structural} and J has {}", counted(count, "state")),
+            None => "the gains fail the check on the closed loops: the problem is too ill-conditioned for double precision".to_owned(),
+        });
+        let blocked = |plant: &Plant| {
+            let (a, b) = (
+                plant.system.a.select_rows(self.targets),
+                plant.b.select_rows(self.targets),
+            );
+            least_squares(&b, &a).is_ok_and(|k| max_abs(&(mul(&b, &k) - &a)) > 1e-6 * max_abs(&a))
+        };
+        causes.push(match self.plants.iter().position(blocked) {
+            Some(mode) => format!("in mode {} no gain zeroes all the rows J, because those rows of B are not independent", mode + 1),
+            None if fixed_poles => "these conditions are only sufficient, so other gains may exist; leaving out poles frees more of them".to_owned(),
+            None => "these conditions are only sufficient, so other gains may exist".to_owned(),
+        });
+        let message = causes.remove(0);
+        Ok(Error::NotAchieved {
+            argument: if count > 0 && first > 0 { "J" } else { "B" },
+            message,
+            notes: causes,
+        })
+    }
+}
+
+/// The bound on `|rows·z|` with the last `depth` switches taken in full.
+fn unrolled(modes: &[(Mat, Mat)], rows: &Mat, w: &Vector, z: &Vector, depth: usize) -> Vector {
+    if depth == 0 {
+        return abs(rows) * z;
+    }
+    let through = |(l, g): &(Mat, Mat)| {
+        abs(&mul(rows, g)) * w + unrolled(modes, &mul(rows, l), w, z, depth - 1)
+    };
+    modes
+        .iter()
+        .map(through)
+        .fold(Vector::zeros(rows.nrows()), |most, b| most.sup(&b))
+}
+
+/// `choices` with a random step of random size in one eigenvector or in all.
+fn mutated(choices: &Choices, move_poles: bool, rng: &mut fastrand::Rng) -> Choices {
+    let mut next = choices.clone();
+    let (size, steps) = (10f64.powf(0.2 - 2.4 * rng.f64()), next.poles.ncols());
+    let chosen = rng.usize(..steps);
+    for step in if rng.u8(..4) == 0 {
+        0..steps
+    } else {
+        chosen..chosen + 1
+    } {
+        if move_poles && rng.bool() {
+            next.poles.column_mut(step).apply(|pole| {
+                *pole = (*pole + 0.3 * size * normal(rng) * f64::from(rng.bool()))
+                    .clamp(-RADIUS, RADIUS)
+            });
+        } else {
+            next.guesses
+                .column_mut(step)
+                .apply(|x| *x += size * normal(rng));
+        }
+    }
+    next.diagonal_ending ^= rng.u8(..20) == 0;
+    next
+}

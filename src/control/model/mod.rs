@@ -1,0 +1,13 @@
+//! Systems and plants, whose shapes and values are checked once, when they are made.
+
+pub(crate) mod error;
+mod plant;
+mod switched;
+pub(crate) mod system;
+mod time;
+
+pub use self::error::{Error, Result};
+pub use self::plant::Plant;
+pub use self::switched::Switched;
+pub use self::system::System;
+pub use self::time::Time;

@@ -1,0 +1,101 @@
+//! A disturbed system with a control input.
+
+use nalgebra::DMatrix;
+
+use super::system::{check_finite, check_input_matrix, shape};
+use super::{Error, Result, System};
+use crate::linalg::enclose::{add_up, product_error};
+use crate::linalg::{EPS, Mat, Vector, abs, mul};
+use crate::number::{counted, short};
+
+/// `x' = A x + B u + H w`, or the same in discrete time.
+#[derive(Debug, Clone)]
+pub struct Plant {
+    pub(crate) system: System,
+    pub(crate) b: Mat,
+}
+
+impl Plant {
+    /// Adds the input matrix `b`. A design bounds the states, so any outputs are dropped.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless `b` is finite and has a row for each state, and [`Error::Limit`]
+    /// if a design would not fit in memory.
+    pub fn new(system: System, b: DMatrix<f64>) -> Result<Self> {
+        check_input_matrix("B", &b, &system.a)?;
+        // A design holds a Riccati equation of twice the order and the bounds of a closed loop.
+        crate::limits::memory(1500 * b.nrows() * b.nrows().max(b.ncols()))?;
+        Ok(Self {
+            system: System { c: None, ..system },
+            b,
+        })
+    }
+
+    /// The system under `u = k x`. Its bounds hold for `A + B k` both exact and as rounded.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if `k` has the wrong shape or the closed loop is not finite.
+    pub fn closed_loop(&self, k: &DMatrix<f64>) -> Result<System> {
+        let (n, m) = self.b.shape();
+        if k.shape() != (m, n) {
+            return Err(Error::invalid(
+                "K",
+                format!("K is {} but must be {m}x{n}", shape(k)),
+            ));
+        }
+        let a = self.closed_matrix(k);
+        check_finite("K", &a)?;
+        let product = product_error(&abs(&self.b), &abs(k));
+        let sum = a.zip_map(&product, |entry, error| {
+            if error == 0.0 {
+                0.0
+            } else {
+                2.0 * EPS * entry.abs()
+            }
+        });
+        Ok(System {
+            a,
+            slack: Some(add_up(&product, &sum)),
+            ..self.system.clone()
+        })
+    }
+
+    pub(crate) fn closed_matrix(&self, k: &Mat) -> Mat {
+        &self.system.a + mul(&self.b, k)
+    }
+
+    /// `|H| w̄`: in discrete time, what one step of the disturbance does whatever the gain.
+    pub(crate) fn floor(&self) -> Vector {
+        abs(&self.system.h) * &self.system.w
+    }
+
+    /// A target for every state, from one for each or one for all.
+    pub(crate) fn target(&self, target: &Vector) -> Result<Vector> {
+        let n = self.system.order();
+        if target.len() != 1 && target.len() != n {
+            return Err(Error::invalid(
+                "b*",
+                format!(
+                    "b* has {} but the system has {}",
+                    counted(target.len(), "entry"),
+                    counted(n, "state")
+                ),
+            ));
+        }
+        if let Some(i) = target.iter().position(|x| x.is_nan() || *x <= 0.0) {
+            return Err(Error::invalid(
+                "b*",
+                format!(
+                    "b*({}) is {}, but a target must be positive; Inf leaves a state free",
+                    i + 1,
+                    short(target[i])
+                ),
+            ));
+        }
+        Ok(if target.len() == n {
+            target.clone()
+        } else {
+            Vector::repeat(n, target[0])
+        })
+    }
+}

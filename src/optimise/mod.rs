@@ -1,0 +1,5 @@
+//! General optimisers, which know nothing of control.
+
+pub mod sdp;
+pub mod simplex;
+pub mod sqp;
