@@ -2,7 +2,6 @@
 
 mod arithmetic;
 pub mod ast;
-pub mod builtin;
 pub mod bulk;
 pub mod concat;
 pub mod diagnostic;
@@ -18,5 +17,5 @@ pub mod value;
 
 pub use arithmetic::{broadcast, range};
 pub use diagnostic::{Diagnostic, Result};
-pub use eval::{DEFAULT_DIGITS, Interpreter};
+pub use eval::{DEFAULT_DIGITS, Interpreter, builtin};
 pub use value::Value;

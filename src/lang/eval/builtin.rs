@@ -1,9 +1,10 @@
 //! How a function is declared, and how it reads its arguments.
 
-use super::ast::Name;
-use super::source::Span;
-use super::value::Numbers;
-use super::{Diagnostic, Interpreter, Result, Value};
+use super::Interpreter;
+use crate::lang::ast::Name;
+use crate::lang::source::Span;
+use crate::lang::value::Numbers;
+use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::{self, CMat, Mat, SLOW_ORDER, Vector};
 use crate::number::{counted, short};
 

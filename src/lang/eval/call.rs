@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
+use super::builtin::{Call, Passed};
 use super::expression::first;
 use super::{Interpreter, Scope};
 use crate::lang::ast::{Argument, Function, Name};
-use crate::lang::builtin::{Call, Passed};
 use crate::lang::diagnostic::fail;
 use crate::lang::source::Span;
 use crate::lang::value::Callable;

@@ -1,6 +1,7 @@
 //! The evaluator: the workspace, and statements.
 
 mod assign;
+pub mod builtin;
 mod call;
 mod expression;
 
@@ -8,8 +9,8 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::Instant;
 
+use self::builtin::{Builtin, Topic};
 use super::ast::{Binary, ExprKind, Function, Jump, Name, Statement, StatementKind};
-use super::builtin::{Builtin, Topic};
 use super::diagnostic::fail;
 use super::host::Host;
 use super::index::{Index, select};
