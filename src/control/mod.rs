@@ -10,7 +10,9 @@
 //! | And exactly? | [`peak`] |
 //! | Which small gain keeps the states within limits? | [`design()`] |
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
-//! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf`] |
+//! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf()`] |
+//! | What do the papers' own designs give? | [`canonical_design`], [`minub()`] |
+//! | And the textbook's, for `u = -K x`? | [`lqr()`], [`place()`], [`canonical_form`] |
 
 pub(crate) mod bound;
 pub(crate) mod certificate;
@@ -23,7 +25,13 @@ pub(crate) mod switched;
 
 pub use crate::progress::Progress;
 pub use bound::{Method, UltimateBound, ultimate_bound, ultimate_bound_in_basis};
-pub use design::{Design, SwitchedDesign, design, itbf};
+pub use classical::canonical::{Canonical, canonical_form};
+pub use classical::lqr::{Lqr, Weights, lqr};
+pub use classical::place::{Placement, place};
+pub use design::{
+    CanonicalDesign, Choices, Design, LeastBound, Reason, Structure, SwitchedDesign,
+    canonical_design, design, itbf, minub,
+};
 pub use gain::{
     Accuracy, L1Norm, Peak, Shortfall, WorstCaseGain, hankel_singular_values, l1_norm, peak,
     worst_case_l1_norm,

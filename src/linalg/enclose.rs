@@ -10,6 +10,8 @@ use super::{
 
 /// More than the underflow error of any sum of products.
 pub const TINY: f64 = f64::MIN_POSITIVE;
+/// Above this size a number is so far from underflow that its rounding errors are relative.
+pub const SAFE_MINIMUM: f64 = 1e-290;
 
 /// The relative error of a real or complex inner product of `terms` terms, with some to spare.
 pub fn gamma(terms: usize) -> f64 {

@@ -3,11 +3,26 @@
 //! The merit is `f + penalty·max(0, c)`, so the start need not be feasible. The BFGS update copes
 //! with the kinks that l1 norms have.
 
+use crate::budget::Budget;
 use crate::linalg::solve::solve;
 use crate::linalg::{Mat, Vector, largest, mul};
+use crate::progress::Interrupted;
 
+/// Beyond this penalty the objective is lost in the rounding of the merit's model.
 const LARGEST_PENALTY: f64 = 1e4;
 const MOST_ITERATIONS: usize = 1500;
+/// A search is stuck after this many steps in a row that each gain less than `IDLE_GAIN`.
+const MOST_IDLE: usize = 10;
+const IDLE_GAIN: f64 = 1e-6;
+/// How often a stuck search is shaken before it gives up.
+const MOST_RESETS: i32 = 3;
+/// A step that promises less than this is lost in the noise of the values.
+const LEAST_PROMISE: f64 = 1e-9;
+/// The share of its promise that a step must keep (Armijo's rule).
+const KEPT_PROMISE: f64 = 1e-4;
+/// A refused step is shortened by this factor, up to so many times.
+const BACKTRACK: f64 = 0.4;
+const MOST_BACKTRACKS: usize = 24;
 /// The most constraints in one quadratic program.
 const MOST_ACTIVE: usize = 60;
 
@@ -20,6 +35,9 @@ pub trait Point {
     /// What the point cost to evaluate.
     fn work(&self) -> f64;
 }
+
+/// Evaluates a problem at a point.
+pub type Problem<'a, P, E> = dyn FnMut(&Vector) -> Result<Option<P>, E> + 'a;
 
 fn violation(point: &impl Point) -> f64 {
     largest(point.values()[1..].iter().copied())
@@ -43,63 +61,28 @@ impl Descent {
         }
     }
 
-    /// Descends until no step helps or `budget` is spent. `evaluate` is also told what share has
-    /// been spent, and answers `None` where the problem is not defined.
-    pub fn run<P: Point, E>(
+    /// Descends until no step helps or `budget` is spent. `evaluate` answers `None` where the
+    /// problem is not defined.
+    pub fn run<P: Point, E: From<Interrupted>>(
         &mut self,
-        budget: f64,
-        mut evaluate: impl FnMut(&Vector, f64) -> Result<Option<P>, E>,
+        mut budget: Budget,
+        evaluate: &mut Problem<P, E>,
     ) -> Result<(), E> {
-        let Some(mut point) = evaluate(&self.x, 0.0)? else {
+        let Some(mut point) = evaluate(&self.x)? else {
             return Ok(());
         };
         let mut gradients = point.gradients();
-        let (mut spent, mut resets, mut idle) = (0.0, 0, 0);
+        let (mut resets, mut idle) = (0, 0);
         for _ in 0..MOST_ITERATIONS {
-            let (mut step, mut multipliers) = self.subproblem(point.values(), &gradients);
-            while self.penalty < LARGEST_PENALTY
-                && violation(&point) > 1e-3
-                && multipliers.sum() - 1.0 > 0.999 * self.penalty
-                && predicted_violation(point.values(), &gradients, &step) > 0.9 * violation(&point)
-            {
-                self.penalty *= 3.0;
-                (step, multipliers) = self.subproblem(point.values(), &gradients);
-            }
-            let merit = |point: &P| point.values()[0] + self.penalty * violation(point);
-            let promise = self.penalty
-                * (violation(&point) - predicted_violation(point.values(), &gradients, &step))
-                - gradients.column(0).dot(&step);
-            let mut length = (0.5 * self.x.norm() / step.norm()).min(1.0);
-            let mut accepted = None;
-            for trial in 0..if promise > 1e-9 { 24 } else { 0 } {
-                let mut x = &self.x + &step * length;
-                let mut next = evaluate(&x, spent / budget)?;
-                spent += point.work();
-                let good = |next: &P| merit(next) <= merit(&point) - 1e-4 * length * promise;
-                // A curved constraint can refuse a good step, so one correction for it is tried.
-                if let Some(refused) = next
-                    .as_ref()
-                    .filter(|next| trial < 2 && !good(next) && violation(*next) > 0.0)
-                {
-                    x += self.correction(refused.values(), &gradients);
-                    next = evaluate(&x, spent / budget)?;
-                    spent += point.work();
-                }
-                if let Some(next) = next.filter(good) {
-                    accepted = Some((x, next));
-                    break;
-                }
-                length *= 0.4;
-            }
-            idle = if accepted
-                .as_ref()
-                .is_none_or(|(_, next)| merit(&point) - merit(next) < 1e-6)
-            {
+            let (step, multipliers) = self.steer(&point, &gradients);
+            let accepted = self.line_search(&point, &gradients, &step, &mut budget, evaluate)?;
+            let idles = |(_, next): &(Vector, P)| self.merit(&point) - self.merit(next) < IDLE_GAIN;
+            idle = if accepted.as_ref().is_none_or(idles) {
                 idle + 1
             } else {
                 0
             };
-            let stuck = accepted.is_none() || idle > 10;
+            let stuck = accepted.is_none() || idle > MOST_IDLE;
             if let Some((x, next)) = accepted {
                 let next_gradients = next.gradients();
                 self.learn(
@@ -110,19 +93,82 @@ impl Descent {
             }
             if stuck {
                 (resets, idle) = (resets + 1, 0);
-                if resets > 3 {
+                if resets > MOST_RESETS {
                     break;
                 }
-                self.penalty = (self.penalty * if violation(&point) > 1e-4 { 10.0 } else { 1.0 })
-                    .min(LARGEST_PENALTY);
-                self.metric += Mat::identity(self.x.len(), self.x.len())
-                    * (self.x.norm_squared() * 0.1f64.powi(2 * resets));
+                self.shake(violation(&point), resets);
             }
-            if spent > budget {
+            if budget.is_spent() {
                 break;
             }
         }
         Ok(())
+    }
+
+    fn merit(&self, point: &impl Point) -> f64 {
+        point.values()[0] + self.penalty * violation(point)
+    }
+
+    /// The next step and its multipliers. The penalty rises while it is what keeps the step from
+    /// lessening a clear violation.
+    fn steer(&mut self, point: &impl Point, gradients: &Mat) -> (Vector, Vector) {
+        let (mut step, mut multipliers) = self.subproblem(point.values(), gradients);
+        while self.penalty < LARGEST_PENALTY
+            && violation(point) > 1e-3
+            && multipliers.sum() - 1.0 > 0.999 * self.penalty
+            && predicted_violation(point.values(), gradients, &step) > 0.9 * violation(point)
+        {
+            self.penalty *= 3.0;
+            (step, multipliers) = self.subproblem(point.values(), gradients);
+        }
+        (step, multipliers)
+    }
+
+    /// The first point along `step`, from its far end, that lowers the merit as promised.
+    fn line_search<P: Point, E: From<Interrupted>>(
+        &self,
+        point: &P,
+        gradients: &Mat,
+        step: &Vector,
+        budget: &mut Budget,
+        evaluate: &mut Problem<P, E>,
+    ) -> Result<Option<(Vector, P)>, E> {
+        let promise = self.penalty
+            * (violation(point) - predicted_violation(point.values(), gradients, step))
+            - gradients.column(0).dot(step);
+        let mut length = (0.5 * self.x.norm() / step.norm()).min(1.0);
+        for trial in (0..MOST_BACKTRACKS).filter(|_| promise > LEAST_PROMISE) {
+            let mut x = &self.x + step * length;
+            let mut next = evaluate(&x)?;
+            budget.spend(point.work())?;
+            let good =
+                |next: &P| self.merit(next) <= self.merit(point) - KEPT_PROMISE * length * promise;
+            // A curved constraint can refuse a good step, so one correction for it is tried.
+            if let Some(refused) = next
+                .as_ref()
+                .filter(|next| trial < 2 && !good(next) && violation(*next) > 0.0)
+            {
+                x += self.correction(refused.values(), gradients);
+                next = evaluate(&x)?;
+                budget.spend(point.work())?;
+            }
+            if let Some(next) = next.filter(good) {
+                return Ok(Some((x, next)));
+            }
+            length *= BACKTRACK;
+        }
+        Ok(None)
+    }
+
+    /// Frees a stuck search: a stiffer penalty if it is infeasible, and a rounder metric, less so
+    /// at each reset.
+    fn shake(&mut self, violation: f64, resets: i32) {
+        if violation > 1e-4 {
+            self.penalty *= 10.0;
+        }
+        self.penalty = self.penalty.min(LARGEST_PENALTY);
+        self.metric += Mat::identity(self.x.len(), self.x.len())
+            * (self.x.norm_squared() * 0.1f64.powi(2 * resets));
     }
 
     /// The shortest step that meets the linearised constraints.

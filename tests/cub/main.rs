@@ -2,6 +2,7 @@
 
 mod bounds;
 mod cases;
+mod classical;
 mod compatibility;
 mod designs;
 mod docs;

@@ -1,15 +1,13 @@
 //! The control functions of MATLAB, with their names, arguments and signs.
 
 use super::system::{INPUT_MATRIX, STATE_MATRIX};
-use crate::control::Time;
-use crate::control::classical::lqr::{Weights, lqr};
-use crate::control::classical::place::place;
-use crate::control::model::system::{check_finite, check_input_matrix, check_state_matrix, shape};
+use crate::control::model::system::{check_finite, check_pair, check_state_matrix, shape};
+use crate::control::{Time, Weights, lqr, place};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
 use crate::lang::{Diagnostic, Result, Value};
 use crate::limits;
 use crate::linalg::balance::{balance, scale_rows};
-use crate::linalg::eigen::{eigenvalues, unit_divisor};
+use crate::linalg::eigen::unit_divisor;
 use crate::linalg::expm::hold;
 use crate::linalg::jordan::jordan;
 use crate::linalg::lyapunov::Lyapunov;
@@ -148,9 +146,8 @@ fn state_matrix(call: &Call) -> Result<Mat> {
 }
 
 fn pair(call: &Call) -> Result<(Mat, Mat)> {
-    let (a, b) = (state_matrix(call)?, call.matrix("B")?);
-    check_input_matrix("B", &b, &a)?;
-    limits::memory(100 * (b.nrows() + b.ncols()).pow(2))?;
+    let (a, b) = (call.matrix("A")?, call.matrix("B")?);
+    check_pair(&a, &b)?;
     Ok((a, b))
 }
 
@@ -189,23 +186,20 @@ fn jordan_form(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn regulator(call: &mut Call, time: Time) -> Result<Vec<Value>> {
-    let ((a, b), progress) = (pair(call)?, &call.interpreter.progress);
-    let cross = call
+    let (a, b) = pair(call)?;
+    let mut weights = Weights::new(call.matrix("Q")?, call.matrix("R")?);
+    if let Some(cross) = call
         .optional("N", Call::matrix)?
-        .filter(|cross| cross.as_slice() != [0.0]);
-    let (k, s) = lqr(
-        &a,
-        &b,
-        &Weights {
-            q: &call.matrix("Q")?,
-            r: &call.matrix("R")?,
-            cross: cross.as_ref(),
-        },
-        time,
-        progress,
-    )?;
-    let poles = eigenvalues(&(a - mul(&b, &k)), progress)?;
-    Ok(vec![k.into(), s.into(), poles.as_slice().into()])
+        .filter(|cross| cross.as_slice() != [0.0])
+    {
+        weights = weights.with_cross(cross);
+    }
+    let optimum = lqr(&a, &b, &weights, time, &call.interpreter.progress)?;
+    Ok(vec![
+        optimum.k.into(),
+        optimum.s.into(),
+        optimum.poles.as_slice().into(),
+    ])
 }
 
 fn lyapunov(call: &mut Call, time: Time) -> Result<Vec<Value>> {

@@ -5,12 +5,12 @@ use super::system::{
     STATE_MATRIX,
 };
 use crate::builtins::result::{Draft, column, list, words};
-use crate::control::classical::canonical::Canonical;
 use crate::control::classical::zeros::state_zeros;
-use crate::control::design::eigenstructure::{CanonicalDesign, Choices, canonical_design};
-use crate::control::design::minub::{LeastBound, Reason, Structure, least_bound};
 use crate::control::model::system::{check_input_matrix, check_state_matrix};
-use crate::control::{self, Design, Error, Plant, System, Time};
+use crate::control::{
+    self, CanonicalDesign, Choices, Design, Error, LeastBound, Plant, Reason, Structure, System,
+    Time, canonical_design, canonical_form,
+};
 use crate::lang::builtin::{Builtin, Call, Param, invalid, one};
 use crate::lang::record::Cell;
 use crate::lang::{Result, Value};
@@ -238,7 +238,7 @@ fn with_gain(draft: Draft, design: &Design, time: Time) -> Draft {
 }
 
 fn canonical(call: &mut Call) -> Result<Vec<Value>> {
-    let form = Canonical::new(
+    let form = canonical_form(
         &call.matrix("A")?,
         &call.matrix("B")?,
         &call.interpreter.progress,
@@ -282,7 +282,7 @@ fn minub(call: &mut Call) -> Result<Vec<Value>> {
         design,
         formula,
         reason,
-    } = least_bound(&plant, state, structure, &call.interpreter.progress)?;
+    } = control::minub(&plant, state, structure, &call.interpreter.progress)?;
     let reason = match reason {
         Reason::Floor => {
             "Theorem 3.1 and Corollary 3.3: the state is at its floor, which no gain can beat"

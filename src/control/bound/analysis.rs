@@ -40,6 +40,19 @@ const NOISE: f64 = 1e-10;
 const TIGHT: f64 = 1e-7;
 /// Ellipsoids join the best bound while n³ times their number stays below this.
 const ELLIPSOID_WORK: usize = 400_000;
+/// Eigenvectors that amplify the input less than this lose too little to be worth grouping.
+const WELL_CONDITIONED: f64 = 1e4;
+/// The widest groups that are tried above [`LARGE_ORDER`], where each try costs a Schur basis.
+const LARGE_REACH: f64 = 0.01;
+/// Rounding must move the eigenvalues less than this share of the way to the boundary for an
+/// unproved estimate to be given.
+const SAFE_SHARE: f64 = 0.1;
+/// Each round of tightening over `F` sums every series again, and the first few gain nearly all.
+const BOX_ROUNDS: usize = 3;
+/// The Jordan basis gives the invariant set unless another's is this many times smaller.
+const OVERSIZE: f64 = 10.0;
+/// Bounds below this share of the largest are ruled by rounding, and held to no tolerance.
+pub const NEGLIGIBLE: f64 = 1e-9;
 
 /// How many bases to try.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -103,7 +116,7 @@ impl Analysis {
         Ok(self
             .candidates
             .first()
-            .is_some_and(|first| max_abs(&first.excitation.g) <= 1e4 * input))
+            .is_some_and(|first| max_abs(&first.excitation.g) <= WELL_CONDITIONED * input))
     }
 
     /// The states themselves as the basis, which is exact for a positive system.
@@ -162,7 +175,7 @@ impl Analysis {
         for (done, reach) in REACHES.into_iter().enumerate() {
             let enough = effort == Effort::FirstProof
                 || self.gain.is_within(TIGHT)
-                || (n > LARGE_ORDER && reach > 0.01);
+                || (n > LARGE_ORDER && reach > LARGE_REACH);
             if enough && !self.candidates.is_empty() {
                 break;
             }
@@ -237,9 +250,9 @@ impl Analysis {
         }
         let slack = self.system.slack.as_ref().map_or(0.0, norm1);
         if !self.proved
-            && !values
-                .iter()
-                .all(|&z| resolvent_norm(schur, boundary_point(z, time)) * (noise + slack) < 0.1)
+            && !values.iter().all(|&z| {
+                resolvent_norm(schur, boundary_point(z, time)) * (noise + slack) < SAFE_SHARE
+            })
         {
             return Err(undecided());
         }
@@ -288,7 +301,7 @@ impl Analysis {
                 .iter()
                 .filter(|candidate| candidate.excitation.proved)
         };
-        let mut closed = close(system, Some(gain), 3, |w| {
+        let mut closed = close(system, Some(gain), BOX_ROUNDS, |w| {
             let mut b = mul_up(gain, w);
             for Candidate { frame, excitation } in proved() {
                 progress.check()?;
@@ -324,16 +337,18 @@ impl Analysis {
             .unwrap_or(first);
         let chosen = if method == Method::Best
             && self.candidates.len() > 1
-            && extent(first) > 10.0 * extent(smallest)
+            && extent(first) > OVERSIZE * extent(smallest)
         {
             smallest
         } else {
             first
         };
-        let (mut v, mut bound) = (
-            scale_rows(&self.system.scale, &chosen.frame.modes.v),
-            modal(chosen),
-        );
+        self.in_user_coordinates(chosen, modal(chosen))
+    }
+
+    /// The basis of `chosen` with each block led by a unit column, and `bound` rescaled to match.
+    fn in_user_coordinates(&self, chosen: &Candidate, mut bound: Mat) -> (CMat, Vector) {
+        let mut v = scale_rows(&self.system.scale, &chosen.frame.modes.v);
         for block in &chosen.frame.modes.blocks {
             let chain = block.size() > 1 && block.t[(0, 1)] == C64::ONE;
             let mut divisor = C64::ONE;
@@ -357,7 +372,7 @@ impl Analysis {
 /// The largest share that `noise` has of `gain`, by rows, over the rows that are not negligible.
 pub fn noise_share(noise: &Mat, gain: &Mat) -> f64 {
     let (noise, gain) = (noise.column_sum(), gain.column_sum());
-    let floor = 1e-9 * gain.max();
+    let floor = NEGLIGIBLE * gain.max();
     let share = |(noise, gain): (&f64, &f64)| {
         if noise.is_nan() {
             f64::INFINITY

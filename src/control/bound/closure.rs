@@ -9,6 +9,8 @@ use crate::linalg::{Mat, column, is_finite, mul, rows};
 
 /// Refinements that suit a cheap bound.
 pub const ROUNDS: usize = 200;
+/// A refinement that leaves the disturbance bound above this share of itself is the last.
+const SETTLED: f64 = 1.0 - 1e-12;
 
 /// A bound on the observed rows, and the bound on the disturbance that goes with it.
 pub struct Closed {
@@ -51,7 +53,7 @@ pub fn close(
         keep_least(&mut w, &add_up(&mul_up(f, &rows(&b, 0, n)), &constant));
         if w.iter()
             .zip(before.iter())
-            .all(|(now, before)| *now >= before * (1.0 - 1e-12))
+            .all(|(now, before)| *now >= before * SETTLED)
         {
             break;
         }

@@ -2,22 +2,36 @@
 
 use super::comparison::{Comparison, comparison_matrix};
 use super::input::InputBound;
+use super::triangular::{mixture, triangularise};
+use crate::budget::Budget;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};
 use crate::linalg::eigen::{eigen, eigenvalues, normalise};
 use crate::linalg::metzler::{Inequality, policy_iteration};
 use crate::linalg::solve::inverse;
-use crate::linalg::svd::{Svd, Vectors, complement};
-use crate::linalg::{
-    C64, CMat, Mat, above, abs, beside, column, columns, complex, is_real, max_abs, mul, mul3,
-    normal, shifted,
-};
+use crate::linalg::{C64, CMat, Mat, abs, column, complex, is_real, max_abs, mul, mul3, normal};
 
 /// The largest orders at which a basis is triangularised, and searched for.
 const TRIANGULAR_ORDER: usize = 80;
 const SEARCH_ORDER: usize = 16;
 /// Scores from here up belong to bases that show nothing.
 const UNSTABLE: f64 = 1e5;
+/// The modes whose eigenvectors are tried, the trials that are improved, and the bases that are
+/// kept. Further ones seldom tighten a bound, and each costs time in every node of a tree.
+const EIGENBASES: usize = 8;
+const IMPROVED: usize = 3;
+const KEPT: usize = 4;
+/// The work allowed for improving one basis, and the gain in its score that is worth keeping.
+const WORK: f64 = 3e7;
+const LEAST_GAIN: f64 = 1e-6;
+/// A basis with a smaller relative residual is called triangularising.
+const TRIANGULAR: f64 = 1e-6;
+/// A basis with a larger inverse would not survive the proof.
+const LARGEST_INVERSE: f64 = 1e10;
+/// A score drives every coordinate by at least this share of the largest input, so that each
+/// must be stable.
+const LEAST_INPUT: f64 = 1e-6;
+const SEARCHED: &str = "a searched basis";
 
 /// A basis in which the comparison system of all modes is proved stable.
 pub struct Basis {
@@ -43,6 +57,31 @@ impl Basis {
 
 /// The bases that are proved to work, best first.
 pub fn find(modes: &[System], progress: &Progress) -> Result<Vec<Basis>> {
+    let score = |(name, v)| View::new(modes, v).map(|view| (view.score(), name, view));
+    let mut scored: Vec<(f64, &'static str, View)> = trials(modes, progress)?
+        .into_iter()
+        .filter_map(score)
+        .collect();
+    let rank = |scored: &mut [(f64, &str, View)]| scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+    rank(&mut scored);
+    for index in (0..scored.len().min(IMPROVED)).filter(|_| modes[0].order() <= SEARCH_ORDER) {
+        let (score, mut view) = scored[index].2.clone().improve(progress)?;
+        normalise(&mut view.v);
+        if score < scored[index].0 - LEAST_GAIN {
+            scored.push((score, SEARCHED, view));
+        }
+    }
+    rank(&mut scored);
+    Ok(scored
+        .into_iter()
+        .filter(|(score, ..)| *score < UNSTABLE)
+        .filter_map(|(_, name, view)| Basis::new(name, modes, view.v))
+        .take(KEPT)
+        .collect())
+}
+
+/// The bases to start from, each with its name.
+fn trials(modes: &[System], progress: &Progress) -> Result<Vec<(&'static str, CMat)>> {
     let n = modes[0].order();
     let matrices: Vec<CMat> = modes.iter().map(|mode| complex(&mode.a)).collect();
     let mut trials = vec![("the states as a common basis", CMat::identity(n, n))];
@@ -50,128 +89,25 @@ pub fn find(modes: &[System], progress: &Progress) -> Result<Vec<Basis>> {
         let (flag, residual) =
             attempt(triangularise(&matrices, progress))?.unwrap_or((CMat::identity(n, n), 1.0));
         trials.push((
-            if residual < 1e-6 {
+            if residual < TRIANGULAR {
                 "a common triangularising basis"
             } else {
-                "a searched basis"
+                SEARCHED
             },
             flag,
         ));
     }
-    for a in matrices.iter().take(8).cloned().chain([mixture(&matrices)]) {
+    for a in matrices
+        .iter()
+        .take(EIGENBASES)
+        .cloned()
+        .chain([mixture(&matrices)])
+    {
         trials.extend(
             attempt(eigen(&a, progress))?.map(|eigen| ("a basis of eigenvectors", eigen.vectors)),
         );
     }
-    let mut scored: Vec<(f64, &'static str, CMat)> = Vec::new();
-    for (name, v) in trials {
-        if let Some(view) = View::new(modes, v) {
-            scored.push((view.score(), name, view.v));
-        }
-    }
-    scored.sort_by(|a, b| a.0.total_cmp(&b.0));
-    for index in 0..if n <= SEARCH_ORDER {
-        scored.len().min(3)
-    } else {
-        0
-    } {
-        let Some(view) = View::new(modes, scored[index].2.clone()) else {
-            continue;
-        };
-        let (score, mut v) = view.improve(progress)?;
-        normalise(&mut v);
-        if score < scored[index].0 - 1e-6 {
-            scored.push((score, "a searched basis", v));
-        }
-    }
-    scored.sort_by(|a, b| a.0.total_cmp(&b.0));
-    Ok(scored
-        .into_iter()
-        .filter(|(score, ..)| *score < UNSTABLE)
-        .filter_map(|(_, name, v)| Basis::new(name, modes, v))
-        .take(4)
-        .collect())
-}
-
-/// A combination of the modes with no special structure.
-fn mixture(matrices: &[CMat]) -> CMat {
-    matrices
-        .iter()
-        .enumerate()
-        .fold(matrices[0].scale(0.0), |sum, (i, a)| {
-            sum + a.scale(1.0 + 0.618 * (i as f64).sqrt())
-        })
-}
-
-/// A unitary basis in which every mode is as nearly upper triangular as deflation by common
-/// eigenvectors makes it, and the largest relative residual of those vectors.
-fn triangularise(matrices: &[CMat], progress: &Progress) -> Result<(CMat, f64)> {
-    let n = matrices[0].nrows();
-    let size = matrices
-        .iter()
-        .map(max_abs)
-        .fold(f64::MIN_POSITIVE, f64::max);
-    let (mut v, mut rest, mut worst) = (CMat::zeros(n, 0), CMat::identity(n, n), 0.0f64);
-    while rest.ncols() > 0 {
-        progress.report("triangularising", v.ncols() as f64 / n as f64)?;
-        let parts: Vec<CMat> = matrices
-            .iter()
-            .map(|a| mul3(&rest.adjoint(), a, &rest))
-            .collect();
-        let (residual, x) = common_eigenvector(&parts, 1e-14 * size, progress)?;
-        worst = worst.max(residual / size);
-        v = beside(&v, &mul(&rest, &x));
-        rest = mul(&rest, &complement(&x)?);
-    }
-    Ok((v, worst))
-}
-
-/// The unit vector that is nearest to an eigenvector of every matrix, and its residual.
-///
-/// Eigenvectors of a multiple eigenvalue are inaccurate, so each guess at the eigenvalues is
-/// refined through the singular vector of the stacked `Aᵢ - λᵢI`.
-fn common_eigenvector(parts: &[CMat], exact: f64, progress: &Progress) -> Result<(f64, CMat)> {
-    let n = parts[0].nrows();
-    let quotients = |x: &CMat| -> Vec<C64> { parts.iter().map(|a| x.dotc(&mul(a, x))).collect() };
-    let residual = |x: &CMat| {
-        parts
-            .iter()
-            .zip(quotients(x))
-            .map(|(a, value)| (mul(a, x) - x * value).norm_squared())
-            .sum::<f64>()
-            .sqrt()
-    };
-    let nearest = |values: Vec<C64>| -> Result<(f64, CMat)> {
-        let stacked = parts
-            .iter()
-            .zip(values)
-            .fold(CMat::zeros(0, n), |stacked, (a, value)| {
-                above(&stacked, &shifted(a, value))
-            });
-        let x = columns(&Svd::new(&stacked, Vectors::Thin)?.v, n - 1, 1);
-        Ok((residual(&x), x))
-    };
-    let vectors = eigen(&mixture(parts), progress)?.vectors;
-    let mut guesses: Vec<(f64, CMat)> = (0..n)
-        .map(|j| columns(&vectors, j, 1))
-        .map(|x| (residual(&x), x))
-        .collect();
-    guesses.extend([
-        nearest(vec![C64::ZERO; parts.len()])?,
-        nearest(parts.iter().map(|a| a.trace() / n as f64).collect())?,
-    ]);
-    guesses.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut best = guesses.swap_remove(0);
-    for _ in 0..8 {
-        match (best.0 > exact)
-            .then(|| nearest(quotients(&best.1)))
-            .transpose()?
-        {
-            Some(next) if next.0 < 0.9 * best.0 => best = next,
-            _ => break,
-        }
-    }
-    Ok(best)
+    Ok(trials)
 }
 
 /// The modes as seen in a basis, in plain floating point.
@@ -186,7 +122,9 @@ struct View {
 
 impl View {
     fn new(modes: &[System], v: CMat) -> Option<Self> {
-        let inverse = inverse(&v).ok().filter(|inverse| max_abs(inverse) < 1e10)?;
+        let inverse = inverse(&v)
+            .ok()
+            .filter(|inverse| max_abs(inverse) < LARGEST_INVERSE)?;
         let seen = modes
             .iter()
             .map(|mode| {
@@ -216,7 +154,7 @@ impl View {
             .iter()
             .map(|(_, g)| mul(&abs(g), &self.w))
             .collect();
-        let floor = inputs.iter().map(max_abs).fold(1e-200, f64::max) * 1e-6;
+        let floor = inputs.iter().map(max_abs).fold(1e-200, f64::max) * LEAST_INPUT;
         let all: Vec<Inequality> = matrices
             .iter()
             .zip(inputs)
@@ -254,15 +192,15 @@ impl View {
     }
 
     /// A seeded random search by shears of the basis.
-    fn improve(mut self, progress: &Progress) -> Result<(f64, CMat)> {
+    fn improve(mut self, progress: &Progress) -> Result<(f64, Self)> {
         let n = self.v.nrows();
         let real = is_real(&self.v);
         let mut rng = fastrand::Rng::with_seed(1);
         let mut best = self.score();
-        for _ in
-            0..(300 * n * (n - 1)).min(30_000_000 / (self.modes.len() * (2000 + 10 * n.pow(3))))
-        {
-            progress.check()?;
+        let mut budget = Budget::new("searching for a basis", WORK, progress);
+        let cost = (self.modes.len() * (2000 + 10 * n.pow(3))) as f64;
+        for _ in 0..(300 * n * (n - 1)).min(budget.affords(cost)) {
+            budget.spend(cost)?;
             let mut trial = self.clone();
             let size = 10f64.powf(-3.0 * rng.f64());
             for _ in 0..rng.usize(1..=2) {
@@ -280,6 +218,6 @@ impl View {
                 (self, best) = (trial, score);
             }
         }
-        Ok((best, self.v))
+        Ok((best, self))
     }
 }

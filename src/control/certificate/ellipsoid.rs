@@ -19,6 +19,10 @@ const SHARES: [f64; 22] = [
 ];
 /// Up to this many outputs, each gets its own α between the listed ones.
 const REFINED_OUTPUTS: usize = 12;
+/// The multiples of its rounding scale by which a solution is enlarged, in turn, until it is proved.
+const PADDINGS: [f64; 5] = [1e-14, 3e-13, 1e-11, 1e-9, 1e-6];
+/// Each direction gets this share of the largest padding, so that a flat ellipsoid gains a volume.
+const LEAST_PADDING: f64 = 1e-9;
 
 pub struct Ellipsoids {
     system: Balanced,
@@ -97,15 +101,13 @@ impl Ellipsoids {
         };
         let sums = (rounding + abs(&q.mid) / rate).column_sum();
         let floor = if sums.max() > 0.0 {
-            1e-9 * sums.max()
+            LEAST_PADDING * sums.max()
         } else {
             1.0
         };
         let padding = self.solve(&Mat::from_diagonal(&sums.map(|x| x + floor)), rate, false)?;
         let a = state_ball(&system.a, system.slack.as_ref());
-        let candidates = [1e-14, 3e-13, 1e-11, 1e-9, 1e-6]
-            .into_iter()
-            .map(|share| &exact + &padding * share);
+        let candidates = PADDINGS.into_iter().map(|share| &exact + &padding * share);
         Ok(candidates
             .into_iter()
             .find(|s| is_invariant(&a, q, s, rate, system.time)))

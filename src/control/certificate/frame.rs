@@ -14,7 +14,8 @@ use super::series::{comparison_gain, series};
 use super::single::{Mode, ROUNDING};
 use crate::control::Time;
 use crate::linalg::enclose::{
-    Precision, Product, abs_up, add_up, down, fixed_point, gamma, mul_up, scale_up, up,
+    Precision, Product, SAFE_MINIMUM, abs_up, add_up, down, fixed_point, gamma, mul_up, scale_up,
+    up,
 };
 use crate::linalg::modes::{Block, Modes, Side};
 use crate::linalg::{C64, CMat, Mat, columns, complex, modulus, mul, rows};
@@ -334,9 +335,9 @@ impl Sums {
     fn add(&mut self, mode: &Mode, residue: C64) {
         let size = modulus(residue);
         self.terms += 1;
-        if size < 1e-290 {
+        if size < SAFE_MINIMUM {
             // Underflow may have spoilt the residue, so it goes into the allowance whole.
-            self.crude += 2e-290 / ROUNDING * mode.reach;
+            self.crude += 2.0 * SAFE_MINIMUM / ROUNDING * mode.reach;
             return;
         }
         let (lower, upper) = mode.norm(residue, size);

@@ -11,3 +11,4 @@ pub(crate) mod quadratic;
 mod series;
 pub(crate) mod single;
 pub(crate) mod tree;
+mod triangular;

@@ -22,75 +22,46 @@ const SHARES: [f64; 12] = [
     0.85, 0.65, 0.5, 0.35, 0.22, 0.12, 0.06, 0.025, 0.01, 3e-3, 5e-4, 3e-5,
 ];
 
+/// The best rates whose ellipsoids are kept.
+const KEPT: usize = 3;
+/// An output's own ellipsoid weighs the other directions this much, so that it stays bounded.
+const OTHER_WEIGHT: f64 = 1e-4;
+/// Each inequality is asked to hold with this much to spare, so that its proof goes through.
+const SPARE: f64 = 1e-7;
+
 /// The modes in balanced coordinates, each with the shape of its disturbance.
 struct Program {
     modes: Vec<(Ball, Ball)>,
     time: Time,
     entries: Vec<(usize, usize)>,
+    /// The balancing of the states, and the unit of the disturbance.
+    scale: Vector,
+    unit: f64,
 }
 
 /// Ellipsoids that are proved invariant under the disturbance bound `w`. Empty if none was found.
 pub fn ellipsoids(modes: &[System], w: &Mat, progress: &Progress) -> Result<Vec<Region>> {
-    let (n, time) = (modes[0].order(), modes[0].time);
+    let n = modes[0].order();
     if n > LARGEST_ORDER {
         return Ok(Vec::new());
     }
     crate::limits::memory(8 * n.pow(4) * (modes.len() + 2))?;
-    let (scale, _) = balance(
-        &modes
-            .iter()
-            .fold(Mat::zeros(n, n), |sum, mode| sum + abs(&mode.a)),
+    let program = Program::new(modes, w);
+    let (rates, mut shapes): (Vec<f64>, Vec<Mat>) = program
+        .scan_rates(modes, progress)?
+        .into_iter()
+        .rev()
+        .take(KEPT)
+        .unzip();
+    let outputs = scale_columns(
+        &modes[0].observed().unwrap_or_else(|| eye(n)),
+        &program.scale,
     );
-    let similar = |a: &Mat| scale_columns(&unscale_rows(&scale, a), &scale);
-    let inputs: Vec<Mat> = modes
-        .iter()
-        .map(|mode| unscale_rows(&scale, &mode.h))
-        .collect();
-    let unit = power_of_two(largest(inputs.iter().map(|h| max_abs(&mul(&abs(h), w)))));
-    let balls = |(mode, h): (&System, &Mat)| {
-        (
-            state_ball(
-                &similar(&mode.a),
-                mode.slack
-                    .as_ref()
-                    .map(|slack| scale_up(&similar(slack), 1.0))
-                    .as_ref(),
-            ),
-            scaled_shape(h, w, unit),
-        )
-    };
-    let program = Program {
-        modes: modes.iter().zip(&inputs).map(balls).collect(),
-        time,
-        entries: (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))).collect(),
-    };
-    let mut margin = f64::INFINITY;
-    for mode in modes {
-        margin = margin.min(time.margin(time.slowest(&eigenvalues(&mode.a, progress)?)));
-    }
-    let mut found: Vec<(f64, Mat)> = Vec::new();
-    for (done, share) in SHARES.into_iter().enumerate() {
-        progress.report("semidefinite programs", done as f64 / SHARES.len() as f64)?;
-        let rate = share * largest_rate(margin, time);
-        let Some(s) = program.solve(&eye(n), rate, progress)? else {
-            continue;
-        };
-        let worse = found
-            .last()
-            .is_some_and(|(_, before)| before.trace() < s.trace());
-        found.push((rate, s));
-        if worse {
-            break;
-        }
-    }
-    let outputs = scale_columns(&modes[0].observed().unwrap_or_else(|| eye(n)), &scale);
-    let rates: Vec<f64> = found.iter().rev().take(3).map(|(rate, _)| *rate).collect();
-    let mut shapes: Vec<Mat> = found.into_iter().rev().take(3).map(|(_, s)| s).collect();
     for c in outputs
         .row_iter()
         .filter(|c| outputs.nrows().max(n) <= SEPARATE_OUTPUTS && c.norm() > 0.0)
     {
-        let weight = c.transpose() * c / c.norm_squared() + eye(n) * 1e-4;
+        let weight = c.transpose() * c / c.norm_squared() + eye(n) * OTHER_WEIGHT;
         let mut own: Vec<Mat> = Vec::new();
         for &rate in &rates {
             own.extend(program.solve(&weight, rate, progress)?);
@@ -100,17 +71,73 @@ pub fn ellipsoids(modes: &[System], w: &Mat, progress: &Progress) -> Result<Vec<
                 .min_by(|a, b| weight.dot(a).total_cmp(&weight.dot(b))),
         );
     }
-    let scale: Vector = scale * unit;
-    Ok(shapes
-        .into_iter()
-        .map(|s| Region::Ellipsoid {
-            s,
-            scale: scale.clone(),
-        })
-        .collect())
+    let region = |s: Mat| Region::Ellipsoid {
+        s,
+        scale: &program.scale * program.unit,
+    };
+    Ok(shapes.into_iter().map(region).collect())
 }
 
 impl Program {
+    fn new(modes: &[System], w: &Mat) -> Self {
+        let (n, time) = (modes[0].order(), modes[0].time);
+        let (scale, _) = balance(
+            &modes
+                .iter()
+                .fold(Mat::zeros(n, n), |sum, mode| sum + abs(&mode.a)),
+        );
+        let similar = |a: &Mat| scale_columns(&unscale_rows(&scale, a), &scale);
+        let inputs: Vec<Mat> = modes
+            .iter()
+            .map(|mode| unscale_rows(&scale, &mode.h))
+            .collect();
+        let unit = power_of_two(largest(inputs.iter().map(|h| max_abs(&mul(&abs(h), w)))));
+        let balls = |(mode, h): (&System, &Mat)| {
+            (
+                state_ball(
+                    &similar(&mode.a),
+                    mode.slack
+                        .as_ref()
+                        .map(|slack| scale_up(&similar(slack), 1.0))
+                        .as_ref(),
+                ),
+                scaled_shape(h, w, unit),
+            )
+        };
+        Self {
+            modes: modes.iter().zip(&inputs).map(balls).collect(),
+            time,
+            entries: (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))).collect(),
+            scale,
+            unit,
+        }
+    }
+
+    /// The least ellipsoid at each rate that has one, from fast rates down until they grow again.
+    fn scan_rates(&self, modes: &[System], progress: &Progress) -> Result<Vec<(f64, Mat)>> {
+        let (n, time) = (self.scale.len(), self.time);
+        let mut margin = f64::INFINITY;
+        for mode in modes {
+            margin = margin.min(time.margin(time.slowest(&eigenvalues(&mode.a, progress)?)));
+        }
+        let mut found: Vec<(f64, Mat)> = Vec::new();
+        for (done, share) in SHARES.into_iter().enumerate() {
+            progress.report("semidefinite programs", done as f64 / SHARES.len() as f64)?;
+            let rate = share * largest_rate(margin, time);
+            let Some(s) = self.solve(&eye(n), rate, progress)? else {
+                continue;
+            };
+            let worse = found
+                .last()
+                .is_some_and(|(_, before)| before.trace() < s.trace());
+            found.push((rate, s));
+            if worse {
+                break;
+            }
+        }
+        Ok(found)
+    }
+
     /// The proved ellipsoid with the least inner product with `weight`, at this rate.
     fn solve(&self, weight: &Mat, rate: f64, progress: &Progress) -> Result<Option<Mat>> {
         let n = weight.nrows();
@@ -141,7 +168,7 @@ impl Program {
             }
             Constraint {
                 terms: Mat::from_vec(n * n, self.entries.len(), terms),
-                constant: &q.mid + eye(n) * 1e-7,
+                constant: &q.mid + eye(n) * SPARE,
             }
         };
         let constraints: Vec<Constraint> = self.modes.iter().map(constraint).collect();

@@ -2,13 +2,15 @@
 
 use super::input::vertex_maxima;
 use crate::control::Time;
-use crate::linalg::enclose::{abs_up, add_up, gamma, mul_up, scale_up, up};
+use crate::linalg::enclose::{SAFE_MINIMUM, abs_up, add_up, gamma, mul_up, scale_up, up};
 use crate::linalg::modes::Block;
 use crate::linalg::{C64, CMat, Mat, mul, shifted};
 
 /// Multiplications to spend on one series, and the most terms beyond the block's order.
 const WORK: usize = 100_000_000;
 const EXTRA_TERMS: usize = 120;
+/// A series ends once its sum alone is within this factor of the best bound.
+const CLEARLY_LESS: f64 = 1.0 - 1e-13;
 
 /// An upper bound on `(-M)⁻¹`, or `(I - M)⁻¹`, for the comparison matrix `M` of the block.
 ///
@@ -62,7 +64,7 @@ pub fn series(
             if x == 0.0 {
                 0.0
             } else {
-                up(x / margin).max(1e-290)
+                up(x / margin).max(SAFE_MINIMUM)
             }
         });
         let step = step.unscale(margin);
@@ -88,7 +90,7 @@ pub fn series(
             if !sum
                 .iter()
                 .zip(best.iter())
-                .any(|(sum, best)| *sum < best * (1.0 - 1e-13))
+                .any(|(sum, best)| *sum < best * CLEARLY_LESS)
             {
                 break;
             }

@@ -6,6 +6,7 @@
 
 use std::collections::BinaryHeap;
 
+use crate::budget::Budget;
 use crate::control::{Progress, Result, System};
 use crate::linalg::enclose::{TINY, abs_up, down, gamma, mul_up, up};
 use crate::linalg::{C64, CMat, Mat, Vector, abs, eye, modulus, vector};
@@ -15,6 +16,12 @@ const MOST_NUMBERS: usize = 8_000_000;
 /// Sequences that the search for a lower bound follows side by side, and their greatest length.
 const BEAM: usize = 24;
 const LONGEST: usize = 20_000;
+/// The shares of the work for two rounds on the states, whose bounds then serve every row, and for
+/// the rows themselves.
+const STATE_ROUNDS: [f64; 2] = [0.02, 0.08];
+const ROWS: f64 = 0.9;
+/// Covers the rounding of the sums that make a loss.
+const LOSS_MARGIN: f64 = 1.01;
 
 /// A set that attracts every trajectory.
 #[derive(Clone)]
@@ -160,7 +167,7 @@ impl<'a> Tree<'a> {
             mode.slack
                 .as_ref()
                 .map_or(rounding.clone(), |slack| rounding + slack * &self.states)
-                * 1.01
+                * LOSS_MARGIN
         };
         self.losses = self.modes.iter().map(loss).collect();
     }
@@ -173,23 +180,23 @@ impl<'a> Tree<'a> {
             .fold(by_states, f64::min)
     }
 
-    /// Spends about `work` nanoseconds: first on the states, whose bounds then serve every row.
+    /// Encloses every observed row, with `work` to spend.
     pub fn bracket(mut self, work: f64, tolerance: f64, progress: &Progress) -> Result<Bracket> {
         let (first, n) = (&self.modes[0], self.states.len());
         let rows = first.observed().unwrap_or_else(|| eye(n));
-        let cost = self.modes.len() * (150 + n * (n + self.w.len()) * (1 + self.regions.len()));
-        let expansions = |share: f64, rows: usize| {
-            if first.time.is_discrete() && work > 0.0 {
-                1 + (share * work) as usize / (cost * rows)
-            } else {
-                0
-            }
+        let work = if first.time.is_discrete() { work } else { 0.0 };
+        let budget = |share: f64, count: usize, progress: &Progress| {
+            Budget::new(
+                "searching switching sequences",
+                share * work / count as f64,
+                progress,
+            )
         };
-        for round in [0.02, 0.08] {
+        for share in STATE_ROUNDS {
             for i in 0..n {
                 let unit = Vector::from_fn(n, |j, _| f64::from(i == j));
                 self.states[i] = self
-                    .search(unit, expansions(round, n), tolerance, progress)?
+                    .search(unit, tolerance, budget(share, n, &progress.quiet()))?
                     .0;
             }
             self.update_losses();
@@ -203,16 +210,8 @@ impl<'a> Tree<'a> {
             witnesses: Vec::new(),
         };
         for (i, row) in rows.row_iter().enumerate() {
-            progress.report(
-                "searching switching sequences",
-                i as f64 / rows.nrows() as f64,
-            )?;
-            let (upper, trail) = self.search(
-                row.transpose(),
-                expansions(0.9, rows.nrows()),
-                tolerance,
-                progress,
-            )?;
+            let budget = budget(ROWS, rows.nrows(), progress).turn(i, rows.nrows());
+            let (upper, trail) = self.search(row.transpose(), tolerance, budget)?;
             (bracket.lower[i], bracket.upper[i]) = (trail.best.0, if driven { upper } else { 0.0 });
             bracket
                 .witnesses
@@ -221,14 +220,14 @@ impl<'a> Tree<'a> {
         Ok(bracket)
     }
 
-    /// An upper bound on `|row·x|` after at most `expansions` nodes, and the trail of the search.
-    fn search(
-        &self,
-        row: Vector,
-        expansions: usize,
-        tolerance: f64,
-        progress: &Progress,
-    ) -> Result<(f64, Trail)> {
+    /// The work of expanding one node.
+    fn cost(&self) -> f64 {
+        let n = self.states.len();
+        (self.modes.len() * (150 + n * (n + self.w.len()) * (1 + self.regions.len()))) as f64
+    }
+
+    /// An upper bound on `|row·x|`, and the trail of the search.
+    fn search(&self, row: Vector, tolerance: f64, mut budget: Budget) -> Result<(f64, Trail)> {
         let root = || Node {
             upper: self.support(row.as_slice()),
             sum: 0.0,
@@ -240,28 +239,13 @@ impl<'a> Tree<'a> {
             steps: vec![(0, 0)],
             best: (0.0, 0),
         };
-        let expansions = expansions.min(MOST_NUMBERS / (self.modes.len() * (row.len() + 10)));
-        let width = (expansions / 1000).clamp(1, BEAM);
-        let mut beam = vec![root()];
-        for _ in 0..LONGEST.min(expansions / (3 * width)) {
-            progress.check()?;
-            beam = beam
-                .iter()
-                .flat_map(|node| self.children(node, &mut trail))
-                .filter(|node| {
-                    node.upper - node.sum > 0.1 * tolerance * node.sum + 2.0 * node.error + TINY
-                })
-                .collect();
-            // The tail's bound is generous, so only part of it is counted on.
-            beam.sort_by(|a, b| (b.sum + b.upper).total_cmp(&(a.sum + a.upper)));
-            beam.truncate(width);
-            if beam.is_empty() {
-                break;
-            }
-        }
+        let expansions = (usize::from(!budget.is_spent()) + budget.affords(self.cost()))
+            .min(MOST_NUMBERS / (self.modes.len() * (row.len() + 10)));
+        self.follow_beam(root(), expansions, tolerance, &mut trail, &mut budget)?;
         let mut open = BinaryHeap::from([root()]);
         for _ in 0..expansions {
-            progress.check()?;
+            budget.spend(self.cost())?;
+            // Within the tolerance of what is attained, less a share for the final rounding.
             let settled =
                 |top: &Node| top.upper <= trail.best.0 * (1.0 + 0.9 * tolerance) + 3.0 * top.error;
             let Some(top) = open
@@ -275,6 +259,38 @@ impl<'a> Tree<'a> {
             open.extend(self.children(&top, &mut trail));
         }
         Ok((open.peek().map_or(f64::INFINITY, |top| top.upper), trail))
+    }
+
+    /// Follows a few promising sequences far, with a third of the `expansions`, for a good lower
+    /// bound to prune by.
+    fn follow_beam(
+        &self,
+        root: Node,
+        expansions: usize,
+        tolerance: f64,
+        trail: &mut Trail,
+        budget: &mut Budget,
+    ) -> Result<()> {
+        let width = (expansions / 1000).clamp(1, BEAM);
+        let has_more = |node: &Node| {
+            node.upper - node.sum > 0.1 * tolerance * node.sum + 2.0 * node.error + TINY
+        };
+        let mut beam = vec![root];
+        for _ in 0..LONGEST.min(expansions / (3 * width)) {
+            budget.spend(beam.len() as f64 * self.cost())?;
+            beam = beam
+                .iter()
+                .flat_map(|node| self.children(node, trail))
+                .filter(has_more)
+                .collect();
+            // The tail's bound is generous, so only part of it is counted on.
+            beam.sort_by(|a, b| (b.sum + b.upper).total_cmp(&(a.sum + a.upper)));
+            beam.truncate(width);
+            if beam.is_empty() {
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn children(&self, node: &Node, trail: &mut Trail) -> Vec<Node> {

@@ -1,75 +1,126 @@
 //! The linear-quadratic regulator.
 
+use nalgebra::DMatrix;
+
 use super::staircase::Staircase;
-use crate::control::model::system::{check_finite, check_input_matrix, check_state_matrix, shape};
+use crate::control::model::system::{check_finite, check_pair, shape};
 use crate::control::{Error, Progress, Result, Time};
+use crate::linalg::eigen::eigenvalues;
 use crate::linalg::riccati::Regulator;
 use crate::linalg::self_adjoint::symmetric_eigen;
 use crate::linalg::solve::{cholesky, solve};
-use crate::linalg::{self, Mat, max_abs, mul, symmetric};
+use crate::linalg::{self, C64, Mat, max_abs, mul, symmetric};
+
+/// A weight that was computed, such as `C'*C`, may miss symmetry or definiteness by this share.
+const WEIGHT_NOISE: f64 = 1e-10;
 
 /// The weights of the cost `x'Qx + u'Ru + 2x'Nu`.
-pub struct Weights<'a> {
-    pub q: &'a Mat,
-    pub r: &'a Mat,
-    pub cross: Option<&'a Mat>,
+#[derive(Debug, Clone)]
+pub struct Weights {
+    q: Mat,
+    r: Mat,
+    cross: Option<Mat>,
 }
 
-/// The optimal gain, for `u = -K x`, and the solution of the Riccati equation.
+impl Weights {
+    /// `Q` and `R`, with `N = 0`.
+    pub fn new(q: DMatrix<f64>, r: DMatrix<f64>) -> Self {
+        Self { q, r, cross: None }
+    }
+
+    /// Sets `N`.
+    pub fn with_cross(self, n: DMatrix<f64>) -> Self {
+        Self {
+            cross: Some(n),
+            ..self
+        }
+    }
+}
+
+/// An optimal state feedback.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Lqr {
+    /// The gain, for `u = -K x` as in the textbooks. [`Plant`](crate::control::Plant) takes `-K`.
+    pub k: DMatrix<f64>,
+    /// The stabilising solution of the Riccati equation: the cost from `x` is `x'Sx`.
+    pub s: DMatrix<f64>,
+    /// The eigenvalues of `A - B K`.
+    pub poles: Vec<C64>,
+}
+
+/// The gain with the least integral, or in discrete time the least sum, of the cost.
+///
+/// # Errors
+/// [`Error::Unstabilisable`], and [`Error::Invalid`] for a wrong shape or unless `R` is positive
+/// definite and `[Q N; N' R]` is semidefinite and weighs every mode on the stability boundary.
 pub fn lqr(
-    a: &Mat,
-    b: &Mat,
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
     weights: &Weights,
     time: Time,
     progress: &Progress,
-) -> Result<(Mat, Mat)> {
-    check_state_matrix(a)?;
-    check_input_matrix("B", b, a)?;
-    let (n, m) = b.shape();
-    let (q, r) = (weight("Q", weights.q, n)?, weight("R", weights.r, m)?);
-    if cholesky(&r).is_none() {
-        return Err(Error::invalid("R", "R must be positive definite"));
-    }
-    let cross = weights.cross.cloned().unwrap_or_else(|| Mat::zeros(n, m));
-    if cross.shape() != (n, m) {
-        return Err(Error::invalid(
-            "N",
-            format!("N is {} but must be {n}x{m}, as B is", shape(&cross)),
-        ));
-    }
-    check_finite("N", &cross)?;
-    let offset = solve(&r, cross.transpose())?;
-    let (reduced_a, reduced_q) = (a - mul(b, &offset), symmetric(&(&q - mul(&cross, &offset))));
-    if symmetric_eigen(&reduced_q)?.0[0] < -1e-10 * max_abs(&q) {
-        return Err(Error::invalid(
-            "Q",
-            if weights.cross.is_some() {
-                "[Q N; N' R] must be positive semidefinite"
-            } else {
-                "Q must be positive semidefinite"
-            },
-        ));
-    }
-    match (Regulator {
-        a: &reduced_a,
+) -> Result<Lqr> {
+    check_pair(a, b)?;
+    let (q, r, offset) = weights.without_cross(b.shape())?;
+    let reduced = a - mul(b, &offset);
+    let regulator = Regulator {
+        a: &reduced,
         b,
-        q: &reduced_q,
+        q: &q,
         r: &r,
         discrete: time.is_discrete(),
-    })
-    .solve(progress)
-    {
-        Ok((k, x)) => Ok((k + offset, x)),
+    };
+    let (k, s) = match regulator.solve(progress) {
         Err(error @ linalg::Error::NoSolution(_)) => {
-            Err(match Staircase::new(a, b).unstabilisable(time, progress)? {
+            return Err(match Staircase::new(a, b).unstabilisable(time, progress)? {
                 Some(mode) => Error::Unstabilisable(mode),
                 None => Error::invalid(
                     "Q",
                     format!("{error}: Q must weigh every mode on the stability boundary"),
                 ),
-            })
+            });
         }
-        Err(error) => Err(error.into()),
+        outcome => outcome?,
+    };
+    let k = k + offset;
+    Ok(Lqr {
+        poles: eigenvalues(&(a - mul(b, &k)), progress)?,
+        k,
+        s,
+    })
+}
+
+impl Weights {
+    /// `Q - N R⁻¹ N'`, `R` and `R⁻¹ N'`: the same problem with no cross term, and the gain that
+    /// its input is offset by.
+    fn without_cross(&self, (n, m): (usize, usize)) -> Result<(Mat, Mat, Mat)> {
+        let (q, r) = (weight("Q", &self.q, n)?, weight("R", &self.r, m)?);
+        if cholesky(&r).is_none() {
+            return Err(Error::invalid("R", "R must be positive definite"));
+        }
+        let cross = self.cross.clone().unwrap_or_else(|| Mat::zeros(n, m));
+        if cross.shape() != (n, m) {
+            return Err(Error::invalid(
+                "N",
+                format!("N is {} but must be {n}x{m}, as B is", shape(&cross)),
+            ));
+        }
+        check_finite("N", &cross)?;
+        let offset = solve(&r, cross.transpose())?;
+        let reduced = symmetric(&(&q - mul(&cross, &offset)));
+        if symmetric_eigen(&reduced)?.0[0] < -WEIGHT_NOISE * max_abs(&q) {
+            let whole = if self.cross.is_some() {
+                "[Q N; N' R]"
+            } else {
+                "Q"
+            };
+            return Err(Error::invalid(
+                "Q",
+                format!("{whole} must be positive semidefinite"),
+            ));
+        }
+        Ok((reduced, r, offset))
     }
 }
 
@@ -81,7 +132,7 @@ fn weight(name: &'static str, given: &Mat, size: usize) -> Result<Mat> {
         ));
     }
     check_finite(name, given)?;
-    if max_abs(&(given - given.transpose())) > 1e-10 * max_abs(given) {
+    if max_abs(&(given - given.transpose())) > WEIGHT_NOISE * max_abs(given) {
         return Err(Error::invalid(name, format!("{name} must be symmetric")));
     }
     Ok(symmetric(given))

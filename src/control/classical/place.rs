@@ -1,7 +1,11 @@
 //! Pole placement for any number of inputs, with poles of any multiplicity.
 
+use std::cmp::Ordering;
+
+use nalgebra::DMatrix;
+
 use super::staircase::Staircase;
-use crate::control::model::system::{check_input_matrix, check_state_matrix};
+use crate::control::model::system::check_pair;
 use crate::control::{Error, Progress, Result};
 use crate::linalg::eigen::{eigenvalues, polynomial};
 use crate::linalg::solve::solve_right;
@@ -12,11 +16,26 @@ use crate::linalg::{
 };
 use crate::number::{self, counted};
 
-/// A gain, and how far the characteristic polynomial that it gives is from the wanted one.
+/// A pole with a smaller share of imaginary part is a real one that rounding has touched.
+const REAL: f64 = 1e-13;
+/// Poles that agree to ten digits count as conjugate.
+const CONJUGATE: f64 = 1e-10;
+/// A wanted pole stands for one that cannot move if it is this near it, relative to that pole or,
+/// near the origin, to `A`.
+const NEAR_POLE: f64 = 1e-6;
+const NEAR_ORIGIN: f64 = 1e-12;
+
+/// A gain that places poles, and how well it does.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Placement {
-    /// For `u = -K x`.
-    pub k: Mat,
-    pub error: f64,
+    /// The gain, for `u = -K x` as in the textbooks. [`Plant`](crate::control::Plant) takes `-K`.
+    pub k: DMatrix<f64>,
+    /// The computed eigenvalues of `A - B K`. They can be far from the wanted poles where the
+    /// problem is ill-conditioned, and they scatter around a repeated one.
+    pub poles: Vec<C64>,
+    /// How far the characteristic polynomial is from the wanted one, relative.
+    pub(crate) error: f64,
 }
 
 /// Checks that there are `n` finite poles in conjugate pairs. Returns for each its partner's index.
@@ -35,11 +54,11 @@ pub fn conjugate_partners(name: &'static str, poles: &[C64], n: usize) -> Result
         return Err(Error::invalid(name, format!("{name} must be finite")));
     }
     let mut partners: Vec<usize> = (0..n).collect();
-    for i in (0..n).filter(|&i| poles[i].im.abs() > 1e-13 * modulus(poles[i])) {
+    for i in (0..n).filter(|&i| poles[i].im.abs() > REAL * modulus(poles[i])) {
         if partners[i] == i {
             let free = |j: &usize| {
                 partners[*j] == *j
-                    && modulus(poles[*j] - poles[i].conj()) <= 1e-10 * modulus(poles[i])
+                    && modulus(poles[*j] - poles[i].conj()) <= CONJUGATE * modulus(poles[i])
             };
             let lone = || {
                 Error::invalid(
@@ -57,51 +76,71 @@ pub fn conjugate_partners(name: &'static str, poles: &[C64], n: usize) -> Result
     Ok(partners)
 }
 
-/// The gain for which `a - b K` has these `poles`. A mode that the input does not reach must be
-/// among them.
-pub fn place(a: &Mat, b: &Mat, poles: &[C64], progress: &Progress) -> Result<Placement> {
-    check_state_matrix(a)?;
-    check_input_matrix("B", b, a)?;
-    let partners = conjugate_partners("poles", poles, a.nrows())?;
-    let tidy = |i: usize| {
-        if partners[i] == i {
-            poles[i].re.into()
-        } else if i < partners[i] {
-            poles[i]
-        } else {
-            poles[partners[i]].conj()
-        }
-    };
-    let mut wanted: Vec<C64> = (0..poles.len()).map(tidy).collect();
+/// The gain for which `A - B K` has these `poles`, which may repeat.
+///
+/// A mode that the input does not reach must be among them. With several inputs the gain is not
+/// unique.
+///
+/// # Errors
+/// [`Error::Uncontrollable`], and [`Error::Invalid`] for a wrong shape or a pole that lacks its
+/// conjugate.
+pub fn place(
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+    poles: &[C64],
+    progress: &Progress,
+) -> Result<Placement> {
+    check_pair(a, b)?;
     let staircase = Staircase::new(a, b);
+    let wanted = movable(tidied(poles, a.nrows())?, &staircase, progress)?;
+    let (reached_a, reached_b) = staircase.reachable_pair();
+    let k = finite(-staircase.lift(&deflate(&reached_a, &reached_b, &wanted, progress)?))?;
+    let got = eigenvalues(&(a - mul(b, &k)), progress)?;
+    Ok(Placement {
+        k,
+        error: polynomial_error(poles, &got, max_abs(&staircase.a)),
+        poles: got,
+    })
+}
+
+/// The `n` poles, with the real ones exactly real and the pairs exactly conjugate.
+fn tidied(poles: &[C64], n: usize) -> Result<Vec<C64>> {
+    let partners = conjugate_partners("poles", poles, n)?;
+    let tidy = |i: usize| match i.cmp(&partners[i]) {
+        Ordering::Equal => poles[i].re.into(),
+        Ordering::Less => poles[i],
+        Ordering::Greater => poles[partners[i]].conj(),
+    };
+    Ok((0..n).map(tidy).collect())
+}
+
+/// The `wanted` poles less those that cannot move, with each pair once.
+fn movable(mut wanted: Vec<C64>, staircase: &Staircase, progress: &Progress) -> Result<Vec<C64>> {
     for fixed in staircase.fixed_poles(progress)? {
-        let nearest = (0..wanted.len())
-            .min_by(|&i, &j| modulus(wanted[i] - fixed).total_cmp(&modulus(wanted[j] - fixed)));
-        let close = |&i: &usize| {
-            modulus(wanted[i] - fixed) <= 1e-6 * modulus(fixed) + 1e-12 * max_abs(&staircase.a)
-        };
-        wanted.swap_remove(nearest.filter(close).ok_or(Error::Uncontrollable(fixed))?);
+        let distance = |i: usize| modulus(wanted[i] - fixed);
+        let nearest = (0..wanted.len()).min_by(|&i, &j| distance(i).total_cmp(&distance(j)));
+        let allowed = NEAR_POLE * modulus(fixed) + NEAR_ORIGIN * max_abs(&staircase.a);
+        let found = nearest.filter(|&i| distance(i) <= allowed);
+        wanted.swap_remove(found.ok_or(Error::Uncontrollable(fixed))?);
     }
     conjugate_partners("poles", &wanted, wanted.len())?;
     wanted.retain(|z| z.im >= 0.0);
-    let (reached_a, reached_b) = staircase.reachable_pair();
-    let k = finite(-staircase.lift(&deflate(&reached_a, &reached_b, &wanted, progress)?))?;
-    let size = largest(poles.iter().map(|&z| modulus(z)));
+    Ok(wanted)
+}
+
+/// The relative distance between the polynomials with these roots, in units of the largest that
+/// was `asked` for, or of `fallback` if they are all zero.
+fn polynomial_error(asked: &[C64], got: &[C64], fallback: f64) -> f64 {
+    let size = largest(asked.iter().map(|&z| modulus(z)));
     let size = if size > 0.0 {
         size
     } else {
-        max_abs(&staircase.a).max(1e-300)
+        fallback.max(1e-300)
     };
     let scaled = |poles: &[C64]| polynomial(&poles.iter().map(|z| z / size).collect::<Vec<C64>>());
-    let (asked, got) = (
-        scaled(poles),
-        scaled(&eigenvalues(&(a - mul(b, &k)), progress)?),
-    );
+    let (asked, got) = (scaled(asked), scaled(got));
     let difference: Vec<C64> = asked.iter().zip(&got).map(|(a, b)| a - b).collect();
-    Ok(Placement {
-        k,
-        error: length(&difference) / length(&asked),
-    })
+    length(&difference) / length(&asked)
 }
 
 /// The gain for `a + b K`: assigns one real pole or one pair at a time, with the eigenvector that
@@ -119,38 +158,7 @@ fn deflate(a: &Mat, b: &Mat, poles: &[C64], progress: &Progress) -> Result<Mat> 
             &shifted(&complex(&mul3(&rest.transpose(), a, &rest)), pole),
             &complex(&mul(&rest.transpose(), &b)),
         );
-        let kernel = columns(&Svd::new(&pencil, Vectors::Full)?.v, size, m);
-        let kernel = mul(
-            &kernel,
-            &Svd::new(&rows(&kernel, 0, size), Vectors::Full)?.v,
-        );
-        let mut choices = vec![columns(&kernel, 0, 1)];
-        if pole.im != 0.0 && m > 1 {
-            // The cheapest eigenvector may be a multiple of a real one, which spans no plane.
-            choices.extend(
-                [C64::ONE, C64::I, -C64::ONE, -C64::I]
-                    .map(|phase| columns(&kernel, 0, 1) + columns(&kernel, 1, 1) * phase),
-            );
-        }
-        let parts = |z: &CMat| {
-            if pole.im == 0.0 {
-                real(z)
-            } else {
-                beside(&real(z), &z.map(|z| z.im))
-            }
-        };
-        let spread = |z: &Mat| {
-            singular_values(&rows(z, 0, size))
-                .ok()
-                .and_then(|s| s.last().copied())
-                .unwrap_or(0.0)
-                / z.norm()
-        };
-        let best = choices
-            .iter()
-            .map(parts)
-            .max_by(|a, b| spread(a).total_cmp(&spread(b)))
-            .unwrap_or_default();
+        let best = cheapest_eigenvector(&pencil, pole)?;
         let (x, u) = (rows(&best, 0, size), rows(&best, size, m));
         k += mul(
             &least_squares(&x.transpose(), &u.transpose())?.transpose(),
@@ -159,6 +167,44 @@ fn deflate(a: &Mat, b: &Mat, poles: &[C64], progress: &Progress) -> Result<Mat> 
         rest = mul(&rest, &complement(&x)?);
     }
     Ok(k * unit)
+}
+
+/// The solution `[x; u]` of `pencil·[x; u] = 0` with the most `x` for its `u`: one real column, or
+/// the two parts of a complex one.
+fn cheapest_eigenvector(pencil: &CMat, pole: C64) -> Result<Mat> {
+    let (size, m) = (pencil.nrows(), pencil.ncols() - pencil.nrows());
+    let kernel = columns(&Svd::new(pencil, Vectors::Full)?.v, size, m);
+    let kernel = mul(
+        &kernel,
+        &Svd::new(&rows(&kernel, 0, size), Vectors::Full)?.v,
+    );
+    let mut choices = vec![columns(&kernel, 0, 1)];
+    if pole.im != 0.0 && m > 1 {
+        // The cheapest eigenvector may be a multiple of a real one, which spans no plane.
+        choices.extend(
+            [C64::ONE, C64::I, -C64::ONE, -C64::I]
+                .map(|phase| columns(&kernel, 0, 1) + columns(&kernel, 1, 1) * phase),
+        );
+    }
+    let parts = |z: &CMat| {
+        if pole.im == 0.0 {
+            real(z)
+        } else {
+            beside(&real(z), &z.map(|z| z.im))
+        }
+    };
+    let spread = |z: &Mat| {
+        singular_values(&rows(z, 0, size))
+            .ok()
+            .and_then(|s| s.last().copied())
+            .unwrap_or(0.0)
+            / z.norm()
+    };
+    Ok(choices
+        .iter()
+        .map(parts)
+        .max_by(|a, b| spread(a).total_cmp(&spread(b)))
+        .unwrap_or_default())
 }
 
 /// A pair with one input in Hessenberg form, for which a gain costs only O(n³).

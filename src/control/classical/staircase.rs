@@ -6,6 +6,11 @@ use crate::linalg::eigen::eigenvalues;
 use crate::linalg::svd::complement;
 use crate::linalg::{C64, EPS, Mat, Vector, beside, columns, length, mul, mul3, norm1};
 
+/// The relative size below which what orthogonal reductions of order `n` leave is taken for zero.
+pub fn reduction_noise(n: usize) -> f64 {
+    50.0 * n as f64 * EPS
+}
+
 /// A pair in balanced coordinates `x / scale`, and an orthonormal basis of what its input reaches.
 pub struct Staircase {
     pub scale: Vector,
@@ -23,7 +28,7 @@ impl Staircase {
         let (n, m) = b.shape();
         let (scale, a) = balance(a);
         let b = unscale_rows(&scale, b);
-        let noise = 50.0 * n as f64 * EPS;
+        let noise = reduction_noise(n);
         let mut basis = Mat::zeros(n, 0);
         let mut indices = vec![0; m];
         let norm = norm1(&a);

@@ -1,11 +1,12 @@
 //! The zeros of the transfer function from a single input to each state.
 
+use super::staircase::reduction_noise;
 use crate::control::model::system::{check_input_matrix, check_state_matrix, shape};
 use crate::control::{Error, Progress, Result};
 use crate::linalg::balance::{balance, unscale_rows};
 use crate::linalg::eigen::{eigenvalues, sort_poles};
 use crate::linalg::svd::complement;
-use crate::linalg::{C64, EPS, Mat, length, mul, mul3, norm1};
+use crate::linalg::{C64, Mat, length, mul, mul3, norm1};
 
 pub fn check_single_input(b: &Mat) -> Result<()> {
     if b.ncols() == 1 {
@@ -45,7 +46,7 @@ pub fn state_zeros(a: &Mat, b: &Mat, progress: &Progress) -> Result<Vec<Vec<C64>
 pub fn zeros(a: &Mat, b: &Mat, state: usize, progress: &Progress) -> Result<Vec<C64>> {
     let (scale, mut a) = balance(a);
     let mut b = unscale_rows(&scale, b);
-    let noise = 50.0 * a.nrows() as f64 * EPS;
+    let noise = reduction_noise(a.nrows());
     let (a_noise, mut b_noise) = (noise * norm1(&a), 0.0);
     let mut c = Mat::from_fn(1, a.nrows(), |_, j| f64::from(j == state));
     let mut rest = crate::linalg::eye(a.nrows()).remove_column(state);

@@ -1,9 +1,12 @@
 //! The gain with the least bound on one state, for one input in discrete time (Heidari, Seron,
 //! Braslavsky and Haimovich).
 
+use nalgebra::DVector;
+
 use super::Design;
 use super::patterns::{Pattern, equal_formula};
 use super::search::Goal;
+use crate::budget::Budget;
 use crate::control::classical::lqr::diagonal_gain;
 use crate::control::classical::place::SingleInput;
 use crate::control::classical::staircase::Staircase;
@@ -12,19 +15,42 @@ use crate::control::model::error::attempt;
 use crate::control::model::system::check_index;
 use crate::control::{Error, Method, Plant, Progress, Result, Time, peak, ultimate_bound};
 use crate::linalg::eigen::sort_poles;
-use crate::linalg::{C64, Mat, Vector, modulus, vector};
+use crate::linalg::{C64, Mat, Vector, modulus, rows, vector};
 use crate::optimise::simplex::{Stop, minimise_restarted};
 use crate::optimise::sqp::Descent;
 
-/// The work of the descents, and of the simplex search, in units of about a nanosecond.
-const BUDGET: f64 = 1e9;
+const TASK: &str = "searching for a gain";
+/// The seeds that are followed up, and the work allowed for the descent and the polish of each.
+const SEEDS: usize = 4;
+const DESCENT_WORK: f64 = 1e8;
+const POLISH_WORK: f64 = 2.5e8;
+/// A descent keeps the poles this far inside the unit circle, where it can still sample the response.
+const LEAST_MARGIN: f64 = 2e-3;
+/// A polished gain must beat its seed by this factor, so that a tie goes to the simpler gain.
+const HANDICAP: f64 = 1.0 + 1e-9;
+/// The tolerance of the exact bound: fine enough to show a state at its floor to ten digits.
+const TOLERANCE: f64 = 1e-11;
+/// A zero beyond this radius is too slow to put a pole on, and is mirrored and pulled in.
+const SLOWEST_ZERO: f64 = 0.995;
+const PULL: f64 = 0.99;
+/// The weights of the seeding regulators: on the state, from mild to dominant, and on the others.
+const OWN_WEIGHTS: [f64; 3] = [1.0, 1e3, 1e7];
+const OTHER_WEIGHT: f64 = 1e-3;
+/// A plain sum ends when what the state sees and what it does not have fallen this far, and
+/// counts as unstable when the latter has grown this much.
+const SEEN_REST: f64 = 1e-13;
+const HIDDEN_REST: f64 = 1e-6;
+const DIVERGED: f64 = 1e15;
 /// A response that outlasts this many steps counts as unstable in the search.
 const LONGEST_RESPONSE: usize = 20_000;
 
-/// The pole pattern to which a search is confined.
+/// The pattern of poles to which [`minub`] is confined.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Structure {
+    /// One real pole of full multiplicity.
     Equal,
+    /// Distinct real poles.
     Real,
     /// Conjugate pairs, and one real pole if the order is odd.
     Complex,
@@ -32,6 +58,7 @@ pub enum Structure {
 
 /// Why the gain was chosen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Reason {
     /// Theorem 3.1 and Corollary 3.3: the state is at its floor.
     Floor,
@@ -43,22 +70,35 @@ pub enum Reason {
     Pattern(Structure),
 }
 
+/// The gain that [`minub`] found.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct LeastBound {
+    /// The gain and its bound: the exact one, or the formula where a pattern was asked for.
     pub design: Design,
     /// Formula (3b) for the same gain, where it can be evaluated.
-    pub formula: Option<Vector>,
+    pub formula: Option<DVector<f64>>,
+    /// The theorem or the search that gave the gain.
     pub reason: Reason,
 }
 
-/// The gain with the least bound on `state`. The bound is the exact one, or formula (3b) where a
-/// `structure` asks for the paper's comparison.
-pub fn least_bound(
+/// The gain, `u = K x`, with the least bound on `state`, counted from zero (Heidari, Seron,
+/// Braslavsky and Haimovich).
+///
+/// The bound is the exact one, or the paper's formula (3b) where a `structure` confines the poles.
+/// Unless a theorem applies, the gain is the best of a local search.
+///
+/// # Errors
+/// [`Error::Invalid`] unless the plant is in discrete time, with one input and no `F`;
+/// [`Error::Unstabilisable`]; and with a `structure`, [`Error::Uncontrollable`].
+pub fn minub(
     plant: &Plant,
     state: usize,
     structure: Option<Structure>,
     progress: &Progress,
 ) -> Result<LeastBound> {
     let (a, b, n) = (&plant.system.a, &plant.b, plant.system.order());
+    plant.require_plain_discrete("minub")?;
     check_single_input(b)?;
     check_index("j", state, n)?;
     let staircase = Staircase::new(a, b);
@@ -72,14 +112,8 @@ pub fn least_bound(
         }
         return within_structure(plant, &pair, state, structure, progress);
     }
-    if b[state] != 0.0
-        && let Some(result) = attempt(checked(
-            plant,
-            crate::linalg::rows(a, state, 1) / -b[state],
-            None,
-            Reason::Floor,
-            progress,
-        ))?
+    if let Some(k) = floor_gain(plant, state)
+        && let Some(result) = attempt(checked(plant, k, None, Reason::Floor, progress))?
     {
         return Ok(result);
     }
@@ -95,6 +129,13 @@ pub fn least_bound(
     search(plant, &pair, state, progress)
 }
 
+/// Theorem 3.1 and Corollary 3.3: the gain that zeroes row `state` of the closed loop. Its poles
+/// are the state's zeros and the origin, so if those are stable the state is at its floor.
+fn floor_gain(plant: &Plant, state: usize) -> Option<Mat> {
+    let reach = plant.b[state];
+    (reach != 0.0).then(|| rows(&plant.system.a, state, 1) / -reach)
+}
+
 /// The exact bound and the formula for `k`. `equal` is the pole, if all are equal.
 fn checked(
     plant: &Plant,
@@ -104,7 +145,7 @@ fn checked(
     progress: &Progress,
 ) -> Result<LeastBound> {
     let closed = plant.closed_loop(&k)?;
-    let exact = peak(&closed, 1e-11, progress)?;
+    let exact = peak(&closed, TOLERANCE, progress)?;
     let formula = match equal {
         Some(pole) => Some(equal_formula(plant, &k, pole).sup(&exact.upper)),
         None => attempt(ultimate_bound(&closed, Method::Basic, progress))?.map(|bound| bound.b),
@@ -190,60 +231,32 @@ fn search(
     state: usize,
     progress: &Progress,
 ) -> Result<LeastBound> {
-    let n = plant.system.order();
     let mut seeds: Vec<(f64, Mat)> = seeds(plant, pair, state, progress)?
         .into_iter()
         .map(|k| (summed(plant, &k, state).0, k))
         .collect();
     seeds.sort_by(|a, b| a.0.total_cmp(&b.0));
-    seeds.truncate(4);
-    let goal = Goal {
-        plant,
-        target: Vector::repeat(n, f64::INFINITY),
-        least_margin: 2e-3,
-        minimise: Some(state),
-    };
+    seeds.truncate(SEEDS);
     let mut found = seeds.clone();
-    for (done, (_, seed)) in seeds
+    for (turn, (_, seed)) in seeds
         .iter()
         .enumerate()
         .filter(|(_, seed)| seed.0.is_finite())
     {
-        progress.report("searching for a gain", done as f64 / seeds.len() as f64)?;
+        let budget = |work: f64, stage: usize| {
+            Budget::new(TASK, work, progress).turn(2 * turn + stage, 2 * seeds.len())
+        };
         let scale = seed.norm().max(1.0 / plant.b.norm());
-        let mut descent = Descent::new(vector(seed), 0.1 * scale);
-        descent.run(0.1 * BUDGET, |x, _| goal.at(x, progress))?;
-        let descended = goal.gain(&descent.x);
-        let start = if summed(plant, &descended, state).0 < summed(plant, seed, state).0 {
-            &descended
-        } else {
-            seed
-        };
-        let mut spent = 0.0;
-        let objective = |x: &[f64]| -> Result<f64> {
-            progress.check()?;
-            let (value, steps) = if spent < 0.25 * BUDGET {
-                summed(plant, &(Mat::from_row_slice(1, n, x) * scale), state)
-            } else {
-                (f64::INFINITY, 0)
-            };
-            spent += (steps * (30 + n * n)) as f64;
-            Ok(value)
-        };
-        let polished = minimise_restarted(
-            objective,
-            (start / scale).as_slice(),
-            0.02,
-            Stop {
-                size: 1e-10,
-                evaluations: 500 * n,
-            },
-            4,
+        let start = descend(
+            plant,
+            state,
+            seed,
+            scale,
+            budget(DESCENT_WORK, 0),
+            &progress.quiet(),
         )?;
-        found.push((
-            polished.value * (1.0 + 1e-9),
-            Mat::from_row_slice(1, n, &polished.x) * scale,
-        ));
+        let (bound, k) = polish(plant, state, &start, scale, budget(POLISH_WORK, 1))?;
+        found.push((bound * HANDICAP, k));
     }
     found.sort_by(|a, b| a.0.total_cmp(&b.0));
     for (_, k) in found {
@@ -256,6 +269,63 @@ fn search(
         "the search found no gain that passes the check on A + B*K",
         &["the pair is too nearly uncontrollable for double precision"],
     ))
+}
+
+/// `seed` after a descent on the estimated bound, if that helps. `scale` is the size of a gain.
+fn descend(
+    plant: &Plant,
+    state: usize,
+    seed: &Mat,
+    scale: f64,
+    budget: Budget,
+    progress: &Progress,
+) -> Result<Mat> {
+    let goal = Goal {
+        plant,
+        target: Vector::repeat(plant.system.order(), f64::INFINITY),
+        least_margin: LEAST_MARGIN,
+        minimise: Some(state),
+    };
+    let mut descent = Descent::new(vector(seed), 0.1 * scale);
+    descent.run(budget, &mut |x| goal.at(x, progress))?;
+    let descended = goal.gain(&descent.x);
+    let helps = summed(plant, &descended, state).0 < summed(plant, seed, state).0;
+    Ok(if helps { descended } else { seed.clone() })
+}
+
+/// The least summed bound that a simplex finds near `start`, and its gain. It needs no derivative,
+/// so it reaches the kinks at which a descent stalls.
+fn polish(
+    plant: &Plant,
+    state: usize,
+    start: &Mat,
+    scale: f64,
+    mut budget: Budget,
+) -> Result<(f64, Mat)> {
+    const FIRST_STEP: f64 = 0.02;
+    const RESTARTS: usize = 4;
+    let n = start.len();
+    let gain = |x: &[f64]| Mat::from_row_slice(1, n, x) * scale;
+    let objective = |x: &[f64]| -> Result<f64> {
+        if budget.is_spent() {
+            return Ok(f64::INFINITY);
+        }
+        let (value, steps) = summed(plant, &gain(x), state);
+        budget.spend((steps * (30 + n * n)) as f64)?;
+        Ok(value)
+    };
+    let stop = Stop {
+        size: 1e-10,
+        evaluations: 500 * n,
+    };
+    let best = minimise_restarted(
+        objective,
+        (start / scale).as_slice(),
+        FIRST_STEP,
+        stop,
+        RESTARTS,
+    )?;
+    Ok((best.value, gain(&best.x)))
 }
 
 /// Gains to start from: the best of each pattern, poles on the state's zeros (mirrored where they
@@ -277,19 +347,19 @@ fn seeds(plant: &Plant, pair: &SingleInput, state: usize, progress: &Progress) -
         let mut poles: Vec<C64> = zeros(a, b, state, progress)?
             .into_iter()
             .map(|z| {
-                if modulus(z) < 0.995 {
+                if modulus(z) < SLOWEST_ZERO {
                     z
                 } else {
-                    0.99 * z.inv().conj()
+                    PULL * z.inv().conj()
                 }
             })
             .collect();
         poles.resize(n, C64::ZERO);
         seeds.push(pair.gain(&poles));
     }
-    for weight in [1.0, 1e3, 1e7] {
+    for weight in OWN_WEIGHTS {
         let q = Vector::from_fn(n, |i, _| {
-            (if i == state { weight } else { 1e-3 }) / b.norm_squared()
+            (if i == state { weight } else { OTHER_WEIGHT }) / b.norm_squared()
         });
         seeds.extend(diagonal_gain(a, b, &q, Time::Discrete, progress)?);
     }
@@ -317,9 +387,9 @@ fn summed(plant: &Plant, k: &Mat, state: usize) -> (f64, usize) {
             std::mem::swap(v, &mut next);
         }
         let (left, hidden) = (row.lp_norm(1), probe.lp_norm(1));
-        if left < 1e-13 && hidden < 1e-6 {
+        if left < SEEN_REST && hidden < HIDDEN_REST {
             return (total, step);
-        } else if hidden > 1e15 || hidden.is_nan() {
+        } else if hidden > DIVERGED || hidden.is_nan() {
             return (f64::INFINITY, step);
         }
     }

@@ -1,17 +1,18 @@
 //! State feedback `u = K x` with a guaranteed bound.
 
 mod cancel;
-pub(crate) mod eigenstructure;
+mod eigenstructure;
 mod itbf;
-pub(crate) mod minub;
+mod minub;
 mod patterns;
 mod search;
 mod surrogate;
-mod triangularise;
 
 use nalgebra::{DMatrix, DVector};
 
+pub use self::eigenstructure::{CanonicalDesign, Choices, canonical_design};
 pub use self::itbf::{SwitchedDesign, itbf};
+pub use self::minub::{LeastBound, Reason, Structure, minub};
 pub use self::search::design;
 use super::{Progress, Result, System};
 use crate::linalg::C64;

@@ -1,5 +1,6 @@
 //! Heidari's formula (3b) as a function of the poles, and its minimum over patterns of poles.
 
+use crate::budget::Budget;
 use crate::control::classical::place::SingleInput;
 use crate::control::{Plant, Progress, Result};
 use crate::linalg::{C64, CMat, Mat, Vector, abs, complex, modulus, mul, shifted};
@@ -7,8 +8,16 @@ use crate::optimise::simplex::{Stop, minimise_restarted};
 
 /// The largest magnitude of a pole that is tried.
 const RADIUS: f64 = 0.999;
-/// The work of one search, in units of about a nanosecond.
-const BUDGET: usize = 400_000_000;
+/// The work allowed for one search. A quarter goes to random starts.
+const WORK: f64 = 4e8;
+/// The best starts that are followed up, each by a simplex that is begun again so many times.
+const FOLLOWED: usize = 8;
+const RESTARTS: usize = 2;
+const FIRST_STEP: f64 = 0.05;
+/// Poles closer than this make the terms of formula (8) cancel to noise.
+const LEAST_GAP: f64 = 1e-4;
+/// A later start must gain more than rounding to displace an earlier one.
+const CLEARLY_LESS: f64 = 1.0 - 1e-12;
 
 /// The poles that a search may use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,7 +61,7 @@ fn distinct_formula(plant: &Plant, k: &Mat, poles: &[C64], state: usize) -> f64 
                 .filter(|(j, _)| *j != i)
                 .map(|(_, other)| modulus(pole - other))
         };
-        if gaps().any(|gap| gap < 1e-4) {
+        if gaps().any(|gap| gap < LEAST_GAP) {
             return f64::INFINITY;
         }
         total += (abs(&(&before * after)) * &plant.system.w)[0]
@@ -93,8 +102,11 @@ impl Pattern {
         progress: &Progress,
     ) -> Result<Vec<C64>> {
         let n = pair.order();
-        let formula = |x: &[f64]| -> Result<f64> {
-            progress.check()?;
+        let mut budget = Budget::new("searching the poles", WORK, progress);
+        let cost = (3000 + 8 * n.pow(3)) as f64;
+        let evaluations = budget.affords(cost);
+        let mut formula = |x: &[f64]| -> Result<f64> {
+            budget.spend(cost)?;
             let poles = self.poles(x, n);
             let k = pair.gain(&poles);
             let value = if self == Self::Equal {
@@ -104,10 +116,9 @@ impl Pattern {
             };
             Ok(if value.is_nan() { f64::INFINITY } else { value })
         };
-        let evaluations = BUDGET / (3000 + 8 * n.pow(3));
         let mut rng = fastrand::Rng::with_seed(1);
         let mut starts: Vec<(f64, Vec<f64>)> = Vec::new();
-        for i in 0..(evaluations / 4).clamp(8, 400 * n) {
+        for i in 0..(evaluations / 4).clamp(FOLLOWED, 400 * n) {
             let x = match self {
                 Self::Equal if i == 0 => vec![0.0],
                 Self::Equal => vec![2.0 * rng.f64() - 1.0],
@@ -118,12 +129,12 @@ impl Pattern {
         starts.sort_by(|a, b| a.0.total_cmp(&b.0));
         let stop = Stop {
             size: 1e-10,
-            evaluations: (evaluations / 24).min(400 * n),
+            evaluations: (evaluations / (FOLLOWED * (1 + RESTARTS))).min(400 * n),
         };
         let mut best = starts[0].clone();
-        for (_, start) in starts.iter().take(8) {
-            let found = minimise_restarted(formula, start, 0.05, stop, 2)?;
-            if found.value < best.0 * (1.0 - 1e-12) {
+        for (_, start) in starts.iter().take(FOLLOWED) {
+            let found = minimise_restarted(&mut formula, start, FIRST_STEP, stop, RESTARTS)?;
+            if found.value < best.0 * CLEARLY_LESS {
                 best = (found.value, found.x);
             }
         }

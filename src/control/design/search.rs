@@ -8,6 +8,7 @@ use nalgebra::DVector;
 use super::Design;
 use super::cancel::cancelling_gain;
 use super::surrogate::{Estimate, Spectrum};
+use crate::budget::Budget;
 use crate::control::classical::lqr::diagonal_gain;
 use crate::control::classical::staircase::Staircase;
 use crate::control::model::error::attempt;
@@ -17,8 +18,8 @@ use crate::linalg::{Mat, Vector, max_abs, norm1, vector};
 use crate::number::short;
 use crate::optimise::sqp::{Descent, Point};
 
-/// The work of one descent, in units of about a nanosecond.
-const BUDGET: f64 = 2.5e9;
+/// The work allowed for the descents.
+const WORK: f64 = 2.5e9;
 /// The most entries of a gain that is descended on.
 const MOST_ENTRIES: usize = 2000;
 /// The least margin of a pole, as a share of the margin at the start. Without it a state that is
@@ -282,11 +283,8 @@ impl Search<'_> {
                 1.0
             },
         );
-        descent.run(BUDGET / count as f64, |x, spent| {
-            self.progress
-                .report(TASK, (index as f64 + spent) / count as f64)?;
-            goal.at(x, &quiet)
-        })?;
+        let budget = Budget::new(TASK, WORK / count as f64, self.progress).turn(index, count);
+        descent.run(budget, &mut |x| goal.at(x, &quiet))?;
         let mut room = 2e-6;
         for _ in 0..9 {
             let k = goal.gain(&descent.x);
@@ -309,7 +307,9 @@ impl Search<'_> {
             });
             goal.target = self.target.component_mul(&error) * (1.0 - room);
             room *= 4.0;
-            descent.run(0.02 * BUDGET, |x, _| goal.at(x, &quiet))?;
+            descent.run(Budget::new(TASK, 0.02 * WORK, &quiet), &mut |x| {
+                goal.at(x, &quiet)
+            })?;
             for _ in 0..3 {
                 let Some(point) = goal.at(&descent.x, &quiet)? else {
                     break;

@@ -21,6 +21,15 @@ const STEP: f64 = 0.7;
 /// The most samples, and the most samples times channels.
 const MOST_SAMPLES: usize = 30_000;
 const MOST_NUMBERS: usize = 1_500_000;
+/// How far nearly defective poles are moved apart at each try, relative to their margins.
+const NUDGES: [f64; 4] = [1e-5, 1e-3, 3e-2, 0.0];
+/// Bounds on the inverse of the eigenvectors: one that leaves half the digits, and a last resort.
+const WELL_CONDITIONED: f64 = 1e7;
+const USABLE: f64 = 1e12;
+/// Closer poles, relative to their margin, take the derivative in place of the divided difference.
+const SAME_POLE: f64 = 1e-7;
+/// A motion below this size adds nothing, and would soon be slow subnormal arithmetic.
+const DIED_OUT: f64 = 1e-30;
 
 /// The eigendecomposition of a stable closed loop, in the user's coordinates.
 pub struct Spectrum {
@@ -39,7 +48,7 @@ impl Spectrum {
         let time = plant.system.time;
         let (scale, mut a) = balance(&plant.closed_matrix(k));
         let singles: Vec<Vec<usize>> = (0..a.nrows()).map(|i| vec![i]).collect();
-        for nudge in [1e-5, 1e-3, 3e-2, 0.0] {
+        for nudge in NUDGES {
             let Some(schur) = attempt(Schur::real(&a, progress))?
                 .filter(|schur| time.is_stable(&schur.eigenvalues()))
             else {
@@ -47,7 +56,12 @@ impl Spectrum {
             };
             if let Some(modes) = Modes::from_groups(&schur, &singles)
                 && let Ok(w) = inverse(&modes.v)
-                && max_abs(&w) < if nudge > 0.0 { 1e7 } else { 1e12 }
+                && max_abs(&w)
+                    < if nudge > 0.0 {
+                        WELL_CONDITIONED
+                    } else {
+                        USABLE
+                    }
             {
                 let into = |b: &Mat| mul(&w, &complex(&unscale_rows(&scale, b)));
                 let (poles, sides) = modes
@@ -150,7 +164,7 @@ impl Spectrum {
                 if self.sides[a] == Side::Upper {
                     (motion[(s, a + 1)], slope[(s, a + 1)]) = (value.im, derivative.im);
                 }
-                if value.l1_norm() + derivative.l1_norm() < 1e-30 {
+                if value.l1_norm() + derivative.l1_norm() < DIED_OUT {
                     break;
                 }
             }
@@ -303,7 +317,7 @@ impl Estimate {
                 })
         };
         let gaps = CMat::from_fn(n, n, |a, b| {
-            if modulus(poles[a] - poles[b]) > 1e-7 * time.margin(poles[a]) {
+            if modulus(poles[a] - poles[b]) > SAME_POLE * time.margin(poles[a]) {
                 (poles[a] - poles[b]).inv()
             } else {
                 C64::ZERO

@@ -7,7 +7,10 @@ use std::sync::LazyLock;
 
 /// Coefficients of each polynomial: one more than its degree.
 pub const COEFFICIENTS: usize = 22;
+/// The most cuts on the way to one piece; a simple root needs a handful.
 const MAX_DEPTH: usize = 24;
+/// A cut nearer than this to an end would make no progress.
+const THINNEST: f64 = 1e-15;
 
 /// `POWERS[k]` holds the coefficients of `(2s - 1)ᵏ`.
 pub static POWERS: LazyLock<[[f64; COEFFICIENTS]; COEFFICIENTS]> = LazyLock::new(|| {
@@ -79,7 +82,7 @@ fn cut(
     };
     // Cutting where the control polygon crosses zero converges on a simple root quadratically.
     let at = (j as f64 + b[j] / (b[j] - b[j + 1])) / (COEFFICIENTS - 1) as f64;
-    let at = if at > 1e-15 && at < 1.0 - 1e-15 {
+    let at = if at > THINNEST && at < 1.0 - THINNEST {
         at
     } else {
         0.5

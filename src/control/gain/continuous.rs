@@ -6,14 +6,15 @@
 use super::bernstein::{COEFFICIENTS, pieces};
 use super::stepper::Stepper;
 use super::{Goal, Open, Outcome};
+use crate::budget::Budget;
 use crate::control::bound::analysis::Candidate;
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::{Progress, Result};
 use crate::linalg::Mat;
 use crate::linalg::enclose::gamma;
 
-/// The work budget, in units of about a nanosecond, and the steps that it always allows.
-const BUDGET: f64 = 5e9;
+/// The work allowed, and the steps that are taken whatever they cost.
+const WORK: f64 = 5e9;
 const LEAST_STEPS: usize = 400;
 /// The work of integrating one polynomial.
 const PIECE_COST: f64 = 400.0;
@@ -34,8 +35,9 @@ pub fn integrate(
     let mut integral = Enclosure::zeros(p, k);
     let mut retired = Mat::zeros(p, k);
     let share = 0.25 / frame.modes.leading_blocks().count() as f64;
-    let (mut work, mut done, mut steps_at_this_length) = (0.0, 0.0f64, 0);
-    while open.any() && (work < BUDGET || stepper.steps < LEAST_STEPS) {
+    let mut budget = Budget::new("integrating the impulse response", WORK, progress);
+    let mut steps_at_this_length = 0;
+    while open.any() && (!budget.is_spent() || stepper.steps < LEAST_STEPS) {
         let length = stepper.step;
         stepper.retire(|rest| {
             let allowed =
@@ -56,8 +58,7 @@ pub fn integrate(
             .filter(|j| open.0[j * p..(j + 1) * p].contains(&true))
             .collect();
         let observer = stepper.observer(&outputs);
-        let step_cost = inputs.len() as f64
-            * (stepper.cost() + outputs.len() as f64 * PIECE_COST + observer.len() as f64);
+        let step_cost = stepper.cost() + outputs.len() as f64 * PIECE_COST + observer.len() as f64;
         let batch = (BATCH / (COEFFICIENTS * outputs.len().max(observer.nrows()))).max(1);
         let mut left = if stepper.is_finished() {
             0
@@ -68,7 +69,7 @@ pub fn integrate(
         while left > 0 {
             let count = left.min(batch);
             for &j in &inputs {
-                progress.report("integrating the impulse response", done.max(work / BUDGET))?;
+                budget.spend(count as f64 * step_cost)?;
                 let coefficients = stepper.advance(j, count, &observer);
                 let rows = outputs
                     .iter()
@@ -87,7 +88,6 @@ pub fn integrate(
                 }
             }
             stepper.steps += count;
-            work += count as f64 * step_cost;
             left -= count;
         }
         let tail = frame.enclose(&stepper.z);
@@ -99,8 +99,8 @@ pub fn integrate(
             (current.lower[c], current.upper[c]) = (0.0, f64::INFINITY);
         }
         gain.intersect(&current);
-        done = open.update(gain, goal, &tail, &noise);
-        work += 50.0 * (p * k * observer.nrows()) as f64;
+        budget.reach(open.update(gain, goal, &tail, &noise));
+        budget.spend(50.0 * (p * k * observer.nrows()) as f64)?;
     }
     Ok(Outcome {
         steps: stepper.steps,

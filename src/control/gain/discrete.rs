@@ -4,6 +4,7 @@
 //! state at which the sum stops, are one uncertain input whose response a frame encloses.
 
 use super::{Goal, Open, Outcome};
+use crate::budget::Budget;
 use crate::control::certificate::balanced::Balanced;
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::certificate::frame::Frame;
@@ -13,9 +14,13 @@ use crate::linalg::enclose::{Precision, TINY, add_up, gamma, mul_up, row_terms, 
 use crate::linalg::twofold::{self, two_sum};
 use crate::linalg::{EPS, Mat, above, abs, mul, rows};
 
-/// The work budget, in units of about a nanosecond, and the steps that it always allows.
-const BUDGET: f64 = 3e9;
-const LEAST_STEPS: f64 = 2000.0;
+/// The work allowed, and the steps that are taken whatever they cost.
+const WORK: f64 = 3e9;
+const LEAST_STEPS: usize = 2000;
+/// Enclosing the tail costs as much as many steps, so at least this many lie between two tries.
+const LEAST_BATCH: usize = 32;
+/// Noise up to this multiple of the errors already made is put down to them, and will not fall.
+const LASTING_NOISE: f64 = 1.2;
 
 /// The impulse response, advanced a step at a time.
 pub struct Response<'a> {
@@ -143,17 +148,11 @@ pub fn sum(
 ) -> Result<Outcome> {
     let mut response = Response::new(system, precision);
     let mut open = Open::new(gain, goal);
-    let most_steps = (BUDGET / response.cost()).max(LEAST_STEPS) as usize;
-    let between_polls = (1e6 / response.cost()).ceil() as usize;
-    let mut done = 0.0f64;
+    let mut budget = Budget::new("summing the impulse response", WORK, progress);
+    let most_steps = budget.affords(response.cost()).max(LEAST_STEPS);
     while open.any() && response.steps < most_steps {
-        for step in 0..(response.steps / 3).max(32) {
-            if step % between_polls == 0 {
-                progress.report(
-                    "summing the impulse response",
-                    done.max(response.steps as f64 / most_steps as f64),
-                )?;
-            }
+        for _ in 0..(response.steps / 3).max(LEAST_BATCH) {
+            budget.spend(response.cost())?;
             response.step();
         }
         let (sum, state_error) = response.settle();
@@ -168,13 +167,14 @@ pub fn sum(
             .noise;
         let falling = rest
             .noise
-            .zip_map(&made, |all, made| (all - 1.2 * made).max(0.0));
-        done = open.update(
+            .zip_map(&made, |all, made| (all - LASTING_NOISE * made).max(0.0));
+        let done = open.update(
             gain,
             goal,
             &tail.widened(&falling),
             &(made + sum.upper - sum.lower),
         );
+        budget.reach(done);
     }
     Ok(Outcome {
         steps: response.steps,

@@ -3,6 +3,7 @@
 
 use nalgebra::DVector;
 
+use crate::budget::Budget;
 use crate::control::certificate::balanced::Stage;
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::{Error, Progress, Result, System};
@@ -10,8 +11,10 @@ use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::svd::singular_values;
 use crate::linalg::{Mat, Vector, abs, columns, eye, finite, largest, mul, mul3, norm1};
 
-/// The work budget of a sum, in units of about a nanosecond.
-const BUDGET: f64 = 1e10;
+/// The work allowed for a sum, and the terms that are allowed whatever they cost.
+const WORK: f64 = 1e10;
+const LEAST_TERMS: usize = 1000;
+const TASK: &str = "summing the impulse response";
 
 /// The Lyapunov equations of the two Gramians of a stable system.
 fn gramian_equations(system: &System, progress: &Progress) -> Result<(Lyapunov, Lyapunov)> {
@@ -90,10 +93,16 @@ impl<'a> HankelBounds<'a> {
         Ok(tail)
     }
 
+    fn term_cost(&self) -> f64 {
+        let (n, k) = self.system.h.shape();
+        200.0 + 0.2 * (n * (n + self.c.nrows()) * k) as f64
+    }
+
     /// The most terms that the work budget allows.
     pub fn most_terms(&self) -> usize {
-        let (n, k) = self.system.h.shape();
-        (BUDGET / (200.0 + 0.2 * (n * (n + self.c.nrows()) * k) as f64)).max(1000.0) as usize
+        Budget::new(TASK, WORK, &Progress::default())
+            .affords(self.term_cost())
+            .max(LEAST_TERMS)
     }
 
     /// The bounds after `terms` terms, without the direct term.
@@ -101,10 +110,9 @@ impl<'a> HankelBounds<'a> {
         let a = &self.system.a;
         let mut x = self.system.h.clone();
         let mut sum = Mat::zeros(self.left.len(), self.right.len());
-        for done in 0..terms {
-            if done % 256 == 0 {
-                progress.report("summing the impulse response", done as f64 / terms as f64)?;
-            }
+        let mut budget = Budget::new(TASK, terms as f64 * self.term_cost(), progress);
+        for _ in 0..terms {
+            budget.spend(self.term_cost())?;
             sum += abs(&mul(&self.c, &x));
             x = mul(a, &x);
         }

@@ -6,25 +6,37 @@ mod discrete;
 mod hankel;
 mod norm;
 pub(crate) mod stepper;
+mod uncertain;
 
 use nalgebra::DVector;
 
 pub(crate) use self::bernstein::pieces;
 pub use self::hankel::hankel_singular_values;
 pub(crate) use self::norm::convergence;
-pub use self::norm::{Accuracy, L1Norm, WorstCaseGain, l1_norm, worst_case_l1_norm};
-use super::bound::analysis::{Analysis, Candidate, Effort, noise_share};
+pub use self::norm::{Accuracy, L1Norm, l1_norm};
+pub use self::uncertain::{WorstCaseGain, worst_case_l1_norm};
+use super::bound::analysis::{Analysis, Candidate, Effort, NEGLIGIBLE, noise_share};
 use super::bound::closure::attained;
-use super::certificate::balanced::Stage;
+use super::certificate::balanced::{Balanced, Stage};
 use super::certificate::enclosure::Enclosure;
 use super::{Error, Progress, Result, System};
 use crate::linalg::enclose::Precision;
 use crate::linalg::{Mat, largest};
 
-/// Bounds below this share of the largest are not held to the tolerance: rounding rules them.
-const NOISE_LEVEL: f64 = 1e-9;
 /// Up to this order a residual in twofold precision fits the work budget.
 const TWOFOLD_ORDER: usize = 1500;
+/// Closing over `F` widens an enclosure, so the gains are refined up to this many times.
+const ROUNDS: usize = 3;
+/// The factor on the tolerance where the width of the gains hides whether `ρ(RF) < 1`.
+const NEAR_LOOP_LIMIT: f64 = 1e-4;
+/// Bases with less noise than this are all as good as exact.
+const QUIET: f64 = 1e-13;
+/// A sum in working precision cannot be trusted to reach a finer tolerance than this.
+const WORKING_TOLERANCE: f64 = 1e-10;
+/// Noise above this share of the tolerance is worth a residual in twofold precision.
+const NOISE_IN_TOLERANCE: f64 = 1e-3;
+/// A tail below this share of the noise is not worth following further.
+const TAIL_IN_NOISE: f64 = 0.01;
 
 /// Why an enclosure is wider than was asked for. It holds all the same.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,7 +76,7 @@ pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak
     check_tolerance(tolerance)?;
     let mut gains = Gains::new(system, Effort::Full, progress)?;
     let mut goal = tolerance;
-    let mut rounds = if system.f.is_some() { 3 } else { 1 };
+    let mut rounds = if system.f.is_some() { ROUNDS } else { 1 };
     loop {
         let shortfall = gains.refine(Goal::relative(goal), progress)?;
         let enclosure = gains.enclosure();
@@ -75,7 +87,7 @@ pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak
             .close_over(system, &enclosure.upper, progress)
         {
             Err(Error::LoopGain(rho)) if may_refine && rho < 1.0 + goal => {
-                goal *= 1e-4;
+                goal *= NEAR_LOOP_LIMIT;
                 continue;
             }
             outcome => outcome?,
@@ -112,7 +124,7 @@ pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {
 
 /// The largest width of an enclosure, relative to its upper end, above the noise level.
 pub(crate) fn relative_width(lower: &[f64], upper: &[f64]) -> f64 {
-    let floor = NOISE_LEVEL * largest(upper.iter().copied());
+    let floor = NEGLIGIBLE * largest(upper.iter().copied());
     largest(
         lower
             .iter()
@@ -145,6 +157,10 @@ impl Goal {
     fn is_met(self, gain: &Enclosure, k: usize) -> bool {
         gain.upper[k] - gain.lower[k] <= self.width(gain.lower[k])
     }
+
+    fn is_met_by(self, gain: &Enclosure) -> bool {
+        (0..gain.upper.len()).all(|k| self.is_met(gain, k))
+    }
 }
 
 /// The gains of one system, which start from its closed forms and can be refined.
@@ -168,7 +184,7 @@ impl Gains {
                 &analysis.candidates[index].excitation.noise,
                 &analysis.gain.upper,
             )
-            .max(1e-13)
+            .max(QUIET)
         };
         let quietest = (0..analysis.candidates.len())
             .min_by(|&a, &b| noise(a).total_cmp(&noise(b)))
@@ -221,8 +237,7 @@ impl Gains {
             ..
         } = &mut self.analysis;
         let candidate = &mut candidates[self.quietest];
-        let is_met = |gain: &Enclosure| (0..gain.upper.len()).all(|k| goal.is_met(gain, k));
-        if is_met(gain) {
+        if goal.is_met_by(gain) {
             return Ok(None);
         }
         let stage = if candidate.frame.modes.blocks.len() == system.order() {
@@ -231,46 +246,54 @@ impl Gains {
             Stage::Blocks
         };
         system.reserve(stage)?;
-        let mut outcome;
-        if system.time.is_discrete() {
-            let first = if goal.relative < 1e-10 && goal.absolute == 0.0 {
-                Precision::Twofold
-            } else {
-                Precision::Working
-            };
-            outcome = discrete::sum(system, &candidate.frame, goal, first, gain, progress)?;
-            let spoilt = relative_width(gain.lower.as_slice(), gain.upper.as_slice())
-                > goal.relative
-                && !is_met(gain);
-            if first == Precision::Working && outcome.finished && spoilt {
-                outcome = discrete::sum(
-                    system,
-                    &candidate.frame,
-                    goal,
-                    Precision::Twofold,
-                    gain,
-                    progress,
-                )?;
-            }
+        let outcome = if system.time.is_discrete() {
+            sum(system, candidate, goal, gain, progress)?
         } else {
-            let noisy =
-                noise_share(&candidate.excitation.noise, &gain.upper) > 1e-3 * goal.relative;
-            if noisy
-                && candidate.frame.precision == Precision::Working
-                && system.order() <= TWOFOLD_ORDER
-            {
-                candidate.frame.measure(system, Precision::Twofold);
-                candidate.excitation = candidate.frame.excite(&system.h, None);
-            }
-            outcome = continuous::integrate(candidate, goal, gain, progress)?;
-        }
+            integrate(system, candidate, goal, gain, progress)?
+        };
         self.terms = outcome.steps;
-        Ok((!is_met(gain)).then_some(if outcome.finished {
+        Ok((!goal.is_met_by(gain)).then_some(if outcome.finished {
             Shortfall::Rounding
         } else {
             Shortfall::Budget
         }))
     }
+}
+
+/// Sums in working precision, and in twofold precision where that is too coarse.
+fn sum(
+    system: &Balanced,
+    candidate: &Candidate,
+    goal: Goal,
+    gain: &mut Enclosure,
+    progress: &Progress,
+) -> Result<Outcome> {
+    let frame = &candidate.frame;
+    if goal.relative >= WORKING_TOLERANCE || goal.absolute != 0.0 {
+        let outcome = discrete::sum(system, frame, goal, Precision::Working, gain, progress)?;
+        let width = relative_width(gain.lower.as_slice(), gain.upper.as_slice());
+        if !outcome.finished || width <= goal.relative || goal.is_met_by(gain) {
+            return Ok(outcome);
+        }
+    }
+    discrete::sum(system, frame, goal, Precision::Twofold, gain, progress)
+}
+
+/// Integrates, after measuring the basis in twofold precision if its noise would show.
+fn integrate(
+    system: &Balanced,
+    candidate: &mut Candidate,
+    goal: Goal,
+    gain: &mut Enclosure,
+    progress: &Progress,
+) -> Result<Outcome> {
+    let noisy =
+        noise_share(&candidate.excitation.noise, &gain.upper) > NOISE_IN_TOLERANCE * goal.relative;
+    if noisy && candidate.frame.precision == Precision::Working && system.order() <= TWOFOLD_ORDER {
+        candidate.frame.measure(system, Precision::Twofold);
+        candidate.excitation = candidate.frame.excite(&system.h, None);
+    }
+    continuous::integrate(candidate, goal, gain, progress)
 }
 
 /// How a summation or an integration ended.
@@ -297,7 +320,8 @@ impl Open {
     fn update(&mut self, gain: &Enclosure, goal: Goal, tail: &Enclosure, noise: &Mat) -> f64 {
         let mut done = 1.0f64;
         for (k, open) in self.0.iter_mut().enumerate() {
-            *open &= !goal.is_met(gain, k) && tail.upper[k] - tail.lower[k] > 0.01 * noise[k];
+            *open &=
+                !goal.is_met(gain, k) && tail.upper[k] - tail.lower[k] > TAIL_IN_NOISE * noise[k];
             if *open {
                 done = done.min(
                     (1.0 - gain.lower[k] / gain.upper[k]).ln() / goal.relative.max(1e-16).ln(),

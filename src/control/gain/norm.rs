@@ -1,4 +1,4 @@
-//! The peak-to-peak gain, alone and under diagonal uncertainty (Balakrishnan and Boyd 1992).
+//! The peak-to-peak gain (Balakrishnan and Boyd 1992).
 
 use nalgebra::DMatrix;
 
@@ -8,13 +8,17 @@ use crate::control::bound::analysis::Effort;
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::model::system::{check_finite, overflow, shape};
 use crate::control::{Error, Progress, Result, System};
-use crate::linalg::eigen::spectral_radius;
-use crate::linalg::enclose::{add_up, down, mul_down, mul_up};
-use crate::linalg::metzler::{series_lower, series_upper};
+use crate::linalg::enclose::mul_up;
 use crate::linalg::{Mat, abs, is_finite, max_abs};
 
 /// The tolerance to which rounding lets an enclosure be refined.
-const FINEST: f64 = 1e-13;
+pub const FINEST: f64 = 1e-13;
+/// The tolerance that stands in for an absolute one which formula (5) cannot afford.
+const BEYOND_BUDGET: f64 = 1e-9;
+/// The tolerances tried, cheapest first, until a proved enclosure lies inside formula (5).
+const CONFIRMING: [f64; 3] = [0.1, 1e-6, FINEST];
+/// A gap below this share of the gain does not show in a plot.
+const VISIBLE_GAP: f64 = 2e-3;
 
 /// When to stop summing.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -61,14 +65,14 @@ pub fn l1_norm(
     Norms::new(system, d, progress)?.refine(accuracy, progress)
 }
 
-struct Norms {
+pub struct Norms {
     system: System,
     direct: Enclosure,
     gains: Gains,
 }
 
 impl Norms {
-    fn new(system: &System, d: &Mat, progress: &Progress) -> Result<Self> {
+    pub fn new(system: &System, d: &Mat, progress: &Progress) -> Result<Self> {
         let (p, k) = (system.outputs(), system.h.ncols());
         if d.shape() != (p, k) {
             return Err(Error::invalid(
@@ -94,7 +98,7 @@ impl Norms {
         })
     }
 
-    fn refine(&mut self, accuracy: Accuracy, progress: &Progress) -> Result<L1Norm> {
+    pub fn refine(&mut self, accuracy: Accuracy, progress: &Progress) -> Result<L1Norm> {
         let discrete = self.system.time.is_discrete();
         let goal = match accuracy {
             Accuracy::Relative(tolerance) => {
@@ -150,7 +154,7 @@ impl Norms {
             }
         };
         let Some(terms) = terms else {
-            self.gains.refine(Goal::relative(1e-9), progress)?;
+            self.gains.refine(Goal::relative(BEYOND_BUDGET), progress)?;
             let norm = self.finish(
                 &self.gains.enclosure(),
                 self.gains.terms,
@@ -162,7 +166,7 @@ impl Norms {
             });
         };
         let mut formula = bounds.at(terms, progress)?;
-        for tolerance in [0.1, 1e-6, FINEST] {
+        for tolerance in CONFIRMING {
             let sure = self.gains.enclosure();
             if (0..sure.upper.len())
                 .all(|k| formula.lower[k] <= sure.lower[k] && sure.upper[k] <= formula.upper[k])
@@ -240,8 +244,9 @@ pub(crate) fn convergence(
         Accuracy::Terms(terms) => terms,
         _ => bounds
             .least_terms(
-                2e-3 * crate::linalg::largest(rough.iter().map(|&(_, lower, _)| lower))
-                    .max(f64::MIN_POSITIVE),
+                VISIBLE_GAP
+                    * crate::linalg::largest(rough.iter().map(|&(_, lower, _)| lower))
+                        .max(f64::MIN_POSITIVE),
                 progress,
             )?
             .unwrap_or(usize::MAX),
@@ -255,140 +260,4 @@ pub(crate) fn convergence(
                 .map(point)
         })
         .collect()
-}
-
-/// The worst peak-to-peak gain under diagonal uncertainty, enclosed.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct WorstCaseGain {
-    /// A lower bound; infinite if the loop is shown not to be robustly stable.
-    pub lower: f64,
-    /// An upper bound; infinite unless the loop is shown to be robustly stable.
-    pub upper: f64,
-    /// The spectral radius of the block of `norms` that the uncertainty closes.
-    pub rho: f64,
-    /// Upper bounds on the l1 norms of all channels: the paper's `M`.
-    pub norms: DMatrix<f64>,
-    /// Whether the bounds also cover every rounding error.
-    pub proved: bool,
-    /// Why the accuracy was missed, if it was.
-    pub shortfall: Option<Shortfall>,
-}
-
-/// The worst gain from the first input to the first output, when each other output is fed back to
-/// its input through any operator of gain at most one (the paper's Theorem 1).
-///
-/// # Errors
-/// Those of [`l1_norm`], and [`Error::Invalid`] unless there are as many outputs as inputs.
-pub fn worst_case_l1_norm(
-    system: &System,
-    d: &DMatrix<f64>,
-    mut accuracy: Accuracy,
-    progress: &Progress,
-) -> Result<WorstCaseGain> {
-    let (p, k) = (system.outputs(), system.h.ncols());
-    if p != k {
-        return Err(Error::invalid(
-            "C",
-            format!(
-                "C has {p} rows but B has {k} columns: each uncertainty joins one output to one input"
-            ),
-        ));
-    }
-    let mut norms = Norms::new(system, d, progress)?;
-    let wanted = accuracy;
-    loop {
-        let norm = norms.refine(accuracy, progress)?;
-        let (lower, upper) = (closed_lower(&norm.lower), closed_upper(&norm.upper));
-        let missed =
-            matches!(wanted, Accuracy::Relative(tolerance) if lower < upper * (1.0 - tolerance));
-        match accuracy {
-            Accuracy::Relative(tolerance)
-                if missed && tolerance > FINEST && norm.shortfall.is_none() =>
-            {
-                accuracy = Accuracy::Relative((1e-3 * tolerance).max(FINEST))
-            }
-            _ => {
-                let rho = spectral_radius(&Partition::new(&norm.upper).inner)?;
-                let shortfall = missed.then(|| norm.shortfall.unwrap_or(Shortfall::Rounding));
-                return Ok(WorstCaseGain {
-                    lower,
-                    upper,
-                    rho,
-                    norms: norm.upper,
-                    proved: norm.proved,
-                    shortfall,
-                });
-            }
-        }
-    }
-}
-
-/// `M` split after its first row and column.
-struct Partition {
-    direct: Mat,
-    out: Mat,
-    into: Mat,
-    inner: Mat,
-}
-
-impl Partition {
-    fn new(m: &Mat) -> Self {
-        let rest = m.nrows() - 1;
-        let part = |start: (usize, usize), size: (usize, usize)| m.view(start, size).into_owned();
-        Self {
-            direct: part((0, 0), (1, 1)),
-            out: part((0, 1), (1, rest)),
-            into: part((1, 0), (rest, 1)),
-            inner: part((1, 1), (rest, rest)),
-        }
-    }
-}
-
-/// `M₁₁ + M₁₂ (I - M₂₂)⁻¹ M₂₁`, rounded upward.
-fn closed_upper(m: &Mat) -> f64 {
-    let Partition {
-        direct,
-        out,
-        into,
-        inner,
-    } = Partition::new(m);
-    series_upper(&inner, &into).map_or(f64::INFINITY, |sum| add_up(&direct, &mul_up(&out, &sum))[0])
-}
-
-/// The same, rounded downward.
-fn closed_lower(m: &Mat) -> f64 {
-    let Partition {
-        direct,
-        out,
-        into,
-        inner,
-    } = Partition::new(m);
-    if is_expanding(&inner) {
-        return f64::INFINITY;
-    }
-    down(direct[0] + mul_down(&out, &series_lower(&inner, &into))[0])
-}
-
-/// Whether `ρ(m) ≥ 1` is proved, by a nonnegative `x ≠ 0` with `m x ≥ x`.
-fn is_expanding(m: &Mat) -> bool {
-    let n = m.nrows();
-    if (0..n).any(|i| m[(i, i)] >= 1.0) {
-        return true;
-    }
-    let mut power = m + crate::linalg::eye(n);
-    for _ in 0..64 {
-        power = crate::linalg::mul(&power, &power);
-        power /= max_abs(&power);
-    }
-    let mut x = crate::linalg::column(&power.column_sum());
-    // Entries that fail are dropped; what is left may still prove it for a part of the loop.
-    for _ in 0..n {
-        let image = mul_down(m, &x);
-        if x.iter().zip(image.iter()).all(|(x, image)| image >= x) {
-            return x.iter().any(|&x| x > 0.0);
-        }
-        x.zip_apply(&image, |x, image| *x = if image >= *x { *x } else { 0.0 });
-    }
-    false
 }

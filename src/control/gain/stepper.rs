@@ -11,6 +11,11 @@ use crate::linalg::expm::expm;
 use crate::linalg::modes::Block;
 use crate::linalg::{C64, CMat, EPS, Mat, abs, columns, largest, modulus, mul, rows};
 
+/// The turn of the fastest mode in one step, at which Taylor's remainder is below rounding.
+const RADIANS: f64 = 4.0;
+/// New tables are made only for a step that is this much longer.
+const WORTH_A_CHANGE: f64 = 1.2;
+
 /// A block that is alive, and its matrices for the current step length.
 struct Live {
     index: usize,
@@ -99,8 +104,8 @@ impl<'a> Stepper<'a> {
             largest(block.t.diagonal().iter().map(|&z| modulus(z)))
                 * if block.size() > 1 { 2.0 } else { 1.0 }
         };
-        let step = 4.0 / largest(self.live.iter().map(|live| speed(self.block(live))));
-        if !self.is_finished() && step > 1.2 * self.step {
+        let step = RADIANS / largest(self.live.iter().map(|live| speed(self.block(live))));
+        if !self.is_finished() && step > WORTH_A_CHANGE * self.step {
             self.set_step(step)?;
         }
         Ok(())

@@ -60,6 +60,17 @@ impl Plant {
         })
     }
 
+    /// Refuses continuous time and `F`, on behalf of the `method` that has neither.
+    pub(crate) fn require_plain_discrete(&self, method: &str) -> Result<()> {
+        if self.system.time.is_discrete() && self.system.f.is_none() {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            "A",
+            format!("{method} is for discrete time and a constant disturbance bound"),
+        ))
+    }
+
     pub(crate) fn closed_matrix(&self, k: &Mat) -> Mat {
         &self.system.a + mul(&self.b, k)
     }

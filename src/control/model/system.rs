@@ -250,6 +250,15 @@ pub(crate) fn check_input_matrix(name: &'static str, b: &Mat, a: &Mat) -> Result
     check_finite(name, b)
 }
 
+/// Checks a state matrix and its input matrix, and that there is memory to decompose them.
+pub(crate) fn check_pair(a: &Mat, b: &Mat) -> Result<()> {
+    check_state_matrix(a)?;
+    check_input_matrix("B", b, a)?;
+    Ok(limits::memory(
+        500 * a.len() + 100 * b.ncols() * (b.ncols() + 2 * b.nrows()),
+    )?)
+}
+
 /// Checks an index that counts from zero against the `count` of states or outputs.
 pub(crate) fn check_index(name: &'static str, index: usize, count: usize) -> Result<()> {
     if index < count {

@@ -18,6 +18,14 @@ const MOST_SAMPLES: usize = 1_000_000;
 const MOST_NUMBERS: usize = 20_000_000;
 /// Evenly spaced samples added to the switching times, so that the response can be drawn.
 const FILLER: usize = 400;
+/// The tolerance of the exact bound and of the pieces, far inside what [`REACH`] gives away.
+const TOLERANCE: f64 = 1e-6;
+/// The share of the goal that all retired modes together may take with them.
+const DROPPED: f64 = 2e-5;
+/// A piece that adds less than this share of the goal is not worth a switch.
+const LEAST_PIECE: f64 = 1e-12;
+/// Switching times are rounded to this many in a step, which loses the square of that share.
+const GRID: f64 = 4096.0;
 
 /// A disturbance that drives one output to its exact bound at the last sample, from rest.
 #[derive(Debug, Clone)]
@@ -45,7 +53,7 @@ pub fn worst_case(system: &System, output: usize, progress: &Progress) -> Result
     let system = system.single_output(output);
     let c = system.output_matrix();
     let mut gains = Gains::new(&system, Effort::Full, progress)?;
-    gains.refine(Goal::relative(1e-6), progress)?;
+    gains.refine(Goal::relative(TOLERANCE), progress)?;
     let (gain, bound) = (gains.enclosure(), column(&system.w));
     let (goal, upper) = (
         REACH * mul_down(&gain.lower, &bound)[0],
@@ -66,6 +74,7 @@ pub fn worst_case(system: &System, output: usize, progress: &Progress) -> Result
     })
 }
 
+/// The times and the disturbance in discrete time, until `goal` is reached.
 fn sampled(
     system: &System,
     c: &Mat,
@@ -93,6 +102,7 @@ fn sampled(
     Ok((Vector::from_fn(steps + 1, |i, _| i as f64), w))
 }
 
+/// The same in continuous time, where it switches at the zeros of the impulse response.
 fn switching(
     system: &System,
     gains: &Gains,
@@ -102,7 +112,7 @@ fn switching(
 ) -> Result<(Vector, Mat)> {
     let (candidate, w) = (gains.candidate(), &system.w);
     let mut stepper = Stepper::new(&candidate.frame, candidate.excitation.g.clone());
-    let negligible = 2e-5 * goal / system.order() as f64;
+    let negligible = DROPPED * goal / system.order() as f64;
     // For each disturbance, the ages at which its impulse response takes a new sign, and the sign.
     let mut flips: Vec<Vec<(f64, f64)>> = vec![vec![(0.0, 1.0)]; w.len()];
     let (mut age, mut reached) = (0.0f64, 0.0);
@@ -121,7 +131,7 @@ fn switching(
             1 + stepper.steps.min(8192) / 32,
         );
         // Times on a binary grid differ exactly, and by few powers of two, which is quick to simulate.
-        let grid = power_of_two(step) / 4096.0;
+        let grid = power_of_two(step) / GRID;
         for (j, flips) in flips.iter_mut().enumerate() {
             let mut now = age;
             for coefficients in stepper
@@ -130,9 +140,9 @@ fn switching(
                 .as_chunks()
                 .0
             {
-                pieces(coefficients, 1e-6, &mut |piece| {
+                pieces(coefficients, TOLERANCE, &mut |piece| {
                     let share = piece.signed.abs() * step * w[j];
-                    if share > 1e-12 * goal
+                    if share > LEAST_PIECE * goal
                         && flips
                             .last()
                             .is_some_and(|(_, sign)| sign * piece.signed < 0.0)
@@ -147,6 +157,11 @@ fn switching(
         stepper.steps += count;
         age += count as f64 * step;
     }
+    Ok(signal(&flips, age, w))
+}
+
+/// The samples of the disturbance `±w` that follows the `flips` backward over at least `age`.
+fn signal(flips: &[Vec<(f64, f64)>], age: f64, w: &Vector) -> (Vector, Mat) {
     let filler = power_of_two(age / FILLER as f64);
     let horizon = (age / filler).ceil().max(1.0) * filler;
     let switches = flips
@@ -164,5 +179,5 @@ fn switching(
         w[j] * flips[j][earlier.saturating_sub(1)].1
     };
     let w = Mat::from_fn(t.len(), w.len(), held);
-    Ok((Vector::from_vec(t), w))
+    (Vector::from_vec(t), w)
 }

@@ -15,9 +15,11 @@ use super::{
 use crate::linalg::enclose::keep_least;
 use crate::linalg::{C64, Mat, Vector, column};
 
-/// The work of tightening a closed form, and the budget of an exact bound, in about nanoseconds.
+/// The work allowed for tightening a closed form, and for an exact bound.
 const TIGHTENING: f64 = 2e7;
-const BUDGET: f64 = 2e9;
+const WORK: f64 = 2e9;
+/// A closed form is tightened until a table could no longer show the difference.
+const TIGHT: f64 = 1e-9;
 
 impl Switched {
     /// As [`ultimate_bound_in_basis`](super::ultimate_bound_in_basis), for every switching.
@@ -64,7 +66,7 @@ pub fn switched_bound(
     } else {
         0.0
     };
-    let closed = close_switched(&certificates, work, 1e-9, progress)?;
+    let closed = close_switched(&certificates, work, TIGHT, progress)?;
     let mut bound = UltimateBound::from_closed(first, &closed, method)?;
     bound.certificate = Some(certificates.name());
     if let Some((basis, modal)) = certificates.invariant_set(&closed.w) {
@@ -123,10 +125,10 @@ pub fn switched_peak(
         ));
     }
     let certificates = Certificates::find(&system.modes, Method::Best, progress)?;
-    let mut bracket = certificates.bracket(&column(&first.w), BUDGET, tolerance, progress)?;
-    let mut closed = close_switched(&certificates, TIGHTENING, 1e-9, progress)?;
+    let mut bracket = certificates.bracket(&column(&first.w), WORK, tolerance, progress)?;
+    let mut closed = close_switched(&certificates, TIGHTENING, TIGHT, progress)?;
     let sharper = if first.f.is_some() {
-        close_switched(&certificates, 0.5 * BUDGET, tolerance, progress)?.b
+        close_switched(&certificates, 0.5 * WORK, tolerance, progress)?.b
     } else {
         bracket.upper
     };

@@ -1,5 +1,6 @@
 //! The search for a switching sequence that makes the state grow.
 
+use crate::budget::Budget;
 use crate::control::model::error::attempt;
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::eigen::{eigenvalues, spectral_radius};
@@ -7,9 +8,18 @@ use crate::linalg::expm::expm;
 use crate::linalg::{EPS, Mat, is_finite, largest, modulus, mul, norm1};
 use crate::number::short;
 
-/// The work of the search, in units of about a nanosecond, and the longest sequence tried.
-const BUDGET: usize = 300_000_000;
+/// The work allowed, and the longest sequence tried. A single sequence may cost `OVERRUN` times as
+/// much, so that a large system is searched at all.
+const WORK: f64 = 3e8;
 const LONGEST: usize = 24;
+const OVERRUN: f64 = 10.0;
+/// The most sequences that are followed side by side.
+const WIDEST: usize = 200;
+/// Dwell times run from this share of the fastest time constant to four of the slowest.
+const SHORTEST_DWELL: f64 = 0.05;
+const DWELL_RANGE: f64 = 80.0;
+/// A nilpotent product can still begin a diverging one, so this share of its norm counts as growth.
+const LATENT_GROWTH: f64 = 1e-3;
 /// Dwell times tried for each mode in continuous time.
 const DWELL_TIMES: usize = 16;
 /// Growth below this is not told from rounding.
@@ -44,77 +54,97 @@ struct Move {
     transition: Mat,
 }
 
+/// Moves in order, and their product.
+struct Sequence<'a> {
+    moves: Vec<&'a Move>,
+    product: Mat,
+    /// How fast it seems to grow.
+    promise: f64,
+}
+
 /// Refuses a system for which a beam search finds a periodic sequence that diverges.
 pub fn refuse_diverging_sequences(modes: &[System], progress: &Progress) -> Result<()> {
-    let n = modes[0].order();
+    let (n, continuous) = (modes[0].order(), !modes[0].time.is_discrete());
     crate::limits::memory((200 + 24 * DWELL_TIMES * modes.len()) * n * n)?;
     let moves = moves(modes, progress)?;
-    let cost = moves.len().max(1) * (3000 + 20 * n.pow(3));
-    let width = (BUDGET / (LONGEST * cost)).clamp(1, 200);
-    let longest = (10 * BUDGET / cost).clamp(2, LONGEST);
-    let mut beam: Vec<(f64, Vec<usize>, Mat)> = vec![(0.0, Vec::new(), crate::linalg::eye(n))];
-    let continuous = !modes[0].time.is_discrete();
-    for length in 0..longest {
-        let mut longer: Vec<(f64, Vec<usize>, Mat)> = Vec::new();
-        for (_, sequence, product) in &beam {
-            for (index, next) in moves.iter().enumerate().filter(|(_, next)| {
-                !continuous
-                    || sequence
+    let mut budget = Budget::new("searching for a diverging sequence", WORK, progress);
+    let cost = (3000 + 20 * n.pow(3)) as f64;
+    let round = moves.len().max(1) as f64 * cost;
+    let width = budget.affords(LONGEST as f64 * round).clamp(1, WIDEST);
+    let mut beam = vec![Sequence {
+        moves: Vec::new(),
+        product: crate::linalg::eye(n),
+        promise: 0.0,
+    }];
+    for _ in 0..budget.affords(round / OVERRUN).clamp(2, LONGEST) {
+        let mut longer: Vec<Sequence> = Vec::new();
+        for sequence in &beam {
+            // In continuous time, staying in a mode is only a longer dwell.
+            let stays = |next: &Move| {
+                continuous
+                    && sequence
+                        .moves
                         .last()
-                        .is_none_or(|&last| moves[last].mode != next.mode)
-            }) {
-                progress.report(
-                    "searching for a diverging sequence",
-                    length as f64 / longest as f64,
-                )?;
-                let product = mul(&next.transition, product);
-                let Ok(growth) = spectral_radius(&product) else {
-                    continue;
-                };
-                let sequence = [sequence.as_slice(), &[index]].concat();
-                if growth > CLEAR_GROWTH && length > 0 && really_grows(&product) {
-                    let words: Vec<String> = sequence
-                        .iter()
-                        .map(|&i| describe(&moves[i], continuous))
-                        .collect();
-                    return Err(Error::UnstableSwitching {
-                        sequence: format!(
-                            "{} {}",
-                            if continuous { "mode" } else { "the modes" },
-                            words.join(if continuous { ", then mode " } else { ", " })
-                        ),
-                        growth,
-                    });
-                }
-                let duration: f64 = sequence.iter().map(|&i| moves[i].duration).sum();
-                longer.push((
-                    (growth.max(1e-3 * product.norm()) * product.norm()).ln() / duration,
-                    sequence,
-                    product,
-                ));
+                        .is_some_and(|last| last.mode == next.mode)
+            };
+            for next in moves.iter().filter(|next| !stays(next)) {
+                budget.spend(cost)?;
+                longer.extend(extend(sequence, next, continuous)?);
             }
         }
-        longer.sort_by(|a, b| b.0.total_cmp(&a.0));
+        longer.sort_by(|a, b| b.promise.total_cmp(&a.promise));
         longer.truncate(width);
         beam = longer;
     }
     Ok(())
 }
 
+/// `sequence` followed by `next`, or the error that it diverges.
+fn extend<'a>(
+    sequence: &Sequence<'a>,
+    next: &'a Move,
+    continuous: bool,
+) -> Result<Option<Sequence<'a>>> {
+    let product = mul(&next.transition, &sequence.product);
+    let Ok(growth) = spectral_radius(&product) else {
+        return Ok(None);
+    };
+    let moves = [sequence.moves.as_slice(), &[next]].concat();
+    if growth > CLEAR_GROWTH && moves.len() > 1 && really_grows(&product) {
+        return Err(Error::UnstableSwitching {
+            sequence: describe(&moves, continuous),
+            growth,
+        });
+    }
+    let duration: f64 = moves.iter().map(|step| step.duration).sum();
+    let promise = (growth.max(LATENT_GROWTH * product.norm()) * product.norm()).ln() / duration;
+    Ok(Some(Sequence {
+        moves,
+        product,
+        promise,
+    }))
+}
+
 /// Confirms by powers what the eigenvalues of a far from normal product may only pretend.
 fn really_grows(product: &Mat) -> bool {
     let mut power = product.clone();
+    // The power 2⁴⁰ turns any clear growth into overflow, or nearly.
     for _ in 0..40 {
         power = mul(&power, &power);
     }
     !is_finite(&power) || power.norm() > 1e100
 }
 
-fn describe(step: &Move, continuous: bool) -> String {
+fn describe(moves: &[&Move], continuous: bool) -> String {
+    let words = |word: fn(&&Move) -> String| moves.iter().map(word).collect::<Vec<String>>();
     if continuous {
-        format!("{} for {} s", step.mode + 1, short(step.duration))
+        words(|step| format!("mode {} for {} s", step.mode + 1, short(step.duration)))
+            .join(", then ")
     } else {
-        (step.mode + 1).to_string()
+        format!(
+            "the modes {}",
+            words(|step| (step.mode + 1).to_string()).join(", ")
+        )
     }
 }
 
@@ -137,7 +167,7 @@ fn moves(modes: &[System], progress: &Progress) -> Result<Vec<Move>> {
         for level in 0..DWELL_TIMES {
             progress.check()?;
             let share = level as f64 / (DWELL_TIMES - 1) as f64;
-            let exact = 0.05 / fastest * (80.0 * fastest / slowest).powf(share);
+            let exact = SHORTEST_DWELL / fastest * (DWELL_RANGE * fastest / slowest).powf(share);
             // The dwell time is the one that the message shows.
             let duration = crate::number::general(exact, 3).parse().unwrap_or(exact);
             moves.extend(

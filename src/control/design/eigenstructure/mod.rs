@@ -1,7 +1,11 @@
-//! Algorithm 4.4 of Kofman, Seron and Haimovich 2008, and the search of their Section 5.
+//! Algorithm 4.4 of Kofman, Seron and Haimovich 2008.
+
+mod entries;
+
+use nalgebra::{DMatrix, DVector};
 
 use super::Design;
-use crate::control::classical::canonical::{Canonical, chains};
+use crate::control::classical::canonical::{Canonical, canonical_form, chains};
 use crate::control::classical::place::{conjugate_partners, gain_from_eigenvectors};
 use crate::control::model::error::attempt;
 use crate::control::model::system::{check_index, shape};
@@ -10,35 +14,56 @@ use crate::linalg::eigen::spectral_radius;
 use crate::linalg::solve::solve;
 use crate::linalg::svd::{least_squares, singular_values};
 use crate::linalg::{
-    C64, CMat, Mat, Vector, abs, column, complex, eye, is_finite, largest, max_abs, modulus, mul,
-    mul3, normal, vector,
+    C64, CMat, Mat, Vector, abs, column, complex, eye, is_finite, max_abs, mul, mul3, vector,
 };
 use crate::number::{self, short};
-use crate::optimise::simplex::{Stop, minimise};
 
 /// With matched disturbances each update of μ is needed at most once; others may need more.
 const MOST_UPDATES: usize = 60;
 /// The target is aimed at this much too low, so that rounding cannot carry a bound past it.
 const ROOM: f64 = 1e-10;
+/// A bound within this factor of formula (15) confirms it; the rest is the proof's own rounding.
+const CONFIRMS: f64 = 1.0 + 1e-9;
+/// The tolerance of the exact bound, where no closed form confirms the formula.
+const CHECK_TOLERANCE: f64 = 1e-6;
+/// `H` is matched if `B` spans it to within this share, which is what least squares leaves.
+const MATCHED: f64 = 1e-13;
+/// Columns of `e` that were typed to ten digits count as conjugate.
+const CONJUGATE: f64 = 1e-10;
+/// Eigenvectors with a smaller reciprocal condition number are dependent in double precision.
+const DEPENDENT: f64 = 1e-15;
 const USE_DEFAULT: &str =
     "the default method does not go through the canonical form: leave out method, poles, e and mu";
 
-/// The choices of steps 2 to 4. What is left out takes the paper's value.
-#[derive(Default)]
+/// The choices of steps 2 to 4 of Algorithm 4.4. Start from the default, and set those you want.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
 pub struct Choices {
+    /// Distinct stable poles, which `μ` scales; by default Butterworth's, on the unit circle.
     pub poles: Option<Vec<C64>>,
-    pub e: Option<CMat>,
+    /// The free entries of the eigenvectors, with a row for each input and a column for each
+    /// pole; by default those of the paper's footnote 4.
+    pub e: Option<DMatrix<C64>>,
+    /// The first `μ`; one by default.
     pub mu: Option<f64>,
-    /// The state whose bound to minimise over `e`, with the poles fixed.
+    /// A state, counted from zero, whose bound is minimised over `e` while the poles stay fixed
+    /// and the other states keep their target (the paper's Section 5).
     pub minimise: Option<usize>,
 }
 
+/// What Algorithm 4.4 gives.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct CanonicalDesign {
+    /// The gain, with formula (15) as its bound.
     pub design: Design,
+    /// The final scale of the poles.
     pub mu: f64,
     /// The eigenvectors in the canonical coordinates.
-    pub v: CMat,
-    pub u: Mat,
+    pub v: DMatrix<C64>,
+    /// `U`, with `x = U x_c`.
+    pub u: DMatrix<f64>,
+    /// The spectral radius of `R F |U|`; zero without `F`.
     pub rho: f64,
 }
 
@@ -59,10 +84,19 @@ struct Formula {
     b: Option<Vector>,
 }
 
-/// Runs the algorithm, and checks its gain on `A + B K`.
+/// Algorithm 4.4 of Kofman, Seron and Haimovich 2008: a gain, `u = K x`, that keeps each state
+/// within `target`, in continuous time.
+///
+/// It assigns poles and eigenvectors in the controller form, and speeds the poles up until formula
+/// (15) meets the target. The gain is checked on `A + B K`. [`design`](crate::control::design())
+/// finds far smaller gains, and works where the form is ill-conditioned.
+///
+/// # Errors
+/// [`Error::Invalid`] for choices that break Theorem 4.2, and [`Error::NotAchieved`] if there is no
+/// controller form, no `μ` meets the target, or the gain fails its check.
 pub fn canonical_design(
     plant: &Plant,
-    target: &Vector,
+    target: &DVector<f64>,
     choices: Choices,
     progress: &Progress,
 ) -> Result<CanonicalDesign> {
@@ -76,7 +110,7 @@ pub fn canonical_design(
     if let Some(state) = choices.minimise {
         check_index("minimize", state, target.len())?;
         target[state] = f64::INFINITY;
-        e = problem.best_entries(&e, mu, &target, state, progress)?;
+        e = entries::best(&problem, &e, mu, &target, state, progress)?;
     } else {
         mu = problem.scale_to_target(&e, mu, &target)?;
     }
@@ -117,12 +151,12 @@ fn check(
     };
     let closed = plant.closed_loop(&k).map_err(explain)?;
     let confirms =
-        |b: &Vector| (0..b.len()).all(|i| b[i] <= (formula[i] * (1.0 + 1e-9)).min(target[i]));
+        |b: &Vector| (0..b.len()).all(|i| b[i] <= (formula[i] * CONFIRMS).min(target[i]));
     let (shown, proved) = match attempt(ultimate_bound(&closed, Method::Best, progress))?
         .filter(|bound| confirms(&bound.b))
     {
         Some(bound) => (bound.b, bound.proved),
-        None => peak(&closed, 1e-6, progress)
+        None => peak(&closed, CHECK_TOLERANCE, progress)
             .map(|peak| (peak.upper, peak.proved))
             .map_err(explain)?,
     };
@@ -151,6 +185,26 @@ fn butterworth(n: usize) -> Vec<C64> {
         .collect()
 }
 
+/// Step 2 needs poles that are stable and distinct.
+fn check_poles(poles: &[C64]) -> Result<()> {
+    if let Some(&pole) = poles.iter().find(|pole| pole.re >= 0.0) {
+        return Err(Error::invalid(
+            "poles",
+            format!("the pole {} is not stable", number::pole(pole)),
+        ));
+    }
+    if let Some(i) = (0..poles.len()).find(|&i| poles[..i].contains(&poles[i])) {
+        return Err(Error::invalid(
+            "poles",
+            format!(
+                "Theorem 4.2 needs distinct poles, but {} is repeated",
+                number::pole(poles[i])
+            ),
+        ));
+    }
+    Ok(())
+}
+
 impl<'a> Problem<'a> {
     fn new(plant: &'a Plant, poles: Option<Vec<C64>>, progress: &Progress) -> Result<Self> {
         if plant.system.time.is_discrete() {
@@ -163,23 +217,9 @@ impl<'a> Problem<'a> {
         let n = plant.system.order();
         let poles = poles.unwrap_or_else(|| butterworth(n));
         let partners = conjugate_partners("poles", &poles, n)?;
-        if let Some(&pole) = poles.iter().find(|pole| pole.re >= 0.0) {
-            return Err(Error::invalid(
-                "poles",
-                format!("the pole {} is not stable", number::pole(pole)),
-            ));
-        }
-        if let Some(i) = (0..n).find(|&i| poles[..i].contains(&poles[i])) {
-            return Err(Error::invalid(
-                "poles",
-                format!(
-                    "Theorem 4.2 needs distinct poles, but {} is repeated",
-                    number::pole(poles[i])
-                ),
-            ));
-        }
+        check_poles(&poles)?;
         let form =
-            Canonical::new(&plant.system.a, &plant.b, progress).map_err(|error| match error {
+            canonical_form(&plant.system.a, &plant.b, progress).map_err(|error| match error {
                 Error::Interrupted => error,
                 other => Error::not_achieved(
                     "A",
@@ -189,7 +229,7 @@ impl<'a> Problem<'a> {
             })?;
         // For matched disturbances `Bc G` has the exact zeros on which Theorem 4.3 rests.
         let (h, matching) = (&plant.system.h, least_squares(&plant.b, &plant.system.h)?);
-        let is_matched = max_abs(&(mul(&plant.b, &matching) - h)) <= 1e-13 * max_abs(h);
+        let is_matched = max_abs(&(mul(&plant.b, &matching) - h)) <= MATCHED * max_abs(h);
         let disturbed = complex(&if is_matched {
             mul(&form.b, &matching)
         } else {
@@ -226,7 +266,7 @@ impl<'a> Problem<'a> {
         }
         let mirrors = |j: usize| {
             (e.column(j).conjugate() - e.column(self.partners[j])).norm()
-                <= 1e-10 * e.column(j).norm()
+                <= CONJUGATE * e.column(j).norm()
         };
         if let Some(j) = (0..n).find(|&j| !mirrors(j)) {
             return Err(Error::invalid(
@@ -238,7 +278,8 @@ impl<'a> Problem<'a> {
                 ),
             ));
         }
-        if singular_values(&self.eigenvectors(&e, 1.0)).is_ok_and(|s| s[n - 1] <= 1e-15 * s[0]) {
+        if singular_values(&self.eigenvectors(&e, 1.0)).is_ok_and(|s| s[n - 1] <= DEPENDENT * s[0])
+        {
             return Err(Error::invalid(
                 "e",
                 "these e give eigenvectors that are not independent",
@@ -247,6 +288,7 @@ impl<'a> Problem<'a> {
         Ok(e)
     }
 
+    /// Formula (12) of Theorem 4.2, for the poles scaled by `mu`.
     fn eigenvectors(&self, e: &CMat, mu: f64) -> CMat {
         let mut v = CMat::zeros(e.ncols(), e.ncols());
         for (input, chain) in chains(&self.form.indices).enumerate() {
@@ -259,6 +301,7 @@ impl<'a> Problem<'a> {
         v
     }
 
+    /// Formulas (14) and (15) of Theorem 4.3.
     fn formula(&self, e: &CMat, mu: f64) -> Result<Formula> {
         let system = &self.plant.system;
         let spoilt = |_| {
@@ -339,104 +382,5 @@ impl<'a> Problem<'a> {
             )?,
             u_inverse,
         ))
-    }
-
-    /// `e` from one real number for each entry: a pair of columns shares two parts.
-    fn unpack(&self, x: &[f64]) -> CMat {
-        let m = self.plant.b.ncols();
-        CMat::from_fn(m, self.poles.len(), |i, j| {
-            let (first, second) = (j.min(self.partners[j]), j.max(self.partners[j]));
-            let sign = f64::from(j < self.partners[j]) - f64::from(j > self.partners[j]);
-            C64::new(x[i + first * m], sign * x[i + second * m])
-        })
-    }
-
-    /// Section 5: the `e` that minimises the bound on `state` while the others keep `target`.
-    ///
-    /// A penalty finds a feasible point from each of several starts, and a barrier that is
-    /// lowered in stages follows the best of them to the edge of what is allowed.
-    fn best_entries(
-        &self,
-        start: &CMat,
-        mu: f64,
-        target: &Vector,
-        state: usize,
-        progress: &Progress,
-    ) -> Result<CMat> {
-        const STARTS: usize = 6;
-        const INFEASIBLE: f64 = 1e4;
-        let (m, n) = start.shape();
-        let stop = Stop {
-            size: 1e-11,
-            evaluations: (400 * m * n).min(200_000_000 / (n.pow(3) + 4000)),
-        };
-        let cost = |x: &[f64], barrier: f64| -> Result<f64> {
-            progress.check()?;
-            let Ok(Formula { rho, b, .. }) = self.formula(&self.unpack(x), mu) else {
-                return Ok(f64::INFINITY);
-            };
-            let Some(b) = b else {
-                return Ok(2.0 * INFEASIBLE + rho.ln());
-            };
-            let ratios = b.component_div(target) * (1.0 + ROOM);
-            Ok(if ratios.max() >= 1.0 {
-                INFEASIBLE + ratios.max().ln()
-            } else {
-                b[state].max(1e-300).ln()
-                    - barrier * ratios.iter().map(|r| (-r).ln_1p()).sum::<f64>()
-            })
-        };
-        let improve = |x: &[f64], barrier: f64, step: f64| {
-            let size = |i: usize| {
-                largest(self.unpack(x).row(i % m).iter().map(|&z| modulus(z))).max(1e-12)
-            };
-            minimise(
-                |x| cost(x, barrier),
-                x,
-                &(0..x.len()).map(|i| step * size(i)).collect::<Vec<f64>>(),
-                stop,
-            )
-        };
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut x: Vec<f64> = (0..m * n)
-            .map(|c| {
-                if c / m > self.partners[c / m] {
-                    -start[c].im
-                } else {
-                    start[c].re
-                }
-            })
-            .collect();
-        let mut best = improve(&x, 0.1, 0.5)?;
-        for round in 1..STARTS {
-            progress.report(
-                "searching the eigenvectors",
-                round as f64 / (2 * STARTS) as f64,
-            )?;
-            x.iter_mut().for_each(|x| *x = normal(&mut rng));
-            let found = improve(&improve(&x, 0.1, 0.5)?.x, 0.1, -0.3)?;
-            best = if found.value < best.value {
-                found
-            } else {
-                best
-            };
-        }
-        for stage in 2..=9 {
-            for step in [0.1, -0.01] {
-                best = improve(&best.x, 0.1f64.powi(stage), step)?;
-            }
-        }
-        if best.value >= 0.5 * INFEASIBLE {
-            let reached = self.formula(&self.unpack(&best.x), mu)?.b.map_or_else(
-                || "rho(R*F) stayed above 1".to_owned(),
-                |b| super::search::reached(&b, target),
-            );
-            return Err(Error::not_achieved(
-                "b*",
-                "the search found no eigenvectors that keep the other states within b* at these poles",
-                &[&reached, "try faster poles"],
-            ));
-        }
-        Ok(self.unpack(&best.x))
     }
 }

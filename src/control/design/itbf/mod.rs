@@ -1,11 +1,13 @@
 //! Gains that are stable under arbitrary switching and put chosen states at their floor.
 
+mod choices;
+mod triangularise;
+
 use nalgebra::{DMatrix, DVector};
 
+use self::choices::search;
+use self::triangularise::{Stuck, Triangular, first_structural_number};
 use super::cancel::cancelling_gain;
-use super::triangularise::{
-    Choices, RADIUS, Stuck, Triangular, first_structural_number, triangularise,
-};
 use crate::control::certificate::bases::Basis;
 use crate::control::classical::staircase::Staircase;
 use crate::control::model::error::attempt;
@@ -16,14 +18,18 @@ use crate::control::{Error, Method, Plant, Progress, Result, Switched, System, T
 use crate::linalg::schur::Schur;
 use crate::linalg::solve::solve;
 use crate::linalg::svd::least_squares;
-use crate::linalg::{
-    C64, CMat, Mat, Vector, abs, complex, eye, largest, max_abs, mul, mul3, normal,
-};
+use crate::linalg::{C64, CMat, Mat, Vector, complex, eye, max_abs, mul};
 use crate::number::{counted, pole, short};
 
-/// The work of the search over the free choices, and of the final bound, in about nanoseconds.
-const SEARCH: f64 = 5e8;
+/// The work allowed for the final bound, and its tolerance.
 const TIGHTENING: f64 = 2e8;
+const TOLERANCE: f64 = 1e-10;
+/// Rounding leaves a little in the zero rows, through which the other states come in. A target may
+/// lie this factor above its floor or, if that is zero, at this share of the largest bound.
+const ABOVE_FLOOR: f64 = 1.001;
+const LEAK: f64 = 1e-9;
+/// Rows of `A` that least squares misses by more than this share are out of the input's reach.
+const OUT_OF_REACH: f64 = 1e-6;
 
 /// A gain for each mode, checked on the closed loops.
 #[derive(Debug, Clone)]
@@ -66,12 +72,7 @@ pub fn itbf(
 ) -> Result<SwitchedDesign> {
     let open = Switched::new(plants.iter().map(|plant| plant.system.clone()).collect())?;
     let n = open.modes[0].order();
-    if !open.modes[0].time.is_discrete() || open.modes[0].f.is_some() {
-        return Err(Error::invalid(
-            "A",
-            "itbf is for discrete time and a constant disturbance bound",
-        ));
-    }
+    plants[0].require_plain_discrete("itbf")?;
     check_targets(plants, targets)?;
     let poles = poles
         .map(|poles| free_poles(poles, plants.len(), n, targets.len()))
@@ -81,7 +82,7 @@ pub fn itbf(
         targets,
         progress,
     };
-    let (mut found, stuck) = problem.search(poles.as_ref())?;
+    let (mut found, stuck) = search(plants, targets, poles.as_ref(), progress)?;
     let triangularised = !found.is_empty();
     while let Some(Triangular {
         gains,
@@ -106,6 +107,7 @@ pub fn itbf(
     Err(problem.diagnose(first, stuck.filter(|_| !triangularised), poles.is_some())?)
 }
 
+/// Refuses targets that repeat, and those that Lemma 2 rules out.
 fn check_targets(plants: &[Plant], targets: &[usize]) -> Result<()> {
     for (i, &state) in targets.iter().enumerate() {
         check_index("J", state, plants[0].system.order())?;
@@ -132,6 +134,14 @@ fn check_targets(plants: &[Plant], targets: &[usize]) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Lemma 1: no gains bring a state below what one step of the disturbance does in some mode.
+fn common_floor(plants: &[Plant]) -> Vector {
+    let zeros = Vector::zeros(plants[0].system.order());
+    plants
+        .iter()
+        .fold(zeros, |floor, plant| floor.sup(&plant.floor()))
 }
 
 /// The poles of the steps: the given ones, less a zero in each row for each target.
@@ -193,96 +203,6 @@ struct Problem<'a> {
 }
 
 impl Problem<'_> {
-    /// Random starts and then a seeded random descent over the choices. Returns the last few
-    /// improvements, best last, and the furthest step at which a run was stuck.
-    fn search(&self, poles: Option<&Mat>) -> Result<(Vec<Triangular>, Option<Stuck>)> {
-        let (modes, n) = (self.plants.len(), self.plants[0].system.order());
-        let steps = n - self.targets.len();
-        let runs = (SEARCH / ((modes * n) as f64 * (8e3 + 7.0 * n.pow(3) as f64)))
-            .clamp(4.0, 300.0 * steps.max(1) as f64) as usize;
-        let starts = (runs / 8).max(4);
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut best: Option<(f64, Choices)> = None;
-        let (mut found, mut stuck): (Vec<Triangular>, Option<Stuck>) = (Vec::new(), None);
-        let mut failures = 0;
-        for run in 0..runs {
-            self.progress
-                .report("searching the eigenvectors", run as f64 / runs as f64)?;
-            let mut choices = match &best {
-                Some((_, choices)) if run >= starts && steps > 0 => {
-                    mutated(choices, poles.is_none(), &mut rng)
-                }
-                _ => {
-                    // Equal poles can hide freedom from a degenerate system, so some starts differ.
-                    let spread = if run % 4 == 3 { 0.5 } else { 0.0 };
-                    let poles = poles.cloned().unwrap_or_else(|| {
-                        Mat::from_fn(modes, steps, |_, _| spread * (2.0 * rng.f64() - 1.0))
-                    });
-                    Choices {
-                        poles,
-                        guesses: Mat::from_fn(n, steps, |_, _| normal(&mut rng)),
-                        diagonal_ending: run % 2 == 0,
-                        frugal: run % 8 < 6,
-                    }
-                }
-            };
-            match attempt(triangularise(
-                self.plants,
-                self.targets,
-                &mut choices,
-                poles.is_none(),
-            ))? {
-                Some(Ok(result)) => {
-                    let score = self.score(&result);
-                    if best.as_ref().is_none_or(|(least, _)| score < *least) {
-                        best = Some((score, choices));
-                        found.drain(..found.len().saturating_sub(2));
-                        found.push(result);
-                    }
-                }
-                Some(Err(here)) => {
-                    (failures, stuck) = (
-                        failures + 1,
-                        stuck
-                            .filter(|before| before.step > here.step)
-                            .or(Some(here)),
-                    )
-                }
-                None => failures += 1,
-            }
-            if failures >= 16 {
-                break;
-            }
-        }
-        Ok((found, stuck))
-    }
-
-    /// An estimate of the size of the bounds: the last few switches in full, and before them the
-    /// box of the triangular comparison system.
-    fn score(&self, result: &Triangular) -> f64 {
-        let (v, n) = (&result.v, result.v.nrows());
-        let seen = |(plant, k): (&Plant, &Mat)| {
-            (
-                mul3(&v.transpose(), &plant.closed_matrix(k), v),
-                mul(&v.transpose(), &plant.system.h),
-            )
-        };
-        let modes: Vec<(Mat, Mat)> = self.plants.iter().zip(&result.gains).map(seen).collect();
-        let w = &self.plants[0].system.w;
-        let mut z = Vector::zeros(n);
-        for i in (0..n).rev() {
-            let needed = |(l, g): &(Mat, Mat)| {
-                ((i + 1..n).map(|j| l[(i, j)].abs() * z[j]).sum::<f64>() + (g.row(i).abs() * w)[0])
-                    / (1.0 - l[(i, i)].abs()).max(1e-12)
-            };
-            z[i] = largest(modes.iter().map(needed));
-        }
-        let depth = (24f64.ln() / (modes.len() as f64).max(1.3).ln()) as usize;
-        let b = unrolled(&modes, v, w, &z, depth);
-        let score = (b.max() + 0.25 * b.mean() + 1e-9 * z.max()).ln();
-        if score.is_nan() { f64::INFINITY } else { score }
-    }
-
     /// The design for these gains, if the closed loops are proved stable and the targets are at
     /// their floors. Without a `basis`, a certificate is searched for.
     fn check(
@@ -304,18 +224,12 @@ impl Problem<'_> {
         let Some((b, basis, proved)) = attempt(self.bound(&modes, basis))? else {
             return Ok(None);
         };
-        let floor = self
-            .plants
-            .iter()
-            .fold(Vector::zeros(b.len()), |floor, plant| {
-                floor.sup(&plant.floor())
-            });
-        // Rounding leaves a little in the zero rows, through which the other states come in.
+        let floor = common_floor(self.plants);
         let allowed = |j: usize| {
             if floor[j] > 0.0 {
-                1.001 * floor[j]
+                ABOVE_FLOOR * floor[j]
             } else {
-                1e-9 * b.max()
+                LEAK * b.max()
             }
         };
         if self.targets.iter().any(|&j| b[j] > allowed(j)) {
@@ -342,7 +256,7 @@ impl Problem<'_> {
     fn bound(&self, modes: &[System], basis: Option<CMat>) -> Result<(Vector, CMat, bool)> {
         let (first, progress) = (&modes[0], self.progress);
         if modes.len() == 1 {
-            let exact = peak(first, 1e-10, progress)?;
+            let exact = peak(first, TOLERANCE, progress)?;
             return Ok((
                 exact.upper,
                 basis.map_or_else(|| Schur::real(&first.a, progress).map(|schur| schur.q), Ok)?,
@@ -356,11 +270,28 @@ impl Problem<'_> {
             ),
             None => Certificates::find(modes, Method::Best, progress)?,
         };
-        let closed = close_switched(&certificates, TIGHTENING, 1e-10, progress)?;
+        let closed = close_switched(&certificates, TIGHTENING, TOLERANCE, progress)?;
         let basis = certificates
             .invariant_set(&closed.w)
             .map_or_else(|| complex(&eye(first.order())), |(v, _)| v);
         Ok((first.reported(&closed.b)?, basis, true))
+    }
+
+    /// Whether other gains may exist, in words.
+    fn outlook(&self, fixed_poles: bool) -> String {
+        let blocked = |plant: &Plant| {
+            let (a, b) = (
+                plant.system.a.select_rows(self.targets),
+                plant.b.select_rows(self.targets),
+            );
+            least_squares(&b, &a)
+                .is_ok_and(|k| max_abs(&(mul(&b, &k) - &a)) > OUT_OF_REACH * max_abs(&a))
+        };
+        match self.plants.iter().position(blocked) {
+            Some(mode) => format!("in mode {} no gain zeroes all the rows J, because those rows of B are not independent", mode + 1),
+            None if fixed_poles => "these conditions are only sufficient, so other gains may exist; leaving out poles frees more of them".to_owned(),
+            None => "these conditions are only sufficient, so other gains may exist".to_owned(),
+        }
     }
 
     /// Names the cause of a failure, and claims that no gain exists only where that is shown.
@@ -401,18 +332,7 @@ impl Problem<'_> {
             Some(Stuck { step, structural }) => format!("SCEA ran out of freedom at step {step}, where p = {structural} and J has {}", counted(count, "state")),
             None => "the gains fail the check on the closed loops: the problem is too ill-conditioned for double precision".to_owned(),
         });
-        let blocked = |plant: &Plant| {
-            let (a, b) = (
-                plant.system.a.select_rows(self.targets),
-                plant.b.select_rows(self.targets),
-            );
-            least_squares(&b, &a).is_ok_and(|k| max_abs(&(mul(&b, &k) - &a)) > 1e-6 * max_abs(&a))
-        };
-        causes.push(match self.plants.iter().position(blocked) {
-            Some(mode) => format!("in mode {} no gain zeroes all the rows J, because those rows of B are not independent", mode + 1),
-            None if fixed_poles => "these conditions are only sufficient, so other gains may exist; leaving out poles frees more of them".to_owned(),
-            None => "these conditions are only sufficient, so other gains may exist".to_owned(),
-        });
+        causes.push(self.outlook(fixed_poles));
         let message = causes.remove(0);
         Ok(Error::NotAchieved {
             argument: if count > 0 && first > 0 { "J" } else { "B" },
@@ -420,43 +340,4 @@ impl Problem<'_> {
             notes: causes,
         })
     }
-}
-
-/// The bound on `|rows·z|` with the last `depth` switches taken in full.
-fn unrolled(modes: &[(Mat, Mat)], rows: &Mat, w: &Vector, z: &Vector, depth: usize) -> Vector {
-    if depth == 0 {
-        return abs(rows) * z;
-    }
-    let through = |(l, g): &(Mat, Mat)| {
-        abs(&mul(rows, g)) * w + unrolled(modes, &mul(rows, l), w, z, depth - 1)
-    };
-    modes
-        .iter()
-        .map(through)
-        .fold(Vector::zeros(rows.nrows()), |most, b| most.sup(&b))
-}
-
-/// `choices` with a random step of random size in one eigenvector or in all.
-fn mutated(choices: &Choices, move_poles: bool, rng: &mut fastrand::Rng) -> Choices {
-    let mut next = choices.clone();
-    let (size, steps) = (10f64.powf(0.2 - 2.4 * rng.f64()), next.poles.ncols());
-    let chosen = rng.usize(..steps);
-    for step in if rng.u8(..4) == 0 {
-        0..steps
-    } else {
-        chosen..chosen + 1
-    } {
-        if move_poles && rng.bool() {
-            next.poles.column_mut(step).apply(|pole| {
-                *pole = (*pole + 0.3 * size * normal(rng) * f64::from(rng.bool()))
-                    .clamp(-RADIUS, RADIUS)
-            });
-        } else {
-            next.guesses
-                .column_mut(step)
-                .apply(|x| *x += size * normal(rng));
-        }
-    }
-    next.diagonal_ending ^= rng.u8(..20) == 0;
-    next
 }

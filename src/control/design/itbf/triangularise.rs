@@ -13,6 +13,17 @@ use crate::linalg::{
 const RANK_TOLERANCE: f64 = 1e-10;
 /// Greater costs would make the least-squares problems that they weigh ill-conditioned.
 const LARGEST_COST: f64 = 1e8;
+/// What rounding leaves, for each state, of conditions that hold: of any, and of those that
+/// Gauss–Newton has refined so that they pass the first test with room.
+const KERNEL_NOISE: f64 = 1e-13;
+const REFINED_NOISE: f64 = 1e-14;
+/// A guess with a shorter projection on the allowed eigenvectors has no direction to trust.
+const LEAST_PROJECTION: f64 = 1e-9;
+/// The spill that every direction is charged, which bounds how far a guess is bent.
+const LEAST_SPILL: f64 = 0.01;
+/// Gauss–Newton converges quadratically if at all, and a pole that it finds needs this margin.
+const NEWTON_STEPS: usize = 25;
+const LEAST_MARGIN: f64 = 1e-6;
 /// The largest magnitude of a pole that is chosen freely.
 pub const RADIUS: f64 = 0.95;
 
@@ -93,6 +104,7 @@ fn inputs(plants: &[Plant], rest: &Mat) -> Result<Vec<Input>> {
     plants.iter().map(|plant| Input::new(plant, rest)).collect()
 }
 
+/// Formula (22), of Lemma 5.
 fn structural_number(order: usize, inputs: &[Input]) -> i64 {
     order as i64
         - inputs
@@ -101,7 +113,7 @@ fn structural_number(order: usize, inputs: &[Input]) -> i64 {
             .sum::<i64>()
 }
 
-/// Runs the algorithm. With `adjust_poles`, a step with no freedom looks for poles that give it
+/// Algorithm ITBF, with the zero pattern of Theorem 11. With `adjust_poles`, a step with no freedom looks for poles that give it
 /// an eigenvector all the same, and records them in `choices`.
 pub fn triangularise(
     plants: &[Plant],
@@ -148,10 +160,7 @@ pub fn triangularise(
             let v = mul(&free, &y);
             free = mul(&free, &complement(&y)?);
             v
-        } else if plants.iter().zip(&current).any(|(plant, input)| {
-            max_abs(&mul3(&input.blind, &plant.system.a, &last))
-                > RANK_TOLERANCE * max_abs(&plant.system.a)
-        }) {
+        } else if !can_zero(plants, &current, &last) {
             return Ok(Err(stuck));
         } else {
             last.clone()
@@ -171,6 +180,14 @@ pub fn triangularise(
         result.v = beside(&result.v, &v);
     }
     Ok(Ok(result))
+}
+
+/// Whether every mode's input can cancel what is left of its columns `last` (Lemma 4).
+fn can_zero(plants: &[Plant], inputs: &[Input], last: &Mat) -> bool {
+    !plants.iter().zip(inputs).any(|(plant, input)| {
+        max_abs(&mul3(&input.blind, &plant.system.a, last))
+            > RANK_TOLERANCE * max_abs(&plant.system.a)
+    })
 }
 
 /// The rows that an assignable common eigenvector `free·y` must annul.
@@ -199,7 +216,7 @@ fn common_eigenvector(
     let kernel = |poles: &[f64]| -> Result<Mat> {
         Ok(
             Svd::new(&conditions(plants, inputs, free, poles), Vectors::Full)?
-                .null_space(1e-13 * free.nrows() as f64),
+                .null_space(KERNEL_NOISE * free.nrows() as f64),
         )
     };
     let mut allowed = kernel(choices.poles.column(step).as_slice())?;
@@ -215,25 +232,31 @@ fn common_eigenvector(
     let candidates = mul(free, &allowed);
     let mut alpha = mul(&candidates.transpose(), &columns(&choices.guesses, step, 1));
     if choices.frugal && alpha.len() > 1 && step > 0 {
-        let mut spills = eye(alpha.len()) * 0.01;
-        for (i, (plant, input)) in plants.iter().zip(inputs).enumerate() {
-            spills = above(
-                &spills,
-                &input
-                    .assign(plant, &candidates, choices.poles[(i, step)], costs)?
-                    .1,
-            );
-        }
-        let Svd { values, v, .. } = Svd::new(&spills, Vectors::Thin)?;
-        let least = values[values.len() - 1];
-        alpha = mul(
-            &v,
-            &mul(&v.transpose(), &alpha)
-                .map_with_location(|i, _, x| x * (least / values[i]).powi(2)),
-        );
+        let poles = choices.poles.column(step);
+        alpha = bend(plants, inputs, &candidates, poles.as_slice(), costs, &alpha)?;
     }
     let y = mul(&allowed, &alpha);
-    Ok((y.norm() > 1e-9).then(|| y.normalize()))
+    Ok((y.norm() > LEAST_PROJECTION).then(|| y.normalize()))
+}
+
+/// The combination `alpha` of the `candidates`, bent toward those that spill least.
+fn bend(
+    plants: &[Plant],
+    inputs: &[Input],
+    candidates: &Mat,
+    poles: &[f64],
+    costs: &Mat,
+    alpha: &Mat,
+) -> Result<Mat> {
+    let mut spills = eye(alpha.len()) * LEAST_SPILL;
+    for ((plant, input), &pole) in plants.iter().zip(inputs).zip(poles) {
+        spills = above(&spills, &input.assign(plant, candidates, pole, costs)?.1);
+    }
+    let Svd { values, v, .. } = Svd::new(&spills, Vectors::Thin)?;
+    let least = values[values.len() - 1];
+    let damped =
+        mul(&v.transpose(), alpha).map_with_location(|i, _, x| x * (least / values[i]).powi(2));
+    Ok(mul(&v, &damped))
 }
 
 /// Stable real poles at which the conditions lose rank, by Gauss–Newton from seeded starts.
@@ -247,12 +270,12 @@ fn special_poles(
     let mut rng = fastrand::Rng::with_seed(seed);
     for _ in 0..(200 / size).clamp(2, 12) {
         let mut poles: Vec<f64> = (0..count).map(|_| 0.5 * normal(&mut rng)).collect();
-        for _ in 0..25 {
+        for _ in 0..NEWTON_STEPS {
             let matrix = conditions(plants, inputs, free, &poles);
             let y = columns(&Svd::new(&matrix, Vectors::Thin)?.v, size - 1, 1);
             let residual = mul(&matrix, &y);
-            if residual.norm() < 1e-14 * free.nrows() as f64 {
-                if poles.iter().all(|pole| pole.abs() < 1.0 - 1e-6) {
+            if residual.norm() < REFINED_NOISE * free.nrows() as f64 {
+                if poles.iter().all(|pole| pole.abs() < 1.0 - LEAST_MARGIN) {
                     return Ok(Some(poles));
                 }
                 break;
