@@ -8,7 +8,7 @@ use std::path::Path;
 use fastrand::Rng;
 
 use crate::builtins::TOPICS;
-use crate::files::{self, Dialect, Reading};
+use crate::files::{self, Input, Options, Reading};
 use crate::lang::builtin::Need;
 use crate::lang::figure::Figure;
 use crate::lang::host::Host;
@@ -47,6 +47,8 @@ impl Host for Silent {
     }
 
     fn remark(&mut self, _: &str) {}
+
+    fn note(&mut self, _: &str) {}
 
     fn warn(&mut self, warning: &Diagnostic) {
         render(warning, Severity::Warning, false);
@@ -301,9 +303,9 @@ fn truncated_and_mutated_files_never_panic() {
         }
         *input = format!("a .{extension} file");
         if let Ok(files::Contents::Variables(variables)) = files::decode(
-            &bytes,
+            &Input::Bytes(bytes),
             &extension,
-            &Dialect::default(),
+            &Options::default(),
             &mut Reading::default(),
         ) {
             variables

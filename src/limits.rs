@@ -20,6 +20,12 @@ pub const SCRIPT_BYTES: usize = 64 << 20;
 #[error("{0}")]
 pub struct Exceeded(pub String);
 
+/// An `Err` for a limit that would be passed, with a formatted message.
+macro_rules! exceeded {
+    ($($format:tt)*) => { Err($crate::limits::Exceeded(format!($($format)*)).into()) };
+}
+pub(crate) use exceeded;
+
 /// Checks that a `rows` by `columns` matrix may be made, with room to work on it.
 pub fn matrix(rows: usize, columns: usize) -> Result<usize, Exceeded> {
     match rows.checked_mul(columns) {
@@ -50,4 +56,13 @@ pub fn memory(bytes: usize) -> Result<(), Exceeded> {
             (bytes >> 20) + 1
         ))
     })
+}
+
+/// Makes room for `more` items in a vector whose final size is not known beforehand.
+pub fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<(), Exceeded> {
+    if items.capacity() - items.len() < more {
+        memory(2 * size_of::<T>() * (items.len() + more))?;
+        items.reserve(more);
+    }
+    Ok(())
 }

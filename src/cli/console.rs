@@ -8,7 +8,7 @@ use crate::lang::figure::Figure;
 use crate::lang::host::Host;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::render::diagnostic::{Severity, render};
-use crate::render::layout::{Layout, Room};
+use crate::render::layout::{Layout, Room, printable};
 use crate::render::{plot, table};
 
 /// The width of a plot in a pipe.
@@ -112,6 +112,10 @@ impl Host for Console {
     fn remark(&mut self, text: &str) {
         self.meter.clear();
         remark(text);
+    }
+
+    fn note(&mut self, line: &str) {
+        self.remark(&format!("{}\n", printable(line)));
     }
 
     fn warn(&mut self, warning: &Diagnostic) {

@@ -19,6 +19,7 @@ use self::arguments::{Arguments, Command};
 use self::console::{Console, complain};
 use self::meter::Meter;
 use crate::builtins::TOPICS;
+use crate::files::Input;
 use crate::lang::diagnostic::Cause;
 use crate::lang::host::Host;
 use crate::lang::source::Source;
@@ -148,13 +149,13 @@ fn listen(meter: &Meter, has_prompt: bool) -> Progress {
 
 /// The script in a file, or for `-` on the standard input.
 fn read_script(path: &Path) -> Result<Rc<Source>> {
-    let (name, bytes) = if path == Path::new("-") {
+    let (name, input) = if path == Path::new("-") {
         let mut bytes = Vec::new();
         std::io::stdin()
             .take(limits::SCRIPT_BYTES as u64 + 4)
             .read_to_end(&mut bytes)
             .map_err(|error| Diagnostic::new(format!("cannot read the input: {error}")))?;
-        ("input".to_owned(), bytes)
+        ("input".to_owned(), Input::Bytes(bytes))
     } else {
         let explain = |error: Diagnostic| {
             if path.is_file() {
@@ -165,7 +166,7 @@ fn read_script(path: &Path) -> Result<Rc<Source>> {
         };
         (
             path.display().to_string(),
-            files::read_bytes(path, limits::SCRIPT_BYTES).map_err(explain)?,
+            Input::open(path, limits::SCRIPT_BYTES).map_err(explain)?,
         )
     };
     let not_text = |error: Diagnostic| {
@@ -174,7 +175,7 @@ fn read_script(path: &Path) -> Result<Rc<Source>> {
     };
     Ok(Source::new(
         &name,
-        &files::text::decode(&bytes).map_err(not_text)?,
+        &files::text::decode(&input).map_err(not_text)?,
         path.parent().map(PathBuf::from),
     ))
 }

@@ -18,7 +18,7 @@ use crate::lang::{Diagnostic, Interpreter, Result, Value};
 use crate::number::general;
 use crate::progress::Progress;
 use crate::render::diagnostic::{Severity, render};
-use crate::render::layout::{Layout, Room};
+use crate::render::layout::{Layout, Room, printable};
 use crate::render::plot::svg;
 use crate::render::report::{Checked, Entry, Report, html, markdown};
 
@@ -249,6 +249,13 @@ impl Host for Recorder {
 
     fn remark(&mut self, text: &str) {
         remark(text);
+    }
+
+    fn note(&mut self, line: &str) {
+        merge(
+            &mut self.entries.borrow_mut(),
+            Entry::Printed(format!("{}\n", printable(line))),
+        );
     }
 
     fn warn(&mut self, warning: &Diagnostic) {

@@ -1,7 +1,7 @@
 //! Writing a file whole or not at all.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::lang::{Diagnostic, Result};
 
@@ -11,14 +11,28 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
         Diagnostic::new(format!(
             "cannot write {}: {}",
             path.display(),
-            super::plain(&error)
+            super::input::plain(&error)
         ))
     })
 }
 
+/// The file that `path` names in the end, whether it exists yet or not, so that a link stays one.
+fn through_links(path: &Path) -> std::io::Result<PathBuf> {
+    /// As many as Linux follows.
+    const MOST_LINKS: usize = 40;
+    let mut path = path.to_owned();
+    for _ in 0..MOST_LINKS {
+        let Ok(target) = path.read_link() else {
+            return Ok(path);
+        };
+        path.pop();
+        path.push(target);
+    }
+    Err(std::io::Error::other("its links form a loop"))
+}
+
 fn replace(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
-    // A link is followed, so that it stays a link.
-    let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let path = through_links(path)?;
     let old = path.metadata().ok();
     if old
         .as_ref()

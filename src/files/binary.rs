@@ -1,7 +1,7 @@
 //! Bounds-checked reading of numbers from bytes.
 
-use crate::lang::diagnostic::fail;
 use crate::lang::{Diagnostic, Result};
+use crate::limits::exceeded;
 
 /// How one number is stored: its kind, and its width in bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,13 +31,18 @@ impl Storage {
                 Self::Signed(_) => i128::from(((bits << spare) as i64) >> spare),
                 Self::Unsigned(_) => i128::from(bits),
             };
-            if whole as f64 as i128 == whole {
-                Ok(whole as f64)
-            } else {
-                fail!("the integer {whole} has more digits than double precision holds")
-            }
+            exactly(whole)
         };
         bytes.chunks_exact(width).map(number).collect()
+    }
+}
+
+/// `whole` as a double, if that holds it exactly.
+pub fn exactly(whole: i128) -> Result<f64> {
+    if whole as f64 as i128 == whole {
+        Ok(whole as f64)
+    } else {
+        exceeded!("the integer {whole} has more digits than double precision holds")
     }
 }
 

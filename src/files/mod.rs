@@ -4,22 +4,31 @@ mod arrays;
 mod atomic;
 mod binary;
 mod delimited;
+mod input;
 mod json;
+mod market;
 mod mat;
 mod names;
+mod numerals;
 mod numpy;
 mod octave;
+mod pasted;
+mod reading;
 mod script;
 mod sheet;
 pub mod text;
+mod workbook;
 
-use std::io::Read;
 use std::path::Path;
 
 pub use self::atomic::write_atomically;
 pub use self::delimited::Dialect;
+pub use self::input::Input;
 pub use self::json::to_json;
 pub use self::names::usable_name;
+pub use self::reading::Reading;
+use self::text::Text;
+pub use self::workbook::Sheet;
 use crate::lang::ast::Name;
 use crate::lang::diagnostic::fail;
 use crate::lang::{Diagnostic, Result, Value};
@@ -27,6 +36,8 @@ use crate::limits;
 
 pub type Variables = Vec<(Name, Value)>;
 
+/// The name under which JSON and NumPy files say what their plain form leaves open.
+const RESERVED: &str = "__cub__";
 /// The deepest nesting that every format can read back.
 const SAVED_DEPTH: usize = 60;
 
@@ -39,66 +50,11 @@ pub enum Contents {
     Script(String),
 }
 
-/// What a reader has to tell the user, and the size that it has made so far.
+/// What the user has stated about a file.
 #[derive(Default)]
-pub struct Reading {
-    pub warnings: Vec<String>,
-    elements: usize,
-}
-
-impl Reading {
-    /// Checks a matrix that a header announces, before it is made. Returns its entry count.
-    fn claim(&mut self, rows: usize, columns: usize) -> Result<usize> {
-        let count = limits::matrix(rows, columns)?;
-        self.elements += count + 16;
-        if self.elements > limits::FILE_BYTES / size_of::<f64>() {
-            return fail!(
-                "unpacked, it is over the file size limit of {} MB",
-                limits::FILE_BYTES >> 20
-            );
-        }
-        Ok(count)
-    }
-
-    fn skip(&mut self, name: &str, reason: Unsupported) {
-        let (what, advice) = match reason {
-            Unsupported::Object(class) => (
-                format!("an object of class {class}"),
-                format!(
-                    "export its matrices, as in `[A, B, C, D] = ssdata({name})`, and save those"
-                ),
-            ),
-            Unsupported::Dimensions(count) => (
-                format!("a {count}-D array"),
-                format!(
-                    "save each page by itself, as in `page1 = {name}(:, :, 1)`, or all of them in a cell array"
-                ),
-            ),
-            Unsupported::Other(what) => (what, "save its numbers as plain matrices".to_owned()),
-        };
-        self.warnings
-            .push(format!("skipped `{name}`, which is {what}: {advice}"));
-    }
-}
-
-/// Why a variable cannot be held.
-enum Unsupported {
-    Object(String),
-    Dimensions(usize),
-    Other(String),
-}
-
-/// A value, or why a well-formed one cannot be held.
-type Held = std::result::Result<Value, Unsupported>;
-
-/// The rows and columns of an array, unless more of its dimensions differ from one.
-fn matrix_shape(dimensions: &[usize]) -> std::result::Result<(usize, usize), Unsupported> {
-    match dimensions {
-        [] => Ok((1, 1)),
-        [rows] => Ok((*rows, 1)),
-        [rows, columns, rest @ ..] if rest.iter().all(|&size| size == 1) => Ok((*rows, *columns)),
-        _ => Err(Unsupported::Dimensions(dimensions.len())),
-    }
+pub struct Options {
+    pub dialect: Dialect,
+    pub sheet: Option<Sheet>,
 }
 
 fn extension(path: &Path) -> String {
@@ -107,95 +63,108 @@ fn extension(path: &Path) -> String {
     })
 }
 
-/// The bytes of a file of at most `limit` bytes.
-pub fn read_bytes(path: &Path, limit: usize) -> Result<Vec<u8>> {
-    let failed = |error: std::io::Error| {
-        Diagnostic::new(format!("cannot read {}: {}", path.display(), plain(&error)))
-    };
-    let too_large = || {
-        Diagnostic::new(format!(
-            "{} is over the file size limit of {} MB",
-            path.display(),
-            limit >> 20
-        ))
-    };
-    let file = std::fs::File::open(path).map_err(failed)?;
-    let metadata = file.metadata().map_err(failed)?;
-    let size = usize::try_from(metadata.len())
-        .ok()
-        .filter(|&size| size <= limit)
-        .ok_or_else(too_large)?;
-    limits::memory(3 * size)?;
-    // A pipe or a device has no size to check first, so less is taken from one.
-    let limit = if metadata.is_file() {
-        limit
-    } else {
-        limit.min(limits::SCRIPT_BYTES)
-    };
-    let mut bytes = Vec::with_capacity(size);
-    file.take(limit as u64 + 1)
-        .read_to_end(&mut bytes)
-        .map_err(failed)?;
-    if bytes.len() > limit {
-        fail!(
-            "{} is over the file size limit of {} MB",
-            path.display(),
-            limit >> 20
-        )
-    } else {
-        Ok(bytes)
-    }
-}
-
-/// An I/O error without its number.
-fn plain(error: &std::io::Error) -> String {
-    let text = error.to_string();
-    text.split(" (os error")
-        .next()
-        .unwrap_or(&text)
-        .to_lowercase()
-}
-
 /// Reads a file by its content. Only scripts are known by their extension.
-pub fn read(path: &Path, dialect: &Dialect, reading: &mut Reading) -> Result<Contents> {
-    let bytes = read_bytes(path, limits::FILE_BYTES)?;
-    decode(&bytes, &extension(path), dialect, reading).map_err(|mut error| {
+pub fn read(path: &Path, options: &Options, reading: &mut Reading) -> Result<Contents> {
+    let input = Input::open(path, limits::FILE_BYTES)?;
+    decode(&input, &extension(path), options, reading).map_err(|mut error| {
         error.0.message = format!("cannot load {}: {}", path.display(), error.0.message);
         error
     })
 }
 
 pub fn decode(
-    bytes: &[u8],
+    input: &Input,
+    extension: &str,
+    options: &Options,
+    reading: &mut Reading,
+) -> Result<Contents> {
+    let head = input.part(0, mat::HEADER)?;
+    let is_archive = head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06");
+    let workbook = if is_archive {
+        workbook::Kind::of(input)?
+    } else {
+        None
+    };
+    let contents = if let Some(kind) = workbook {
+        Contents::Bare(workbook::read(
+            input,
+            kind,
+            options.sheet.as_ref(),
+            &options.dialect,
+            reading,
+        )?)
+    } else if options.sheet.is_some() {
+        return fail!("sheet= is for .xlsx and .ods workbooks, and this is neither");
+    } else if is_archive {
+        Contents::Variables(numpy::read_archive(&input.whole()?, reading)?)
+    } else if head.starts_with(numpy::MAGIC) {
+        Contents::Bare(numpy::read_array(&input.whole()?, reading)?)
+    } else if let Some(variables) = mat::read(input, reading)? {
+        Contents::Variables(variables)
+    } else {
+        refuse_other_binaries(&head, extension)?;
+        let progress = reading.progress.clone();
+        decode_text(
+            &Text::new(input, &progress)?,
+            extension,
+            &options.dialect,
+            reading,
+        )?
+    };
+    match (contents, reading.exceeded.take()) {
+        (Contents::Variables(variables), Some(limit)) if variables.is_empty() => fail!("{limit}"),
+        (Contents::Variables(variables), _) => names::restore(variables).map(Contents::Variables),
+        (other, _) => Ok(other),
+    }
+}
+
+fn refuse_other_binaries(head: &[u8], extension: &str) -> Result<()> {
+    if head.starts_with(b"Octave-1-") || head.starts_with(b"\x1f\x8b") {
+        Err(
+            Diagnostic::new("it is in Octave's binary format, or compressed with gzip")
+                .note("save it again with `save -v7`, or unpack it"),
+        )
+    } else if head.starts_with(b"\xd0\xcf\x11\xe0") {
+        Err(
+            Diagnostic::new("it is an old Excel workbook, or one with a password")
+                .note("save it again as .xlsx, without a password"),
+        )
+    } else if matches!(extension, "npy" | "npz") {
+        fail!("it is not a NumPy file, or its start is damaged")
+    } else {
+        Ok(())
+    }
+}
+
+fn decode_text(
+    text: &Text,
     extension: &str,
     dialect: &Dialect,
     reading: &mut Reading,
 ) -> Result<Contents> {
-    if bytes.starts_with(numpy::MAGIC) {
-        return numpy::read_array(bytes, reading).map(Contents::Bare);
-    } else if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"PK\x05\x06") {
-        return numpy::read_archive(bytes, reading).map(Contents::Variables);
-    } else if let Some(variables) = mat::read(bytes, reading)? {
-        return Ok(Contents::Variables(variables));
-    } else if bytes.starts_with(b"Octave-1-") || bytes.starts_with(b"\x1f\x8b") {
-        return Err(
-            Diagnostic::new("it is in Octave's binary format, or compressed with gzip")
-                .note("save it again with `save -v7`, or unpack it"),
-        );
-    } else if matches!(extension, "npy" | "npz") {
-        return fail!("it is not a NumPy file, or its start is damaged");
+    let head = text.head()?;
+    let is_script = matches!(extension, "cub" | "m");
+    if sheet::recognises(&head) && !is_script {
+        return sheet::read(text, reading).map(Contents::Variables);
     }
-    let decoded = text::decode(bytes)?;
-    if matches!(extension, "cub" | "m") && !octave::recognises(&decoded) {
-        return Ok(Contents::Script(decoded));
-    } else if sheet::recognises(&decoded) {
-        return sheet::read(&decoded, reading).map(Contents::Variables);
-    } else if extension == "json" || decoded.trim_start().starts_with('{') {
-        return json::read(&decoded, reading);
-    } else if octave::recognises(&decoded) {
-        return octave::read(&decoded, reading).map(Contents::Variables);
+    text.require_plain()?;
+    if octave::recognises(&head) {
+        octave::read(&text.whole()?, reading).map(Contents::Variables)
+    } else if is_script {
+        text.whole().map(Contents::Script)
+    } else if extension == "json" || head.trim_start().starts_with('{') {
+        json::read(text, reading)
+    } else if market::recognises(&head) {
+        market::read(text, reading).map(Contents::Bare)
+    } else if extension == "mtx" {
+        fail!(
+            "its first line must begin with `%%MatrixMarket`, which says how the numbers are laid out"
+        )
+    } else if let Some(matrix) = pasted::read(text, &head, reading)? {
+        Ok(Contents::Bare(matrix))
+    } else {
+        delimited::read_text(text, dialect, reading).map(Contents::Bare)
     }
-    delimited::read(&decoded, dialect, reading).map(|matrix| Contents::Bare(matrix.into()))
 }
 
 /// Writes `variables` in the format that the extension names. Returns any warnings.
@@ -223,8 +192,9 @@ pub fn encode(
             .map(|(_, value)| value.bulk().weight)
             .sum::<usize>(),
     )?;
+    let variables = &names::make_portable(variables, extension, warnings)?;
     let bytes = match extension {
-        "mat" => mat::write(variables, warnings)?,
+        "mat" => mat::write(variables),
         "npz" => numpy::write_archive(variables)?,
         "csv" => sheet::write(variables)?,
         "json" => json::write(variables).into_bytes(),

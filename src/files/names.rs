@@ -5,10 +5,11 @@ use std::collections::{HashMap, HashSet};
 use super::{Variables, children};
 use crate::lang::ast::Name;
 use crate::lang::parse::is_name;
+use crate::lang::scan::KEYWORDS;
 use crate::lang::value::Record;
 use crate::lang::{Result, Value};
 
-/// The variable of a MAT-file that pairs each changed name with its original.
+/// The variable of a file that pairs each changed name with its original.
 const KEY: &str = "cub_original_names";
 const LONGEST: usize = 63;
 
@@ -40,11 +41,10 @@ pub fn distinct_name(key: &str, taken: &mut HashSet<String>) -> Name {
     name.into()
 }
 
-fn is_portable(name: &str) -> bool {
+fn suits_matlab(name: &str) -> bool {
     name.len() <= LONGEST
         && name.starts_with(|c: char| c.is_ascii_alphabetic())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-        && name != KEY
 }
 
 fn collect(value: &Value, names: &mut Vec<String>) {
@@ -81,13 +81,26 @@ fn rename_all<'a>(
         .collect()
 }
 
-/// The variables under names that MATLAB allows, and with them the key that undoes the change.
-pub fn make_portable(variables: &Variables, warnings: &mut Vec<String>) -> Result<Variables> {
+/// The variables under names that the format of this `extension` gives back, and with them the key
+/// that undoes the change.
+pub fn make_portable(
+    variables: &Variables,
+    extension: &str,
+    warnings: &mut Vec<String>,
+) -> Result<Variables> {
+    // A script keeps every name, and only MATLAB is stricter than cub.
+    let is_kept = |name: &str| {
+        extension == "cub"
+            || (is_name(name)
+                && name != KEY
+                && name != super::RESERVED
+                && (extension != "mat" || suits_matlab(name)))
+    };
     let mut names: Vec<String> = Vec::new();
     collect(&Record::new(variables.clone()).into(), &mut names);
     let mut taken: HashSet<String> = names.iter().cloned().collect();
     let (mut changes, mut key): (HashMap<String, Name>, Vec<Value>) = (HashMap::new(), Vec::new());
-    for name in names.into_iter().filter(|name| !is_portable(name)) {
+    for name in names.into_iter().filter(|name| !is_kept(name)) {
         if changes.contains_key(&name) {
             continue;
         }
@@ -113,7 +126,7 @@ pub fn make_portable(variables: &Variables, warnings: &mut Vec<String>) -> Resul
         if !taken.insert(stored.clone()) {
             stored = format!("{stored}_{}", key.len());
         }
-        warnings.push(format!("MATLAB does not allow the name `{name}`, so it is stored as `{stored}`; cub's load restores it"));
+        warnings.push(format!("a .{extension} file cannot hold the name `{name}`, so it is stored as `{stored}`; cub's load restores it"));
         key.extend([stored.as_str().into(), name.as_str().into()]);
         changes.insert(name, stored.into());
     }
@@ -137,7 +150,12 @@ pub fn restore(mut variables: Variables) -> Result<Variables> {
     };
     let pair = |pair: &[Value]| {
         if let [Value::Text(stored), Value::Text(name)] = pair {
-            Some((stored.to_string(), usable_name(name).into()))
+            let name = if KEYWORDS.contains(&&**name) {
+                name.to_string()
+            } else {
+                usable_name(name)
+            };
+            Some((stored.to_string(), name.into()))
         } else {
             None
         }

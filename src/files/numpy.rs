@@ -8,8 +8,9 @@ use std::io::{Read, Write};
 
 use super::arrays::{Parts, characters};
 use super::binary::{Cursor, Storage, corrupt};
-use super::names::distinct_name;
-use super::{Held, Reading, Unsupported, Variables, children, matrix_shape};
+use super::names::{distinct_name, usable_name};
+use super::reading::{Held, Unsupported, matrix_shape, too_large_unpacked, within_limits};
+use super::{RESERVED, Reading, Variables, children};
 use crate::lang::diagnostic::fail;
 use crate::lang::value::Record;
 use crate::lang::{Diagnostic, Result, Value};
@@ -17,17 +18,10 @@ use crate::limits;
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 /// A line for each container, innermost first: `record` or `list`, its name, and those of its parts.
-const MANIFEST: &str = "__cub__";
+const MANIFEST: &str = RESERVED;
 
 pub fn read_array(bytes: &[u8], reading: &mut Reading) -> Result<Value> {
-    array(bytes, reading)?.map_err(|reason| {
-        reading.skip("array", reason);
-        Diagnostic::new(reading.warnings.pop().unwrap_or_default().replacen(
-            "skipped `array`, which is",
-            "it holds",
-            1,
-        ))
-    })
+    array(bytes, reading)?.map_err(|reason| reason.alone())
 }
 
 /// The text after `'key':` in the header, which is a Python dictionary.
@@ -145,30 +139,34 @@ pub fn read_archive(bytes: &[u8], reading: &mut Reading) -> Result<Variables> {
             .strip_suffix(".npy")
             .map(str::to_owned)
         else {
-            return Err(
-                Diagnostic::new("it is a zip archive, but not one of NumPy arrays")
-                    .note("save a spreadsheet as CSV"),
-            );
+            return Err(Diagnostic::new(
+                "it is a zip archive, but neither NumPy arrays nor an .xlsx or .ods workbook",
+            ));
         };
         let size = file.size();
-        unpacked = unpacked.saturating_add(size);
-        if unpacked > limits::FILE_BYTES as u64 {
-            return fail!(
-                "unpacked, it is over the file size limit of {} MB",
-                limits::FILE_BYTES >> 20
-            );
-        }
-        limits::memory(2 * size as usize)?;
-        let mut data = Vec::new();
-        file.take(size + 1)
-            .read_to_end(&mut data)
-            .map_err(|error| corrupt(&error.to_string()))?;
-        match array(&data, reading)? {
+        match within_limits(
+            unpack(file, size, &mut unpacked).and_then(|data| array(&data, reading)),
+        )? {
             Ok(value) => entries.push((name, value)),
             Err(reason) => reading.skip(&name, reason),
         }
     }
     assemble(entries)
+}
+
+/// The `size` bytes of one entry, which are added to those `unpacked` so far.
+fn unpack(entry: impl Read, size: u64, unpacked: &mut u64) -> Result<Vec<u8>> {
+    if unpacked.saturating_add(size) > limits::FILE_BYTES as u64 {
+        return too_large_unpacked();
+    }
+    limits::memory(2 * size as usize)?;
+    *unpacked += size;
+    let mut data = Vec::new();
+    entry
+        .take(size + 1)
+        .read_to_end(&mut data)
+        .map_err(|error| corrupt(&error.to_string()))?;
+    Ok(data)
 }
 
 /// Puts the records and lists of the manifest together again.
@@ -189,7 +187,12 @@ fn assemble(entries: Vec<(String, Value)>) -> Result<Variables> {
             let whole: Value = if kind == Some("list") {
                 Value::list(parts.into_iter().map(|(_, value)| value).collect())?
             } else {
-                Record::new(parts).into()
+                Record::new(
+                    parts
+                        .into_iter()
+                        .map(|(name, value)| (usable_name(name), value)),
+                )
+                .into()
             };
             whole.bulk().check()?;
             loose.insert(path.to_owned(), whole);
@@ -210,7 +213,7 @@ fn assemble(entries: Vec<(String, Value)>) -> Result<Variables> {
 pub fn write_archive(variables: &Variables) -> Result<Vec<u8>> {
     let (mut arrays, mut manifest): (Vec<(String, Vec<u8>)>, String) = (Vec::new(), String::new());
     for (name, value) in variables {
-        flatten(name, value, &mut arrays, &mut manifest);
+        flatten(name, value, &mut arrays, &mut manifest)?;
     }
     if !manifest.is_empty() {
         arrays.push((MANIFEST.to_owned(), encode(&manifest.as_str().into())));
@@ -230,18 +233,30 @@ pub fn write_archive(variables: &Variables) -> Result<Vec<u8>> {
     pack().map_err(|error| Diagnostic::new(error.to_string()))
 }
 
-fn flatten(path: &str, value: &Value, arrays: &mut Vec<(String, Vec<u8>)>, manifest: &mut String) {
+fn flatten(
+    path: &str,
+    value: &Value,
+    arrays: &mut Vec<(String, Vec<u8>)>,
+    manifest: &mut String,
+) -> Result<()> {
     let kind = match value {
         Value::List(_) => "list",
         Value::Record(_) => "record",
-        _ => return arrays.push((path.to_owned(), encode(value))),
+        Value::Text(text) if text.ends_with('\0') => {
+            return fail!("`{path}` ends in the character zero, which NumPy takes for padding");
+        }
+        _ => {
+            arrays.push((path.to_owned(), encode(value)));
+            return Ok(());
+        }
     };
     let mut line = format!("{kind} {path}");
     for (name, child) in children(value) {
-        flatten(&format!("{path}.{name}"), child, arrays, manifest);
+        flatten(&format!("{path}.{name}"), child, arrays, manifest)?;
         line += &format!(" {name}");
     }
     *manifest += &(line + "\n");
+    Ok(())
 }
 
 fn encode(value: &Value) -> Vec<u8> {

@@ -3,8 +3,10 @@
 use std::collections::{HashMap, HashSet};
 
 use super::arrays::Parts;
+use super::binary::exactly;
 use super::names::distinct_name;
-use super::{Held, Reading, Unsupported, Variables, matrix_shape, usable_name};
+use super::reading::{Held, Unsupported, matrix_shape, too_deep, within_limits};
+use super::{Reading, Variables, usable_name};
 use crate::lang::bulk::check_items;
 use crate::lang::diagnostic::fail;
 use crate::lang::value::Record;
@@ -172,7 +174,7 @@ impl<'a> Reader<'a, '_> {
 
     fn variable(&mut self, within: &str, depth: usize) -> Result<(&'a str, Held)> {
         if depth > limits::NESTING {
-            return fail!("it is nested beyond the depth limit of {}", limits::NESTING);
+            return too_deep();
         }
         self.skip_comments();
         let name = self
@@ -212,52 +214,74 @@ impl<'a> Reader<'a, '_> {
             }
             () => Vec::new(),
         };
+        let outcome = self.value(kind, &header, &dimensions, &path, depth);
+        // Only what holds no further variables can be passed over by looking for the next name.
+        if matches!(kind, "cell" | "struct" | "scalar struct" | "class") {
+            return Ok((name, outcome?));
+        }
+        let held = within_limits(outcome)?;
+        if matches!(held, Err(Unsupported::Limit(_))) {
+            self.pass_over(kind, &path, depth)?;
+        }
+        Ok((name, held))
+    }
+
+    /// The value that follows the header of a variable.
+    fn value(
+        &mut self,
+        kind: &str,
+        header: &Header,
+        dimensions: &[usize],
+        path: &str,
+        depth: usize,
+    ) -> Result<Held> {
         let count = self.reading.claim(
             1,
             dimensions
                 .iter()
                 .fold(1, |count: usize, &size| count.saturating_mul(size)),
         )?;
-        let shape = matrix_shape(&dimensions);
+        let shape = matrix_shape(dimensions);
         let (rows, columns) = *shape.as_ref().unwrap_or(&(count, 1));
         limits::matrix(rows, columns)?;
         let value = match kind {
             "cell" => {
                 check_items(count)?;
                 let items: Vec<Held> = (0..count)
-                    .map(|_| Ok(self.variable(&path, depth + 1)?.1))
+                    .map(|_| Ok(self.variable(path, depth + 1)?.1))
                     .collect::<Result<_>>()?;
                 items
                     .into_iter()
                     .collect::<std::result::Result<Vec<Value>, Unsupported>>()
                     .map_or_else(|reason| Ok(Err(reason)), |items| Value::list(items).map(Ok))?
             }
-            "scalar struct" | "struct" => {
-                Ok(self.records(kind == "struct", count, &path, depth)?)
-            }
+            "scalar struct" | "struct" => Ok(self.records(kind == "struct", count, path, depth)?),
             "class" => {
                 let warnings = self.reading.warnings.len();
-                self.records(false, 1, &path, depth)?;
+                self.records(false, 1, path, depth)?;
                 self.reading.warnings.truncate(warnings);
                 Err(Unsupported::Object(
                     header.get("classname").unwrap_or(&"unknown").to_string(),
                 ))
             }
             "string" | "sq_string" | "null_string" | "null_sq_string" if dimensions.is_empty() => {
-                Ok(self.strings(self.size(&header, "elements")?)?)
+                Ok(self.strings(self.size(header, "elements")?)?)
             }
+            "lazy_index" => self.variable(path, depth + 1)?.1,
             "range" | "double_range" => Ok(self.range()?),
-            "permutation matrix" => Ok(self.permutation(&header)?),
+            "permutation matrix" => Ok(self.permutation(header)?),
             _ if kind.ends_with("matrix") || kind.ends_with("scalar") || kind == "bool" => {
-                Ok(self.matrix(kind, &header, rows, columns)?)
+                Ok(self.matrix(kind, header, rows, columns)?)
             }
-            _ => self.pass_over(kind, &path, depth)?,
+            _ => self
+                .pass_over(kind, path, depth)
+                .map(|()| Err(Unsupported::Other(format!("of type {kind}"))))?,
         };
-        Ok((name, shape.and(value)))
+        Ok(shape.and(value))
     }
 
     /// Skips a value of an unknown type, with the variables that an anonymous function holds.
-    fn pass_over(&mut self, kind: &str, path: &str, depth: usize) -> Result<Held> {
+    fn pass_over(&mut self, kind: &str, path: &str, depth: usize) -> Result<()> {
         let mut held = 0;
         while !self.rest.is_empty()
             && keyword(self.peek_line()).is_none_or(|(key, _)| key != "name")
@@ -271,8 +295,7 @@ impl<'a> Reader<'a, '_> {
         if self.rest.is_empty() && !self.whole.ends_with('\n') {
             return Err(self.error("the file ends in the middle of a variable"));
         }
-        (0..held).try_for_each(|_: usize| self.variable(path, depth + 1).map(drop))?;
-        Ok(Err(Unsupported::Other(format!("of type {kind}"))))
+        (0..held).try_for_each(|_: usize| self.variable(path, depth + 1).map(drop))
     }
 
     fn matrix(
@@ -302,6 +325,11 @@ impl<'a> Reader<'a, '_> {
                 self.number(&mut parts)?;
                 places.push((i as f64, i as f64));
             }
+        } else if kind.contains("int64") {
+            for _ in 0..rows * columns {
+                parts.real.push(exactly(self.next()?)?);
+            }
+            return parts.dense(rows, columns);
         } else {
             (0..rows * columns).try_for_each(|_| self.number(&mut parts))?;
             if !header.contains_key("ndims") {

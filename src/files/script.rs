@@ -5,11 +5,28 @@ use crate::lang::Value;
 use crate::linalg::{Mat, real};
 use crate::number::exact;
 
+/// The functions that the script itself may call.
+const NEEDED: [&str; 10] = [
+    "zeros", "logical", "complex", "struct", "char", "true", "false", "Inf", "NaN", "deal",
+];
+
 pub fn write(variables: &Variables) -> String {
-    variables
+    let (hiding, plain): (Vec<_>, Vec<_>) = variables
+        .iter()
+        .partition(|(name, _)| NEEDED.contains(&&**name));
+    let mut script: String = plain
         .iter()
         .map(|(name, value)| format!("{name} = {};\n", literal(value, "")))
-        .collect()
+        .collect();
+    // Variables that would hide one of those functions are assigned last, and all at once.
+    if !hiding.is_empty() {
+        let (names, values): (Vec<&str>, Vec<String>) = hiding
+            .iter()
+            .map(|(name, value)| (&**name, literal(value, "")))
+            .unzip();
+        script += &format!("[{}] = deal({});\n", names.join(", "), values.join(", "));
+    }
+    script
 }
 
 fn literal(value: &Value, indent: &str) -> String {

@@ -1,6 +1,8 @@
 //! CSV as cub writes it: one real matrix as bare numbers, and anything more as labelled blocks.
 
 use super::arrays::Parts;
+use super::reading::{at, too_deep};
+use super::text::{Reader, Text};
 use super::{Reading, Variables, children, usable_name};
 use crate::lang::diagnostic::fail;
 use crate::lang::value::Record;
@@ -12,6 +14,9 @@ use crate::number::exact;
 /// The first row of a file of blocks has this marker, the version of the layout, and then the
 /// number of variables.
 const MARKER: [&str; 2] = ["cub variables", "1"];
+
+/// The memory for more blocks is checked each time that this many have been read.
+const BLOCKS_PER_CHECK: usize = 100_000;
 
 type Rows = Vec<Vec<String>>;
 
@@ -104,25 +109,21 @@ pub fn recognises(text: &str) -> bool {
         .starts_with(MARKER[0])
 }
 
-pub fn read(text: &str, reading: &mut Reading) -> Result<Variables> {
-    limits::memory(20 * text.len())?;
+pub fn read(text: &Text, reading: &mut Reading) -> Result<Variables> {
     let delimiter = text
+        .head()?
         .bytes()
         .find(|byte| b",;\t".contains(byte))
         .unwrap_or(b',');
-    let mut reader = csv::ReaderBuilder::new()
+    let reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
         .delimiter(delimiter)
-        .from_reader(text.as_bytes());
-    let mut records: Vec<csv::StringRecord> = reader
-        .records()
-        .collect::<std::result::Result<_, _>>()
-        .map_err(|error| Diagnostic::new(error.to_string()))?;
-    records.retain(|record| record.iter().any(|cell| !cell.trim().is_empty()));
+        .from_reader(text.reader());
     let mut blocks = Blocks {
-        rows: records.into_iter(),
+        reader,
         line: 1,
+        blocks: 0,
         reading,
     };
     let first = blocks.row()?;
@@ -137,11 +138,11 @@ pub fn read(text: &str, reading: &mut Reading) -> Result<Variables> {
     let variables = (0..count)
         .map(|_| blocks.block(0))
         .collect::<Result<Variables>>()?;
-    match blocks.row() {
-        Ok(_) => {
+    match blocks.next_row()? {
+        Some(_) => {
             Err(blocks.error("this row follows the last variable that the first line announces"))
         }
-        Err(_) => Ok(variables),
+        None => Ok(variables),
     }
 }
 
@@ -152,26 +153,54 @@ fn whole(cell: &str) -> Option<usize> {
 }
 
 struct Blocks<'r> {
-    rows: std::vec::IntoIter<csv::StringRecord>,
-    line: u64,
+    reader: csv::Reader<Reader<'r>>,
+    line: usize,
+    /// How many have been read.
+    blocks: usize,
     reading: &'r mut Reading,
 }
 
 impl Blocks<'_> {
     fn error(&self, what: &str) -> Diagnostic {
-        Diagnostic::new(format!("line {}: {what}", self.line))
+        at(self.line, what)
+    }
+
+    /// The next row that is not blank.
+    fn next_row(&mut self) -> Result<Option<csv::StringRecord>> {
+        let mut row = csv::StringRecord::new();
+        loop {
+            match self.reader.read_record(&mut row) {
+                Ok(false) => return Ok(None),
+                Ok(true) if row.iter().all(|cell| cell.trim().is_empty()) => {}
+                Ok(true) => {
+                    self.line = row.position().map_or(self.line, |at| at.line() as usize);
+                    return Ok(Some(row));
+                }
+                Err(error) => {
+                    return Err(self
+                        .reader
+                        .get_mut()
+                        .failure
+                        .take()
+                        .unwrap_or_else(|| Diagnostic::new(error.to_string())));
+                }
+            }
+        }
     }
 
     fn row(&mut self) -> Result<csv::StringRecord> {
-        let row = self
-            .rows
-            .next()
-            .ok_or_else(|| self.error("the file ends before the rows that it announces"))?;
-        self.line = row.position().map_or(self.line, csv::Position::line);
-        Ok(row)
+        self.next_row()?
+            .ok_or_else(|| self.error("the file ends before the rows that it announces"))
     }
 
     fn block(&mut self, depth: usize) -> Result<(crate::lang::ast::Name, Value)> {
+        self.reading.claim(0, 0)?;
+        self.blocks += 1;
+        limits::memory(if self.blocks.is_multiple_of(BLOCKS_PER_CHECK) {
+            400 * BLOCKS_PER_CHECK
+        } else {
+            0
+        })?;
         let head = self.row()?;
         let cell = |i: usize| head.get(i).unwrap_or("");
         let unguarded = |i: usize| {
@@ -182,9 +211,7 @@ impl Blocks<'_> {
         };
         let size = |i: usize| whole(cell(i)).ok_or_else(|| self.error("a size is missing"));
         let value = match cell(1).trim() {
-            _ if depth > limits::NESTING => {
-                return fail!("it is nested beyond the depth limit of {}", limits::NESTING);
-            }
+            _ if depth > limits::NESTING => return too_deep(),
             "text" => unguarded(2).into(),
             "list" => Value::list(
                 (0..size(2)?)

@@ -1,8 +1,7 @@
 //! The limits on what lists and records hold.
 
 use super::Result;
-use super::diagnostic::fail;
-use crate::limits;
+use crate::limits::{self, exceeded};
 
 /// What a list or a record can hold.
 pub trait Item: Clone {
@@ -47,13 +46,13 @@ impl Bulk {
 
     pub fn check(self) -> Result<Self> {
         if self.depth > limits::NESTING {
-            return fail!(
+            return exceeded!(
                 "lists, records and functions are nested beyond the depth limit of {}",
                 limits::NESTING
             );
         }
         if self.weight > 4 * limits::ELEMENTS {
-            return fail!(
+            return exceeded!(
                 "this would hold more than the size limit of {} elements in one value",
                 4 * limits::ELEMENTS
             );
@@ -64,7 +63,7 @@ impl Bulk {
 
 pub fn check_items(count: usize) -> Result<()> {
     if count > limits::ITEMS {
-        fail!(
+        exceeded!(
             "a list of {count} items is over the size limit of {}",
             limits::ITEMS
         )

@@ -15,6 +15,8 @@ pub enum Cause {
     Error,
     /// The text ends inside a bracket or a block, so more of it may make it whole.
     Incomplete,
+    /// A value is well formed, but more than cub can hold.
+    Limit,
     Interrupted,
     /// The script asked to end with this status, or its output was closed.
     Exit(u8),
@@ -120,7 +122,7 @@ impl From<Interrupted> for Diagnostic {
 
 impl From<Exceeded> for Diagnostic {
     fn from(error: Exceeded) -> Self {
-        Self::new(error.0)
+        Self::new(error.0).cause(Cause::Limit)
     }
 }
 

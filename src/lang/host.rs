@@ -24,6 +24,8 @@ pub trait Host {
     fn print(&mut self, text: &str) -> Result<()>;
     /// Writes to the error stream.
     fn remark(&mut self, text: &str);
+    /// Tells the user one line about what was done, apart from the output.
+    fn note(&mut self, line: &str);
     fn warn(&mut self, warning: &Diagnostic);
     /// Draws a figure. One that was `saved` to a file need not be drawn again.
     fn draw(&mut self, figure: &Figure, saved: bool) -> Result<()>;

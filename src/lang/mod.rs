@@ -15,7 +15,7 @@ pub mod scan;
 pub mod source;
 pub mod value;
 
-pub use arithmetic::{broadcast, range};
+pub use arithmetic::{broadcast, range, transpose};
 pub use diagnostic::{Diagnostic, Result};
 pub use eval::{DEFAULT_DIGITS, Interpreter, builtin};
 pub use value::Value;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::files::{self, Contents, Dialect, Reading, Variables, usable_name};
+use crate::files::{self, Contents, Dialect, Options, Reading, Sheet, Variables, usable_name};
 use crate::lang::builtin::{Builtin, Call, Param, Passed, invalid, one, text};
 use crate::lang::source::Source;
 use crate::lang::value::Record;
@@ -11,7 +11,7 @@ use crate::lang::{Diagnostic, Result, Value};
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
         name: "load",
-        summary: "Reads a MAT-file, Octave text, NumPy arrays, delimited text, JSON or a script",
+        summary: "Reads MATLAB, Octave, NumPy and Matrix Market files, tables, JSON or a script",
         params: &[
             Param::required(
                 "file",
@@ -26,13 +26,14 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "decimal",
                 "Delimited text: the decimal mark, \".\" or \",\"",
             ),
-            Param::named(
-                "header",
-                "Delimited text: how many lines stand above the numbers",
-            ),
+            Param::named("header", "A table: how many lines stand above the numbers"),
             Param::named(
                 "labels",
-                "Delimited text: how many columns stand before the numbers",
+                "A table: how many columns stand before the numbers",
+            ),
+            Param::named(
+                "sheet",
+                "A workbook: the name or the number of a sheet; the first by default",
             ),
         ],
         details: "By itself it binds the file's variables; `s = load(file)` gives them as a record. A file of one bare matrix gives that matrix.",
@@ -61,6 +62,7 @@ pub fn path(call: &Call) -> Result<PathBuf> {
         .map_or_else(|| PathBuf::from(&name), |(rest, home)| home.join(rest)))
 }
 
+/// The file in the working folder or else beside the script, as it is named or else with `.mat`.
 fn existing_path(call: &Call) -> Result<PathBuf> {
     let path = path(call)?;
     let beside_script = call
@@ -69,14 +71,11 @@ fn existing_path(call: &Call) -> Result<PathBuf> {
         .folder
         .as_ref()
         .map(|folder| folder.join(&path));
-    let with_default = path
-        .extension()
-        .is_none()
-        .then(|| path.with_extension("mat"));
-    Ok([Some(path.clone()), beside_script, with_default]
-        .into_iter()
-        .flatten()
-        .find(|path| path.exists())
+    let named = [Some(path.clone()), beside_script].into_iter().flatten();
+    let completed = named.clone().map(|path| path.with_added_extension("mat"));
+    Ok(named
+        .chain(completed)
+        .find(|path| path.exists() && !path.is_dir())
         .unwrap_or(path))
 }
 
@@ -125,15 +124,22 @@ fn load(call: &mut Call) -> Result<Vec<Value>> {
         header: call.optional("header", Call::count)?,
         labels: call.optional("labels", Call::count)?,
     };
-    let mut reading = Reading::default();
-    let contents =
-        files::read(&path, &dialect, &mut reading).map_err(|error| error.argument("file"))?;
+    let sheet = call.optional("sheet", |call, name| match call.value(name)? {
+        Value::Text(text) => Ok(Sheet::Named(text.to_string())),
+        _ => call.index(name).map(Sheet::At),
+    })?;
+    let mut reading = Reading::new(&call.interpreter.progress);
+    let contents = files::read(&path, &Options { dialect, sheet }, &mut reading)
+        .map_err(|error| error.argument("file"))?;
     reading
         .warnings
         .into_iter()
         .take(50)
         .for_each(|warning| call.warn(invalid("file", warning)));
     let shown = path.display().to_string();
+    if let Some(note) = reading.note {
+        call.interpreter.host.note(&format!("{shown}: {note}"));
+    }
     let variables = match contents {
         Contents::Bare(value) if call.wanted > 0 => return one(value),
         Contents::Bare(value) => vec![(

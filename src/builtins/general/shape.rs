@@ -115,6 +115,21 @@ pub const FUNCTIONS: &[Builtin] = &[
         },
     ),
     brief(
+        "deal",
+        &[Param::rest("values", "One for each result, or one for all")],
+        "Its arguments, as several results",
+        "[a, b] = deal(1, 2)",
+        |call| match &call.rest[..] {
+            [only] => Ok(vec![only.value.clone(); call.wanted.max(1)]),
+            all if all.len() == call.wanted => {
+                Ok(all.iter().map(|passed| passed.value.clone()).collect())
+            }
+            _ => Err(Diagnostic::new(
+                "deal needs one value, or one for each result",
+            )),
+        },
+    ),
+    brief(
         "struct",
         &[Param::rest("pairs", "A name and a value for each field")],
         "A record; as in Octave, a list goes in double braces",

@@ -2,6 +2,7 @@
 
 use crate::files::arrays::{Parts, characters};
 use crate::files::binary::{Cursor, Storage, corrupt};
+use crate::files::reading::within_limits;
 use crate::files::{Reading, Variables, usable_name};
 use crate::lang::{Result, Value};
 
@@ -67,34 +68,55 @@ pub fn read(bytes: &[u8], big_endian: bool, reading: &mut Reading) -> Result<Var
     };
     let mut variables = Variables::new();
     while !cursor.rest.is_empty() {
-        let Header {
-            storage,
-            form,
-            rows,
-            columns,
-            complex,
-            name_length,
-        } = header(&mut cursor)?;
-        let name =
-            usable_name(String::from_utf8_lossy(cursor.take(name_length)?).trim_end_matches('\0'));
-        let count = reading.claim(rows, columns)?;
-        let real = cursor.numbers(storage, count)?;
-        let imaginary = (complex && form != 2)
-            .then(|| cursor.numbers(storage, count))
-            .transpose()?;
-        let value = match form {
-            0 => Parts {
-                real,
-                imaginary,
-                logical: false,
-            }
-            .dense(rows, columns)?,
-            1 => characters(&real, rows)?,
-            _ => sparse(&real, rows, reading)?,
-        };
-        variables.push((name.into(), value));
+        let header = header(&mut cursor)?;
+        let name = usable_name(
+            String::from_utf8_lossy(cursor.take(header.name_length)?).trim_end_matches('\0'),
+        );
+        let size = (header.rows * header.columns)
+            .saturating_mul(header.storage.width() * (1 + usize::from(header.is_complex())));
+        // A size that is past the limit is named as such, even if the file ends before it.
+        let rest = cursor
+            .take(size)
+            .or_else(|error| reading.claim(header.rows, header.columns).and(Err(error)))?;
+        match within_limits(value(&header, Cursor { rest, big_endian }, reading).map(Ok))? {
+            Ok(value) => variables.push((name.into(), value)),
+            Err(reason) => reading.skip(&name, reason),
+        }
     }
     Ok(variables)
+}
+
+impl Header {
+    /// A sparse matrix keeps its imaginary part in its table instead.
+    fn is_complex(&self) -> bool {
+        self.complex && self.form != 2
+    }
+}
+
+fn value(header: &Header, mut data: Cursor, reading: &mut Reading) -> Result<Value> {
+    let Header {
+        storage,
+        form,
+        rows,
+        columns,
+        ..
+    } = *header;
+    let count = reading.claim(rows, columns)?;
+    let real = data.numbers(storage, count)?;
+    let imaginary = header
+        .is_complex()
+        .then(|| data.numbers(storage, count))
+        .transpose()?;
+    match form {
+        0 => Parts {
+            real,
+            imaginary,
+            logical: false,
+        }
+        .dense(rows, columns),
+        1 => characters(&real, rows),
+        _ => sparse(&real, rows, reading),
+    }
 }
 
 /// A table with a row for each entry, `(i, j, real, imaginary)`, and the size in its last row.

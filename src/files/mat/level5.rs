@@ -7,10 +7,13 @@ use super::{CELL, CHAR, COMPLEX_FLAG, COMPRESSED, LOGICAL_FLAG, MATRIX, STRUCT, 
 use crate::files::arrays::{Parts, characters};
 use crate::files::binary::{Cursor, Storage, corrupt};
 use crate::files::names::distinct_name;
-use crate::files::{Held, Reading, Unsupported, Variables, matrix_shape, usable_name};
+use crate::files::reading::{
+    Held, Unsupported, matrix_shape, too_deep, too_large_unpacked, within_limits,
+};
+use crate::files::{Reading, Variables, usable_name};
 use crate::lang::ast::Name;
 use crate::lang::bulk::check_items;
-use crate::lang::diagnostic::fail;
+use crate::lang::diagnostic::Cause;
 use crate::lang::value::Record;
 use crate::lang::{Result, Value};
 use crate::limits;
@@ -31,9 +34,17 @@ pub fn read(bytes: &[u8], big_endian: bool, reading: &mut Reading) -> Result<Var
     let (mut variables, mut unpacked) = (Variables::new(), 0);
     while !cursor.rest.is_empty() {
         let (kind, data) = element(&mut cursor)?;
-        let inflated = (kind == COMPRESSED)
-            .then(|| inflate(data, big_endian, &mut unpacked))
-            .transpose()?;
+        let inflated = match (kind == COMPRESSED).then(|| inflate(data, big_endian, &mut unpacked))
+        {
+            Some(Err(error)) if error.0.cause == Cause::Limit => {
+                reading.skip(
+                    &packed_name(data, big_endian)?,
+                    Unsupported::Limit(error.0.message),
+                );
+                continue;
+            }
+            outcome => outcome.transpose()?,
+        };
         if kind != MATRIX && kind != COMPRESSED {
             return Err(corrupt("a variable has no valid tag"));
         }
@@ -86,16 +97,13 @@ fn inflate(packed: &[u8], big_endian: bool, unpacked: &mut usize) -> Result<Vec<
         big_endian,
     };
     let (kind, size) = (cursor.integer(4)?, cursor.integer(4)?);
-    *unpacked += size;
-    if *unpacked > limits::FILE_BYTES {
-        return fail!(
-            "unpacked, it is over the file size limit of {} MB",
-            limits::FILE_BYTES >> 20
-        );
+    if *unpacked + size > limits::FILE_BYTES {
+        return too_large_unpacked();
     } else if kind != MATRIX || size / GREATEST_RATIO > packed.len() {
         return Err(corrupt("a compressed variable has no valid tag"));
     }
     limits::memory(2 * size)?;
+    *unpacked += size;
     let mut data = Vec::new();
     // Reading past the end makes the decoder verify its checksum.
     stream
@@ -107,6 +115,24 @@ fn inflate(packed: &[u8], big_endian: bool, unpacked: &mut usize) -> Result<Vec<
     } else {
         Ok(data)
     }
+}
+
+/// The name of a compressed variable, from the start of it alone.
+fn packed_name(packed: &[u8], big_endian: bool) -> Result<String> {
+    /// Room for the tag, the flags, many dimensions and the longest name.
+    const START: u64 = 1024;
+    let mut start = Vec::new();
+    flate2::bufread::ZlibDecoder::new(packed)
+        .take(START)
+        .read_to_end(&mut start)
+        .map_err(|_| corrupt("its compressed data is damaged"))?;
+    let mut cursor = Cursor {
+        rest: &start,
+        big_endian,
+    };
+    cursor.take(8)?;
+    let (_flags, _dimensions) = (element(&mut cursor)?, element(&mut cursor)?);
+    Ok(word(element(&mut cursor)?.1))
 }
 
 fn numbers(cursor: &mut Cursor) -> Result<Vec<f64>> {
@@ -143,7 +169,7 @@ fn array(
     reading: &mut Reading,
 ) -> Result<(String, Held)> {
     if depth > limits::NESTING {
-        return fail!("it is nested beyond the depth limit of {}", limits::NESTING);
+        return too_deep();
     } else if cursor.rest.is_empty() {
         reading.claim(0, 0)?;
         return Ok((String::new(), Ok(Value::empty())));
@@ -173,8 +199,28 @@ fn array(
         Ok(shape) => shape,
         Err(reason) => return Ok((name, Err(reason))),
     };
-    let count = reading.claim(rows, columns)?;
     let path = if within.is_empty() { &name } else { within };
+    let held = within_limits(contents(
+        cursor,
+        flags,
+        (rows, columns),
+        path,
+        depth,
+        reading,
+    ))?;
+    Ok((name, held))
+}
+
+/// The value of an array, from what follows its name.
+fn contents(
+    mut cursor: Cursor,
+    flags: usize,
+    (rows, columns): (usize, usize),
+    path: &str,
+    depth: usize,
+    reading: &mut Reading,
+) -> Result<Held> {
+    let count = reading.claim(rows, columns)?;
     let logical = flags & LOGICAL_FLAG != 0;
     let parts = |cursor: &mut Cursor| -> Result<Parts> {
         Ok(Parts {
@@ -218,7 +264,7 @@ fn array(
         FUNCTION => Err(Unsupported::Other("a function handle".to_owned())),
         _ => return Err(corrupt("an array has an unknown class")),
     };
-    Ok((name, held))
+    Ok(held)
 }
 
 fn child(cursor: &mut Cursor, path: &str, depth: usize, reading: &mut Reading) -> Result<Held> {

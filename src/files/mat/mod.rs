@@ -6,10 +6,10 @@ mod writer;
 
 pub use self::writer::write;
 use super::binary::corrupt;
-use super::{Reading, Variables, names};
+use super::{Input, Reading, Variables};
 use crate::lang::{Diagnostic, Result};
 
-const HEADER: usize = 128;
+pub const HEADER: usize = 128;
 
 /// The types of a data element that are not numbers.
 const MATRIX: usize = 14;
@@ -23,26 +23,28 @@ const CHAR: usize = 4;
 const COMPLEX_FLAG: usize = 0x800;
 const LOGICAL_FLAG: usize = 0x200;
 
-/// The variables of a MAT-file, or `None` if `bytes` are something else.
-pub fn read(bytes: &[u8], reading: &mut Reading) -> Result<Option<Variables>> {
-    let variables = match bytes.get(HEADER - 4..HEADER) {
-        Some(b"\0\x01IM") => level5::read(&bytes[HEADER..], false, reading)?,
-        Some(b"\x01\0MI") => level5::read(&bytes[HEADER..], true, reading)?,
+/// The variables of a MAT-file, or `None` if it is something else.
+pub fn read(input: &Input, reading: &mut Reading) -> Result<Option<Variables>> {
+    let head = input.part(0, HEADER)?;
+    let body = || input.part(HEADER, input.size());
+    let variables = match head.get(HEADER - 4..HEADER) {
+        Some(b"\0\x01IM") => level5::read(&body()?, false, reading)?,
+        Some(b"\x01\0MI") => level5::read(&body()?, true, reading)?,
         version
             if matches!(version, Some(b"\0\x02IM" | b"\x02\0MI"))
-                || bytes.starts_with(b"\x89HDF")
-                || bytes.starts_with(b"MATLAB 7.3 MAT") =>
+                || head.starts_with(b"\x89HDF")
+                || head.starts_with(b"MATLAB 7.3 MAT") =>
         {
             return Err(Diagnostic::new(
                 "it is a version 7.3 MAT-file (HDF5), which cub does not read",
             )
             .note("load it in MATLAB or Octave and save it again with `save('name.mat', '-v7')`"));
         }
-        _ if bytes.starts_with(b"MATLAB 5.0 MAT") => return Err(corrupt("its header is damaged")),
-        _ => match level4::byte_order(bytes) {
-            Some(big_endian) => level4::read(bytes, big_endian, reading)?,
+        _ if head.starts_with(b"MATLAB 5.0 MAT") => return Err(corrupt("its header is damaged")),
+        _ => match level4::byte_order(&head) {
+            Some(big_endian) => level4::read(&input.whole()?, big_endian, reading)?,
             None => return Ok(None),
         },
     };
-    names::restore(variables).map(Some)
+    Ok(Some(variables))
 }

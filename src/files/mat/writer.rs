@@ -1,8 +1,8 @@
 //! Writes version 5 without compression, which every reader takes.
 
 use super::{CELL, CHAR, COMPLEX_FLAG, HEADER, LOGICAL_FLAG, MATRIX, STRUCT};
-use crate::files::{Variables, children, names};
-use crate::lang::{Result, Value};
+use crate::files::{Variables, children};
+use crate::lang::Value;
 
 const DOUBLE_CLASS: usize = 6;
 const BYTE_CLASS: usize = 9;
@@ -17,7 +17,7 @@ const UTF32: usize = 18;
 /// Bytes for each field name.
 const FIELD_WIDTH: usize = 64;
 
-pub fn write(variables: &Variables, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
+pub fn write(variables: &Variables) -> Vec<u8> {
     let mut out = format!(
         "{:width$}",
         "MATLAB 5.0 MAT-file, written by cub",
@@ -25,10 +25,10 @@ pub fn write(variables: &Variables, warnings: &mut Vec<String>) -> Result<Vec<u8
     )
     .into_bytes();
     out.extend_from_slice(b"\0\0\0\0\0\0\0\0\0\x01IM");
-    for (name, value) in names::make_portable(variables, warnings)? {
-        array(&mut out, &name, &value);
+    for (name, value) in variables {
+        array(&mut out, name, value);
     }
-    Ok(out)
+    out
 }
 
 fn integers(values: &[usize]) -> Vec<u8> {
