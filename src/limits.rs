@@ -1,5 +1,7 @@
 //! The sizes beyond which cub refuses at once. `docs/limits.md` states them for users.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 /// Depth of brackets and blocks in a script, and of lists and records in a value.
 pub const NESTING: usize = 200;
 /// Depth of function calls.
@@ -47,15 +49,29 @@ pub fn memory(bytes: usize) -> Result<(), Exceeded> {
     }
     // A large job starts threads, and the allocator reserves an arena for each.
     let headroom: usize = if bytes < 1 << 24 { 64 << 20 } else { 256 << 20 };
-    let mut probe: Vec<u8> = Vec::new();
-    let outcome = probe.try_reserve_exact(bytes.saturating_add(headroom));
-    std::hint::black_box(&probe);
-    outcome.map_err(|_| {
-        Exceeded(format!(
+    if !can_reserve(bytes.saturating_add(headroom)) {
+        return exceeded!(
             "this needs about {} MB more, which is over the memory limit of the process",
             (bytes >> 20) + 1
-        ))
-    })
+        );
+    }
+    PROMISED.fetch_max(bytes, Ordering::Relaxed);
+    Ok(())
+}
+
+/// The most that [`memory`] has granted at once.
+static PROMISED: AtomicUsize = AtomicUsize::new(0);
+
+/// Whether `bytes` are free beyond any that have been granted and may not have been taken yet.
+pub fn is_spare(bytes: usize) -> bool {
+    can_reserve(bytes.saturating_add(PROMISED.load(Ordering::Relaxed)))
+}
+
+fn can_reserve(bytes: usize) -> bool {
+    let mut probe: Vec<u8> = Vec::new();
+    let outcome = probe.try_reserve_exact(bytes);
+    std::hint::black_box(&probe);
+    outcome.is_ok()
 }
 
 /// Makes room for `more` items in a vector whose final size is not known beforehand.

@@ -96,14 +96,21 @@ impl Progress {
     /// The part of [`watch`](Self::watch) that is compiled once, and not for each kind of work.
     fn wait_for(&self, task: &str, work: Box<dyn FnOnce() + Send>) -> Result<(), Interrupted> {
         let (running, ended) = mpsc::channel::<()>();
-        std::thread::Builder::new()
-            .spawn(move || {
-                work();
-                drop(running);
-            })
-            .map_err(|_| Interrupted)?;
+        let (hand_over, handed) = mpsc::channel::<Box<dyn FnOnce() + Send>>();
+        let spawned = std::thread::Builder::new().spawn(move || {
+            handed.into_iter().take(1).for_each(|work| work());
+            drop(running);
+        });
+        // Where no thread can be had, the work is done here and cannot be stopped.
+        if let Err(mpsc::SendError(work)) = hand_over.send(work) {
+            work();
+        }
         while ended.recv_timeout(POLL) == Err(mpsc::RecvTimeoutError::Timeout) {
             self.report(task, 0.0)?;
+        }
+        // A fault in the work is not an interrupt.
+        if let Ok(Err(fault)) = spawned.map(std::thread::JoinHandle::join) {
+            std::panic::resume_unwind(fault);
         }
         Ok(())
     }

@@ -33,6 +33,7 @@ pub const STACK_BYTES: usize = 128 << 20;
 
 const FAILED: u8 = 1;
 const MISUSED: u8 = 2;
+const PANICKED: u8 = 101;
 const INTERRUPTED: u8 = 130;
 
 /// Runs cub with the arguments of the process.
@@ -41,12 +42,12 @@ pub fn main() -> ExitCode {
     let worker = std::thread::Builder::new()
         .stack_size(STACK_BYTES)
         .spawn(|| dispatch(arguments).map_or_else(|error| conclude(&error), |()| 0));
-    ExitCode::from(
-        worker
-            .ok()
-            .and_then(|worker| worker.join().ok())
-            .unwrap_or(101),
-    )
+    ExitCode::from(match worker {
+        Ok(worker) => worker.join().unwrap_or(PANICKED),
+        Err(_) => conclude(&Diagnostic::new(
+            "cub cannot start: the limit of the process on memory or threads is too low",
+        )),
+    })
 }
 
 /// Reports why a run stopped, and gives its exit status.

@@ -87,12 +87,26 @@ impl Scalar for C64 {
     }
 }
 
-fn threads(m: usize, n: usize, k: usize) -> Par {
-    if m.saturating_mul(n).saturating_mul(k) >= PARALLEL_WORK {
-        Par::rayon(0)
-    } else {
-        Par::Seq
-    }
+/// Runs `work`, which is told how many threads rayon has for it: one, unless it is `large`.
+pub fn share<T: Send>(large: bool, work: impl FnOnce(usize) -> T + Send) -> T {
+    // A product that is too large for faer's small kernels makes it take its buffer.
+    let take_buffer = || drop(product(&Mat::zeros(64, 64), &Mat::zeros(64, 64), 1.0));
+    super::threads::share(large, take_buffer, work)
+}
+
+/// Runs `work`, which takes about `m·n·k` multiplications.
+fn with_threads<T: Send>(
+    (m, n, k): (usize, usize, usize),
+    work: impl FnOnce(Par) -> T + Send,
+) -> T {
+    let large = m.saturating_mul(n).saturating_mul(k) >= PARALLEL_WORK;
+    share(large, |count| {
+        work(if count > 1 {
+            Par::rayon(count)
+        } else {
+            Par::Seq
+        })
+    })
 }
 
 fn view<T: Scalar>(a: &DMatrix<T>) -> MatRef<'_, T> {
@@ -107,15 +121,16 @@ fn view_mut<T: Scalar>(a: &mut DMatrix<T>) -> MatMut<'_, T> {
 fn product<T: Scalar + ComplexField>(a: &DMatrix<T>, b: &DMatrix<T>, one: T) -> DMatrix<T> {
     let mut result = DMatrix::zeros(a.nrows(), b.ncols());
     if !a.is_empty() && !b.is_empty() {
-        let par = threads(a.nrows(), a.ncols(), b.ncols());
-        faer::linalg::matmul::matmul(
-            view_mut(&mut result),
-            Accum::Replace,
-            view(a),
-            view(b),
-            one,
-            par,
-        );
+        with_threads((a.nrows(), a.ncols(), b.ncols()), |par| {
+            faer::linalg::matmul::matmul(
+                view_mut(&mut result),
+                Accum::Replace,
+                view(a),
+                view(b),
+                one,
+                par,
+            )
+        });
     }
     result
 }
@@ -125,22 +140,23 @@ fn lu_solve<T: Scalar + ComplexField>(a: &DMatrix<T>, mut b: DMatrix<T>) -> DMat
     if n == 0 || b.is_empty() {
         return b;
     }
-    let par = threads(n, n, n);
     let mut lu = a.clone();
     let (mut forward, mut backward) = (vec![0usize; n], vec![0usize; n]);
-    let scratch = factor::lu_in_place_scratch::<usize, T>(n, n, par, Default::default())
-        .or(solve::solve_in_place_scratch::<usize, T>(n, b.ncols(), par));
-    let mut buffer = MemBuffer::new(scratch);
-    let stack = MemStack::new(&mut buffer);
-    let (_, order) = factor::lu_in_place(
-        view_mut(&mut lu),
-        &mut forward,
-        &mut backward,
-        par,
-        stack,
-        Default::default(),
-    );
-    solve::solve_in_place(view(&lu), view(&lu), order, view_mut(&mut b), par, stack);
+    with_threads((n, n, n), |par| {
+        let scratch = factor::lu_in_place_scratch::<usize, T>(n, n, par, Default::default())
+            .or(solve::solve_in_place_scratch::<usize, T>(n, b.ncols(), par));
+        let mut buffer = MemBuffer::new(scratch);
+        let stack = MemStack::new(&mut buffer);
+        let (_, order) = factor::lu_in_place(
+            view_mut(&mut lu),
+            &mut forward,
+            &mut backward,
+            par,
+            stack,
+            Default::default(),
+        );
+        solve::solve_in_place(view(&lu), view(&lu), order, view_mut(&mut b), par, stack);
+    });
     b
 }
 
@@ -159,30 +175,31 @@ fn singular_factors<T: Scalar + ComplexField>(
     if size == 0 {
         return Some((u, Vec::new(), v));
     }
-    let par = threads(m, n, size / 4);
     let mut values = Diag::<T>::zeros(size);
-    let mut buffer = MemBuffer::new(svd::svd_scratch::<T>(
-        m,
-        n,
-        wanted,
-        wanted,
-        par,
-        Default::default(),
-    ));
-    let both = vectors != Vectors::None;
-    let (u_out, v_out) = (
-        both.then(|| view_mut(&mut u)),
-        both.then(|| view_mut(&mut v)),
-    );
-    svd::svd(
-        view(a),
-        values.as_mut(),
-        u_out,
-        v_out,
-        par,
-        MemStack::new(&mut buffer),
-        Default::default(),
-    )
+    with_threads((m, n, size / 4), |par| {
+        let mut buffer = MemBuffer::new(svd::svd_scratch::<T>(
+            m,
+            n,
+            wanted,
+            wanted,
+            par,
+            Default::default(),
+        ));
+        let both = vectors != Vectors::None;
+        let (u_out, v_out) = (
+            both.then(|| view_mut(&mut u)),
+            both.then(|| view_mut(&mut v)),
+        );
+        svd::svd(
+            view(a),
+            values.as_mut(),
+            u_out,
+            v_out,
+            par,
+            MemStack::new(&mut buffer),
+            Default::default(),
+        )
+    })
     .ok()?;
     Some((u, (0..size).map(|i| values[i].magnitude()).collect(), v))
 }
@@ -190,8 +207,6 @@ fn singular_factors<T: Scalar + ComplexField>(
 /// Eigenvalues of a real matrix, and its eigenvectors if `vectors`. A complex pair is adjacent.
 pub fn real_eigen(a: &Mat, vectors: bool) -> Option<(Vec<C64>, CMat)> {
     let n = a.nrows();
-    // Much of the iteration is serial, so threads only pay from about order 1300.
-    let par = threads(n, n, n / 64);
     let (mut re, mut im) = (Diag::<f64>::zeros(n), Diag::<f64>::zeros(n));
     let mut packed = Mat::zeros(n, if vectors { n } else { 0 });
     let right = if vectors {
@@ -199,26 +214,28 @@ pub fn real_eigen(a: &Mat, vectors: bool) -> Option<(Vec<C64>, CMat)> {
     } else {
         ComputeEigenvectors::No
     };
-    let mut buffer = MemBuffer::new(evd::evd_scratch::<f64>(
-        n,
-        ComputeEigenvectors::No,
-        right,
-        par,
-        Default::default(),
-    ));
-    let out = vectors.then(|| view_mut(&mut packed));
-    evd::evd_real(
-        view(a),
-        re.as_mut(),
-        im.as_mut(),
-        None,
-        out,
-        par,
-        MemStack::new(&mut buffer),
-        Default::default(),
-    )
+    // Much of the iteration is serial, so threads only pay from about order 1300.
+    with_threads((n, n, n / 64), |par| {
+        let mut buffer = MemBuffer::new(evd::evd_scratch::<f64>(
+            n,
+            ComputeEigenvectors::No,
+            right,
+            par,
+            Default::default(),
+        ));
+        let out = vectors.then(|| view_mut(&mut packed));
+        evd::evd_real(
+            view(a),
+            re.as_mut(),
+            im.as_mut(),
+            None,
+            out,
+            par,
+            MemStack::new(&mut buffer),
+            Default::default(),
+        )
+    })
     .ok()?;
-    drop(buffer);
     let mut values: Vec<C64> = (0..n).map(|i| C64::new(re[i], im[i])).collect();
     let mut v = complex(&packed);
     let mut j = 0;
@@ -243,22 +260,23 @@ pub fn symmetric_eigen(a: &Mat) -> Option<(Vec<f64>, Mat)> {
     if n == 0 {
         return Some((Vec::new(), v));
     }
-    let par = threads(n, n, n / 4);
     let mut values = Diag::<f64>::zeros(n);
-    let mut buffer = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(
-        n,
-        ComputeEigenvectors::Yes,
-        par,
-        Default::default(),
-    ));
-    evd::self_adjoint_evd(
-        view(a),
-        values.as_mut(),
-        Some(view_mut(&mut v)),
-        par,
-        MemStack::new(&mut buffer),
-        Default::default(),
-    )
+    with_threads((n, n, n / 4), |par| {
+        let mut buffer = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(
+            n,
+            ComputeEigenvectors::Yes,
+            par,
+            Default::default(),
+        ));
+        evd::self_adjoint_evd(
+            view(a),
+            values.as_mut(),
+            Some(view_mut(&mut v)),
+            par,
+            MemStack::new(&mut buffer),
+            Default::default(),
+        )
+    })
     .ok()?;
     Some(((0..n).map(|i| values[i]).collect(), v))
 }

@@ -18,11 +18,12 @@ pub mod schur;
 pub mod self_adjoint;
 pub mod solve;
 pub mod svd;
+mod threads;
 pub mod twofold;
 
 use nalgebra::{DMatrix, DVector};
 
-pub use backend::Scalar;
+pub use backend::{Scalar, share};
 pub use num_complex::Complex64 as C64;
 
 use crate::progress::Interrupted;

@@ -18,7 +18,7 @@ use crate::linalg::enclose::{
     up,
 };
 use crate::linalg::modes::{Block, Modes, Side};
-use crate::linalg::{C64, CMat, Mat, columns, complex, modulus, mul, rows};
+use crate::linalg::{C64, CMat, Mat, columns, complex, modulus, mul, rows, share};
 
 /// Above this many (output, mode, disturbance) triples, pairs are not integrated one by one.
 const MOST_RESIDUES: usize = 100_000_000;
@@ -302,15 +302,17 @@ impl Frame {
                 }
             };
             let mut sums = vec![Sums::default(); p];
-            if p * blocks.len() * k > PARALLEL_RESIDUES {
-                sums.par_chunks_mut(OUTPUTS_PER_TASK)
-                    .enumerate()
-                    .for_each(add_modes);
-            } else {
-                sums.chunks_mut(OUTPUTS_PER_TASK)
-                    .enumerate()
-                    .for_each(add_modes);
-            }
+            share(p * blocks.len() * k > PARALLEL_RESIDUES, |threads| {
+                if threads > 1 {
+                    sums.par_chunks_mut(OUTPUTS_PER_TASK)
+                        .enumerate()
+                        .for_each(add_modes);
+                } else {
+                    sums.chunks_mut(OUTPUTS_PER_TASK)
+                        .enumerate()
+                        .for_each(add_modes);
+                }
+            });
             for (i, sums) in sums.iter().enumerate().filter(|(_, sums)| sums.terms > 0) {
                 (result.lower[(i, j)], result.upper[(i, j)]) = sums.enclosure();
             }
