@@ -18,7 +18,7 @@ use crate::lang::{Diagnostic, Interpreter, Result, Value};
 use crate::number::general;
 use crate::progress::Progress;
 use crate::render::diagnostic::{Severity, render};
-use crate::render::layout::{Layout, Room, printable};
+use crate::render::layout::{Layout, Room};
 use crate::render::plot::svg;
 use crate::render::report::{Checked, Entry, Report, html, markdown};
 
@@ -234,6 +234,9 @@ impl Host for Recorder {
     }
 
     fn display(&mut self, value: &Value, digits: usize) -> Result<()> {
+        if let Value::Text(text) = value {
+            return self.print(&format!("{text}\n"));
+        }
         self.push(Entry::Value(
             Layout {
                 digits,
@@ -254,7 +257,7 @@ impl Host for Recorder {
     fn note(&mut self, line: &str) {
         merge(
             &mut self.entries.borrow_mut(),
-            Entry::Printed(format!("{}\n", printable(line))),
+            Entry::Printed(format!("{line}\n")),
         );
     }
 

@@ -27,7 +27,9 @@ pub fn render(diagnostic: &Diagnostic, severity: Severity, colour: bool) -> Stri
     if let Some((source, span)) = &details.place {
         let mark;
         (excerpt, mark) = Excerpt::new(source, *span);
-        report = report.with_labels(vec![Label::primary((), mark).with_message(&details.label)]);
+        report = report.with_labels(vec![
+            Label::primary((), mark).with_message(printable(&details.label)),
+        ]);
     }
     let mut buffer = if colour {
         Buffer::ansi()
@@ -76,7 +78,7 @@ impl Excerpt {
         );
         (
             Self {
-                file: SimpleFile::new(source.name.clone(), line),
+                file: SimpleFile::new(printable(&source.name), line),
                 first_line: source.line(span),
             },
             before.len()..before.len() + marked.len(),

@@ -12,6 +12,7 @@ const FORGIVEN: f64 = 1e-9;
 const LARGEST_GRID: usize = 250_000;
 pub const GAP: &str = "…";
 
+/// Its text is as a script made it. Whatever shows it makes it [`printable`].
 pub enum Element {
     Line(String),
     Grid(Grid),
@@ -51,17 +52,20 @@ fn shown(count: usize, most: usize) -> Vec<Option<usize>> {
         .collect()
 }
 
-/// `text` with control characters spelt out, so that it cannot steer a terminal.
+/// `text` with control characters spelt out, so that it cannot steer a terminal. Tabs and line
+/// ends stay.
 pub fn printable(text: &str) -> String {
-    text.chars()
-        .flat_map(|c| {
-            if c.is_control() && c != '\n' {
-                c.escape_default().collect()
-            } else {
-                vec![c]
-            }
-        })
-        .collect()
+    let reorders = |c: char| matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let mut shown = String::with_capacity(text.len());
+    for (at, c) in text.char_indices() {
+        let is_spacing = matches!(c, '\n' | '\t') || text[at..].starts_with("\r\n");
+        if (c.is_control() && !is_spacing) || reorders(c) {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
 }
 
 impl Layout {
@@ -275,7 +279,7 @@ impl Layout {
 
     fn cell(self, cell: &Cell) -> String {
         match *cell {
-            Cell::Text(ref text) => printable(text),
+            Cell::Text(ref text) => text.clone(),
             Cell::Number(x) => self.number(x),
             Cell::Upper(x) => directed(x, self.digits, 1.0),
             Cell::Lower(x) => directed(x, self.digits, -1.0),

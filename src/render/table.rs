@@ -4,13 +4,14 @@ use comfy_table::{
     CellAlignment, ColumnConstraint, ContentArrangement, ContentLineStyle, Table, Width, presets,
 };
 
-use super::layout::{Element, Grid};
+use super::layout::{Element, Grid, printable};
 
 /// The elements, each ended by a newline. With a `width`, words are wrapped to fit it.
 pub fn text(elements: &[Element], width: Option<usize>) -> String {
     let one = |element: &Element| match element {
         Element::Line(line) => {
-            width.map_or_else(|| line.clone(), |width| wrap(line, width, "")) + "\n"
+            let line = printable(line);
+            width.map_or_else(|| line.clone(), |width| wrap(&line, width, "")) + "\n"
         }
         Element::Grid(grid) => framed(grid, width) + "\n",
     };
@@ -26,9 +27,13 @@ fn framed(grid: &Grid, width: Option<usize>) -> String {
             .content_lines(lines),
     );
     if let Some(header) = &grid.header {
-        table.set_header(header);
+        table.set_header(header.iter().map(|cell| printable(cell)));
     }
-    table.add_rows(&grid.rows);
+    table.add_rows(
+        grid.rows
+            .iter()
+            .map(|row| row.iter().map(|cell| printable(cell))),
+    );
     if let Some(width) = width {
         table
             .set_content_arrangement(ContentArrangement::Dynamic)

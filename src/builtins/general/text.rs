@@ -2,9 +2,11 @@
 
 use super::printf::format_arguments;
 use super::{X, Y};
-use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
+use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, one};
+use crate::lang::scan::scan;
 use crate::lang::{Result, Value};
 use crate::number::complex;
+use crate::render::layout::printable;
 
 const FORMAT: &[Param] = &[
     Param::required(
@@ -124,13 +126,11 @@ fn print(call: &mut Call) -> Result<Vec<Value>> {
     } else {
         None
     };
-    let text = format_arguments(
-        call,
-        &call
-            .arguments()
-            .skip(usize::from(stream.is_some()))
-            .collect::<Vec<_>>(),
-    )?;
+    let arguments: Vec<&Passed> = call
+        .arguments()
+        .skip(usize::from(stream.is_some()))
+        .collect();
+    let text = harmless(call, &arguments, format_arguments(call, &arguments)?);
     match stream {
         Some(2.0) => call.interpreter.host.remark(&text),
         None | Some(1.0) if stream.is_none() || !call.rest.is_empty() => {
@@ -145,6 +145,24 @@ fn print(call: &mut Call) -> Result<Vec<Value>> {
         }
     }
     Ok(Vec::new())
+}
+
+/// `text` with its control characters spelt out, unless they are all written in the call itself,
+/// as `\r` may be. Text from a variable may have come from a file.
+fn harmless(call: &Call, arguments: &[&Passed], text: String) -> String {
+    let is_own = |passed: &&Passed| {
+        let code = call.interpreter.source().slice(passed.span);
+        match &passed.value {
+            Value::Text(_) if code.starts_with(['"', '\'']) && scan(code).count() == 1 => true,
+            Value::Text(text) => printable(text) == **text,
+            _ => true,
+        }
+    };
+    if arguments.iter().all(is_own) {
+        text
+    } else {
+        printable(&text)
+    }
 }
 
 fn matrix_text(call: &mut Call) -> Result<Vec<Value>> {

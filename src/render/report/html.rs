@@ -4,12 +4,13 @@ use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 
 use super::{Checked, Entry, Report, is_safe_link};
 use crate::render::highlight::{Class, runs};
-use crate::render::layout::{Element, Grid};
+use crate::render::layout::{Element, Grid, printable};
 
 const STYLE: &str = include_str!("style.css");
 
 fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
+    printable(text)
+        .replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")
         .replace('"', "&quot;")

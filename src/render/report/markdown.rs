@@ -4,19 +4,37 @@ use base64::Engine;
 use pulldown_cmark::{Event, Options, Parser, Tag};
 
 use super::{Checked, Entry, Report, is_safe_link};
-use crate::render::layout::{Element, Grid};
+use crate::render::layout::{Element, Grid, printable};
 
 /// `text` on one line, with nothing left that Markdown acts on.
 fn escape(text: &str) -> String {
-    let one = |c: char| match c {
-        '<' => "&lt;".to_owned(),
-        '>' => "&gt;".to_owned(),
-        '&' => "&amp;".to_owned(),
-        '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '#' | '~' | '$' => format!("\\{c}"),
-        '\n' | '\r' => " ".to_owned(),
-        _ => c.to_string(),
+    let text = printable(text);
+    let text = text.trim_start();
+    let one = |(at, c): (usize, char)| {
+        let (before, after) = (&text[..at], &text[at + c.len_utf8()..]);
+        let ends_word = after.is_empty() || after.starts_with(char::is_whitespace);
+        let is_marker = match c {
+            '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '#' | '~' | '$' | '@' => true,
+            // A list, a rule, or a line under a heading.
+            '-' | '+' | '=' => at == 0 && (ends_word || after.starts_with(c)),
+            '.' | ')' if ends_word && (1..10).contains(&at) => {
+                before.bytes().all(|byte| byte.is_ascii_digit())
+            }
+            // What some readers turn into a link.
+            '.' => before.ends_with("www"),
+            ':' => after.starts_with("//"),
+            _ => false,
+        };
+        match c {
+            '<' => "&lt;".to_owned(),
+            '>' => "&gt;".to_owned(),
+            '&' => "&amp;".to_owned(),
+            '\n' | '\r' => " ".to_owned(),
+            _ if is_marker => format!("\\{c}"),
+            _ => c.to_string(),
+        }
     };
-    text.chars().map(one).collect()
+    text.char_indices().map(one).collect()
 }
 
 /// `text` in a fence that nothing in it can close.
@@ -29,7 +47,10 @@ fn fenced(language: &str, text: &str) -> String {
             .max(2)
             + 1,
     );
-    format!("{fence}{language}\n{}\n{fence}\n", text.trim_end())
+    format!(
+        "{fence}{language}\n{}\n{fence}\n",
+        printable(text.trim_end())
+    )
 }
 
 pub fn markdown(report: &Report) -> String {
