@@ -36,8 +36,8 @@ impl Draft {
     pub fn new(kind: &'static str, main: &'static str, title: String) -> Self {
         Self {
             origin: Origin {
-                kind,
-                main,
+                kind: kind.into(),
+                main: main.into(),
                 panels: vec![Panel::Line(title)],
                 picture: None,
             },

@@ -14,6 +14,7 @@ mod numpy;
 mod octave;
 mod pasted;
 mod reading;
+mod results;
 mod script;
 mod sheet;
 pub mod text;
@@ -113,9 +114,14 @@ pub fn decode(
     };
     match (contents, reading.exceeded.take()) {
         (Contents::Variables(variables), Some(limit)) if variables.is_empty() => fail!("{limit}"),
-        (Contents::Variables(variables), _) => names::restore(variables).map(Contents::Variables),
+        (Contents::Variables(variables), _) => restore(variables, reading).map(Contents::Variables),
         (other, _) => Ok(other),
     }
+}
+
+/// Undoes what [`encode`] did to names and results so that a format could hold them.
+pub fn restore(variables: Variables, reading: &mut Reading) -> Result<Variables> {
+    results::unpack(names::restore(variables)?, &mut reading.warnings)
 }
 
 fn refuse_other_binaries(head: &[u8], extension: &str) -> Result<()> {
@@ -192,7 +198,7 @@ pub fn encode(
             .map(|(_, value)| value.bulk().weight)
             .sum::<usize>(),
     )?;
-    let variables = &names::make_portable(variables, extension, warnings)?;
+    let variables = &names::make_portable(&results::pack(variables)?, extension, warnings)?;
     let bytes = match extension {
         "mat" => mat::write(variables),
         "npz" => numpy::write_archive(variables)?,

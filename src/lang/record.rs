@@ -35,8 +35,8 @@ pub enum Panel<V> {
 /// What makes a record the result of a function.
 pub struct Origin<V> {
     /// The function's name.
-    pub kind: &'static str,
-    pub main: &'static str,
+    pub kind: Name,
+    pub main: Name,
     pub panels: Vec<Panel<V>>,
     pub picture: Option<Box<dyn Picture>>,
 }
@@ -79,12 +79,12 @@ impl<V: Item> Record<V> {
         self.origin.as_deref()
     }
 
-    pub fn kind(&self) -> Option<&'static str> {
-        self.origin().map(|origin| origin.kind)
+    pub fn kind(&self) -> Option<&str> {
+        self.origin().map(|origin| &*origin.kind)
     }
 
     pub fn main(&self) -> Option<&V> {
-        self.fields.get(self.origin()?.main)
+        self.fields.get(&self.origin()?.main)
     }
 
     pub fn bulk(&self) -> Bulk {

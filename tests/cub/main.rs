@@ -18,6 +18,7 @@ mod plants;
 mod repl;
 mod reports;
 mod runner;
+mod saving;
 mod support;
 mod switching;
 mod text_files;

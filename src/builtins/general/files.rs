@@ -8,6 +8,9 @@ use crate::lang::source::Source;
 use crate::lang::value::Record;
 use crate::lang::{Diagnostic, Result, Value};
 
+/// More warnings about one file would only hide the first.
+const MOST_WARNINGS: usize = 50;
+
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
         name: "load",
@@ -47,7 +50,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             Param::required("file", "Its extension chooses the format"),
             Param::rest("variables", "The names to write; all by default"),
         ],
-        details: "A result is saved with all its fields. If writing fails, the old file stays whole.",
+        details: "A result comes back as a result, with its table. If writing fails, the old file stays whole.",
         example: "K = [1 2; 3 4] / 3; save(\"gain.mat\", \"K\")",
         run: save,
     },
@@ -131,28 +134,28 @@ fn load(call: &mut Call) -> Result<Vec<Value>> {
     let mut reading = Reading::new(&call.interpreter.progress);
     let contents = files::read(&path, &Options { dialect, sheet }, &mut reading)
         .map_err(|error| error.argument("file"))?;
-    reading
-        .warnings
-        .into_iter()
-        .take(50)
-        .for_each(|warning| call.warn(invalid("file", warning)));
     let shown = path.display().to_string();
-    if let Some(note) = reading.note {
-        call.interpreter.host.note(&format!("{shown}: {note}"));
-    }
+    let is_bare = matches!(contents, Contents::Bare(_));
     let variables = match contents {
-        Contents::Bare(value) if call.wanted > 0 => return one(value),
         Contents::Bare(value) => vec![(
             usable_name(&path.file_stem().unwrap_or_default().to_string_lossy()).into(),
             value,
         )],
         Contents::Variables(variables) => variables,
-        Contents::Script(code) => call.interpreter.run_apart(&Source::new(
-            &shown,
-            &code,
-            path.parent().map(PathBuf::from),
-        ))?,
+        Contents::Script(code) => {
+            let source = Source::new(&shown, &code, path.parent().map(PathBuf::from));
+            files::restore(call.interpreter.run_apart(&source)?, &mut reading)?
+        }
     };
+    if let Some(note) = reading.note {
+        call.interpreter.host.note(&format!("{shown}: {note}"));
+    }
+    for warning in reading.warnings.into_iter().take(MOST_WARNINGS) {
+        call.warn(invalid("file", warning));
+    }
+    if let ([(_, value)], true) = (&variables[..], is_bare && call.wanted > 0) {
+        return one(value.clone());
+    }
     let variables = chosen(call, variables, &shown)?;
     if call.wanted > 0 {
         return one(Record::new(variables));

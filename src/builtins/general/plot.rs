@@ -122,7 +122,7 @@ fn result_figure(call: &Call) -> Result<Option<Figure>> {
     let Some(picture) = &origin.picture else {
         return Err(
             Diagnostic::new(format!("a result of {} has no picture", origin.kind))
-                .note("plot a bound or a simulation of its closed loop, `Acl`"),
+                .note("plot a bound or a simulation of a design's closed loop, `Acl`; a result that was loaded from a file has lost the system that it is drawn from"),
         );
     };
     if call.rest.len() > 1 + usize::from(picture.takes_companion()) {
