@@ -2,6 +2,7 @@
 //!
 //! Any panic fails a test. `CUB_FUZZ=100` runs a hundred times as many cases.
 
+use std::io::{Cursor, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
@@ -250,14 +251,63 @@ fn builtins_on_any_arguments_never_panic_and_never_give_nan_as_a_bound() {
     });
 }
 
+fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
+    for _ in 0..rng.usize(1..4) {
+        let at = rng.usize(..=bytes.len());
+        let end = bytes.len().min(at + rng.usize(1..5));
+        match rng.u8(..8) {
+            0 => bytes.truncate(at),
+            1 => drop(bytes.drain(at..end)),
+            2 => drop(
+                bytes.splice(
+                    at..at,
+                    pick(
+                        rng,
+                        "9999999999  0  -  ,  ;  \"  \n  é  [  ]  (  #  %  ∞  i  null  NaN",
+                    )
+                    .bytes(),
+                ),
+            ),
+            3 => bytes[at..end].fill(if rng.bool() { 0xff } else { 0 }),
+            4 | 5 => bytes[at..end]
+                .iter_mut()
+                .take(1)
+                .for_each(|byte| *byte = rng.u8(..20)),
+            _ => bytes[at..end]
+                .iter_mut()
+                .take(1)
+                .for_each(|byte| *byte ^= 1 << rng.u8(..8)),
+        }
+    }
+}
+
+fn mutated_inside(archive: &[u8], rng: &mut Rng) -> Vec<u8> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(archive)).unwrap();
+    let mut copy = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    for index in 0..archive.len() {
+        let (mut entry, mut bytes) = (archive.by_index(index).unwrap(), Vec::new());
+        entry.read_to_end(&mut bytes).unwrap();
+        if rng.u8(..3) == 0 {
+            mutate(&mut bytes, rng);
+        }
+        copy.start_file(String::from_utf8_lossy(entry.name_raw()), stored)
+            .unwrap();
+        copy.write_all(&bytes).unwrap();
+    }
+    copy.finish().unwrap().into_inner()
+}
+
 #[test]
 fn truncated_and_mutated_files_never_panic() {
-    let mut paths: Vec<_> =
-        std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures"))
-            .unwrap()
-            .map(|entry| entry.unwrap().path())
-            .filter(|path| path.extension().is_some())
-            .collect();
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
+    let mut paths: Vec<_> = [fixtures.join("text"), fixtures]
+        .iter()
+        .flat_map(|folder| std::fs::read_dir(folder).unwrap())
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().is_some())
+        .collect();
     paths.sort();
     let mut samples: Vec<(String, Vec<u8>)> = paths
         .iter()
@@ -267,7 +317,7 @@ fn truncated_and_mutated_files_never_panic() {
                 std::fs::read(path).unwrap(),
             )
         })
-        .filter(|(_, bytes)| bytes.len() < 6000)
+        .filter(|(_, bytes)| bytes.len() < 9000)
         .collect();
     samples.extend(
         [
@@ -275,31 +325,19 @@ fn truncated_and_mutated_files_never_panic() {
             ",0,1\n0,1.5,2\n1,3,4\n",
             "# c\n1 2\t3\n4 5 6;\n",
             "sep=|\n1|2\n",
+            "A =\n 1.0e+03 *\n Columns 1 through 2\n 1 + 2i 3\n Column 3\n 4\n",
+            "x = np.array([[1. +2.j, np.float64(3)],\n [4, 5]], dtype=c) % end",
+            "[1, ...\n 2; 3 4]'",
         ]
         .map(|text| ("csv".to_owned(), text.as_bytes().to_vec())),
     );
     for_seeds(30_000, |rng, input| {
         let (extension, mut bytes) = rng.choice(&samples).unwrap().clone();
-        for _ in 0..rng.usize(1..4) {
-            let at = rng.usize(..=bytes.len());
-            let end = bytes.len().min(at + rng.usize(1..5));
-            match rng.u8(..8) {
-                0 => bytes.truncate(at),
-                1 => drop(bytes.drain(at..end)),
-                2 => drop(bytes.splice(
-                    at..at,
-                    pick(rng, "9999999999  0  -  ,  ;  \"  \n  é  [  (  #").bytes(),
-                )),
-                3 => bytes[at..end].fill(if rng.bool() { 0xff } else { 0 }),
-                4 | 5 => bytes[at..end]
-                    .iter_mut()
-                    .take(1)
-                    .for_each(|byte| *byte = rng.u8(..20)),
-                _ => bytes[at..end]
-                    .iter_mut()
-                    .take(1)
-                    .for_each(|byte| *byte ^= 1 << rng.u8(..8)),
-            }
+        // Damage to a zip archive only fails its checksum, so most are damaged inside instead.
+        if bytes.starts_with(b"PK") && rng.u8(..4) > 0 {
+            bytes = mutated_inside(&bytes, rng);
+        } else {
+            mutate(&mut bytes, rng);
         }
         *input = format!("a .{extension} file");
         if let Ok(files::Contents::Variables(variables)) = files::decode(

@@ -101,18 +101,38 @@ fn a_memory_cap_gives_an_error_and_not_an_abort() {
         "A = -eye(1500); ub({A, A}, ones(1500, 1));",
         "design(eye(1500), ones(1500, 1), 1);",
     ] {
-        let mut shell = std::process::Command::new("sh");
-        let output = crate::support::finish(shell.args([
-            "-c",
-            "ulimit -v 2000000; exec \"$0\" -e \"$1\"",
-            env!("CARGO_BIN_EXE_cub"),
-            code,
-        ]));
+        let output = capped(2_000_000, code);
         assert!(
             output.status == 1 && output.err.contains(" limit of "),
             "{code}: {} {}",
             output.status,
             output.err
         );
+    }
+}
+
+/// Runs `code` within this many kilobytes, as if there were sixteen cores.
+#[cfg(target_os = "linux")]
+fn capped(kilobytes: usize, code: &str) -> crate::support::Output {
+    let script = format!("ulimit -v {kilobytes}; exec \"$0\" -e \"$1\"");
+    let mut shell = std::process::Command::new("sh");
+    shell.envs([("RAYON_NUM_THREADS", "16"), ("MALLOC_ARENA_MAX", "128")]);
+    crate::support::finish(shell.args(["-c", &script, env!("CARGO_BIN_EXE_cub"), code]))
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn many_threads_and_long_files_work_under_a_memory_cap() {
+    let folder = Folder::new();
+    folder.write("long.csv", "2\n".repeat(10_000_000));
+    for code in [
+        "n = 700; assert(ub(randn(n)/sqrt(n) - 2*eye(n), ones(n, 1)).proved)".to_owned(),
+        format!(
+            "assert(sum(load('{}')), 2e7)",
+            folder.path("long.csv").display()
+        ),
+    ] {
+        let output = capped(2_000_000, &code);
+        assert_eq!((output.status, output.err.as_str()), (0, ""), "{code}");
     }
 }

@@ -22,3 +22,4 @@ mod saving;
 mod support;
 mod switching;
 mod text_files;
+mod user_files;

@@ -226,3 +226,25 @@ fn plots_refuse_what_they_cannot_draw() {
     fails("plot(ub(-eye(2)), states=[1 3])", &["names state 3"]);
     fails("plot(1:3, file='p.png')", &[".svg"]);
 }
+
+#[test]
+fn printed_text_never_becomes_markdown() {
+    let lines = [
+        "- item", "1. item", "---", "===", "    code", "> quote", "# title", "```", "![a](b)",
+    ];
+    let script: String = lines
+        .iter()
+        .map(|line| format!("disp('{line}'), fprintf('{line}\\n')\ndisp({{'{line}'}})\n"))
+        .collect();
+    let (status, page) = report(&script, "out.md");
+    assert_eq!(status, 0);
+    let is_plain = |event: &Event| !matches!(event, Event::Start(tag) if !matches!(tag, Tag::CodeBlock(_) | Tag::Paragraph));
+    assert!(Parser::new(&page).all(|event| is_plain(&event)), "{page}");
+    // The one rule is that above the closing line.
+    assert_eq!(
+        Parser::new(&page)
+            .filter(|event| *event == Event::Rule)
+            .count(),
+        1
+    );
+}

@@ -30,6 +30,7 @@ pub fn is_value(cell: &str) -> bool {
         cell.trim_start_matches(|c| MINUS_SIGNS.contains(&c) || "+-.,([$€£'<>~=≈± ".contains(c));
     VALUES.iter().any(|value| value.eq_ignore_ascii_case(cell))
         || cell.starts_with('#')
+        || cell.contains(|c: char| c.is_control() && !c.is_whitespace())
         || body.is_empty()
         || (starts_with_number(body) && !is_date_or_time(cell) && !is_unit(body))
         || is_formula(cell)
