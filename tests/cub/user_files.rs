@@ -111,3 +111,10 @@ fn a_sheet_of_a_workbook_follows_the_rules_of_text() {
             .contains("is neither")
     );
 }
+
+#[test]
+fn a_bracket_that_a_comment_hides_opens_nothing() {
+    crate::support::Folder::new()
+        .write("x.txt", "a%.array([1, 2]\n]\n")
+        .fails("load('x.txt')", &["closes nothing"]);
+}

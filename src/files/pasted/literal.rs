@@ -208,6 +208,7 @@ impl Literal {
             (Some('['), _) => {
                 return Err(at(self.line, "it is an array of more than two dimensions"));
             }
+            (Some(']'), 0) => return Err(at(self.line, "this `]` closes nothing")),
             (Some(','), _) => std::mem::replace(&mut self.after_comma, true),
             (Some(';'), depth) => depth > 1,
             _ => false,
