@@ -7,7 +7,7 @@ use cub::control::{
 use cub::nalgebra::DVector;
 use cub::num_complex::Complex64;
 
-use crate::support::Mat;
+use crate::support::{Mat, fails, passes, run};
 
 fn matrix(rows: usize, entries: &[f64]) -> Mat {
     Mat::from_row_slice(rows, entries.len() / rows, entries)
@@ -76,4 +76,45 @@ fn minub_puts_a_state_at_its_floor_and_refuses_continuous_time() {
     assert!((least.design.b[0] - 0.4).abs() < 1e-9);
     let refused = minub(&plant(Time::Continuous), 0, None, &Progress::default());
     assert!(matches!(refused, Err(Error::Invalid { .. })));
+}
+
+/// Poles far slower than the plant's own.
+const SENSITIVE: &str =
+    "rng(3); A = -8000*rand(6); B = -4000*rand(6, 2); poles = [-41 -36 -30 -21 12 35];";
+
+#[test]
+fn a_second_input_makes_a_sensitive_placement_accurate() {
+    passes(&format!(
+        "{SENSITIVE} assert(sort(real(eig(A - B*place(A, B, poles))))', poles, -1e-4)"
+    ));
+}
+
+#[test]
+fn a_placement_that_misses_says_how_far_its_worst_pole_is_off() {
+    let output = run(&format!(
+        "{SENSITIVE} got = eig(A - B(:,1)*place(A, B(:,1), poles));
+         fprintf('%g', 100*max(min(abs(got - poles)) ./ abs(poles)))"
+    ));
+    let said = output
+        .err
+        .split("off by ")
+        .nth(1)
+        .unwrap()
+        .split('%')
+        .next()
+        .unwrap();
+    let (said, least): (f64, f64) = (said.parse().unwrap(), output.out.parse().unwrap());
+    assert!(least > 1.0 && said > 0.9 * least, "{said} {least}");
+}
+
+#[test]
+fn a_nearly_uncontrollable_regulator_blames_conditioning_and_not_the_weight() {
+    fails(
+        "lqr(diag(1 + (0:5)/100), ones(6, 1), eye(6), 1)",
+        &["ill-conditioned"],
+    );
+    fails(
+        "lqr([0 1; 0 0], [0; 1], diag([0 1]), 1)",
+        &["Q must weigh", "the one at 0"],
+    );
 }

@@ -191,3 +191,18 @@ fn matlabs_own_files_load() {
             .contains("`test3dmatrix`, which is a 3-D array")
     );
 }
+
+/// A file among the cases that lie beside the plants.
+pub fn case(name: &str) -> String {
+    folder().join("../cases").join(name).display().to_string()
+}
+
+#[test]
+#[ignore = "reads the cases beside CUB_PLANTS"]
+fn sensitive_problems_are_solved_or_blamed_on_their_conditioning() {
+    let script = std::fs::read_to_string(case("sensitive.cub")).unwrap();
+    fails(
+        &script.replace("-1e-3", "-6e-6"),
+        &["Riccati equation is too ill-conditioned"],
+    );
+}

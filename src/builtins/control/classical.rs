@@ -15,6 +15,9 @@ use crate::linalg::schur::Schur;
 use crate::linalg::{CMat, Mat, divide, mul, symmetric};
 use crate::number::general;
 
+/// A pole that misses by less looks right in the five digits that are shown, or nearly.
+const NOTABLE_MISS: f64 = 1e-4;
+
 const WEIGHTS: &[Param] = &[
     STATE_MATRIX,
     INPUT_MATRIX,
@@ -98,10 +101,10 @@ pub const FUNCTIONS: &[Builtin] = &[
                 call.complex("poles")?.as_slice(),
                 &call.interpreter.progress,
             )?;
-            if placement.error > 1e-6 {
+            if placement.miss > NOTABLE_MISS {
                 let message = format!(
-                    "the placement is ill-conditioned: the characteristic polynomial of A - B*K is off by {}, relative",
-                    general(placement.error, 2)
+                    "the placement is ill-conditioned: the worst pole of A - B*K is off by {}%",
+                    general(100.0 * placement.miss, 2)
                 );
                 call.warn(Diagnostic::new(message));
             }

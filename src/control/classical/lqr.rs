@@ -17,9 +17,9 @@ const WEIGHT_NOISE: f64 = 1e-10;
 /// The weights of the cost `x'Qx + u'Ru + 2x'Nu`.
 #[derive(Debug, Clone)]
 pub struct Weights {
-    q: Mat,
-    r: Mat,
-    cross: Option<Mat>,
+    pub(super) q: Mat,
+    pub(super) r: Mat,
+    pub(super) cross: Option<Mat>,
 }
 
 impl Weights {
@@ -72,14 +72,8 @@ pub fn lqr(
         discrete: time.is_discrete(),
     };
     let (k, s) = match regulator.solve(progress) {
-        Err(error @ linalg::Error::NoSolution(_)) => {
-            return Err(match Staircase::new(a, b).unstabilisable(time, progress)? {
-                Some(mode) => Error::Unstabilisable(mode),
-                None => Error::invalid(
-                    "Q",
-                    format!("{error}: Q must weigh every mode on the stability boundary"),
-                ),
-            });
+        Err(linalg::Error::NoSolution(_)) => {
+            return Err(diagnose(&regulator, time, progress)?);
         }
         outcome => outcome?,
     };
@@ -88,6 +82,27 @@ pub fn lqr(
         poles: eigenvalues(&(a - mul(b, &k)), progress)?,
         k,
         s,
+    })
+}
+
+/// Why the Riccati equation was not solved.
+fn diagnose(regulator: &Regulator, time: Time, progress: &Progress) -> Result<Error> {
+    /// A repeated eigenvalue on the boundary computes as one about this near to it.
+    const ON_BOUNDARY: f64 = 1e-7;
+    let Regulator { a, b, q, .. } = regulator;
+    if let Some(mode) = Staircase::new(a, b).unstabilisable(time, progress)? {
+        return Ok(Error::Unstabilisable(mode));
+    }
+    let weighed = Staircase::new(&a.transpose(), q);
+    let near = ON_BOUNDARY * linalg::norm1(&weighed.a);
+    Ok(match weighed.fixed_poles(progress)?.into_iter().find(|&z| time.margin(z).abs() <= near) {
+        Some(mode) => Error::invalid("Q", format!(
+            "the Riccati equation has no stabilising solution: Q must weigh every mode on the stability boundary, and misses the one at {}",
+            crate::number::pole(mode)
+        )),
+        None => Error::Numerical(
+            "the Riccati equation is too ill-conditioned for double precision: the input barely reaches a mode that is not stable, or the weights span too many orders of magnitude".to_owned(),
+        ),
     })
 }
 

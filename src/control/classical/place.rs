@@ -4,15 +4,17 @@ use std::cmp::Ordering;
 
 use nalgebra::DMatrix;
 
+use super::eigenvectors;
 use super::staircase::Staircase;
+use crate::control::model::error::attempt;
 use crate::control::model::system::check_pair;
 use crate::control::{Error, Progress, Result};
-use crate::linalg::eigen::{eigenvalues, polynomial};
+use crate::linalg::eigen::eigenvalues;
 use crate::linalg::solve::solve_right;
 use crate::linalg::svd::{Svd, Vectors, complement, least_squares, singular_values};
 use crate::linalg::{
-    C64, CMat, Mat, beside, columns, complex, eye, finite, largest, length, max_abs, modulus, mul,
-    mul3, power_of_two, real, rows, shifted,
+    C64, CMat, Mat, beside, columns, complex, eye, finite, largest, max_abs, modulus, mul, mul3,
+    power_of_two, real, rows, shifted,
 };
 use crate::number::{self, counted};
 
@@ -24,6 +26,12 @@ const CONJUGATE: f64 = 1e-10;
 /// near the origin, to `A`.
 const NEAR_POLE: f64 = 1e-6;
 const NEAR_ORIGIN: f64 = 1e-12;
+/// The gain of least effort is kept if it misses by no more than this.
+const ACCURATE: f64 = 1e-7;
+/// Wanted poles this close scatter as a repeated one does.
+const REPEATED: f64 = 1e-3;
+/// The change of the polynomial that rounding may make, whose `k`-th root scatters `k` poles.
+const SCATTER: f64 = 1e-9;
 
 /// A gain that places poles, and how well it does.
 #[derive(Debug, Clone)]
@@ -34,8 +42,9 @@ pub struct Placement {
     /// The computed eigenvalues of `A - B K`. They can be far from the wanted poles where the
     /// problem is ill-conditioned, and they scatter around a repeated one.
     pub poles: Vec<C64>,
-    /// How far the characteristic polynomial is from the wanted one, relative.
-    pub(crate) error: f64,
+    /// How far the worst pole is from the wanted one, relative, beyond the scatter that rounding
+    /// gives a repeated pole.
+    pub(crate) miss: f64,
 }
 
 /// Checks that there are `n` finite poles in conjugate pairs. Returns for each its partner's index.
@@ -64,7 +73,7 @@ pub fn conjugate_partners(name: &'static str, poles: &[C64], n: usize) -> Result
                 Error::invalid(
                     name,
                     format!(
-                        "the pole {} has no conjugate, so no real gain gives it",
+                        "{} has no conjugate in {name}, so nothing real gives it",
                         number::complex(poles[i], 5)
                     ),
                 )
@@ -79,7 +88,7 @@ pub fn conjugate_partners(name: &'static str, poles: &[C64], n: usize) -> Result
 /// The gain for which `A - B K` has these `poles`, which may repeat.
 ///
 /// A mode that the input does not reach must be among them. With several inputs the gain is not
-/// unique.
+/// unique: a small one is taken, or one with better conditioned eigenvectors if that misses.
 ///
 /// # Errors
 /// [`Error::Uncontrollable`], and [`Error::Invalid`] for a wrong shape or a pole that lacks its
@@ -94,13 +103,28 @@ pub fn place(
     let staircase = Staircase::new(a, b);
     let wanted = movable(tidied(poles, a.nrows())?, &staircase, progress)?;
     let (reached_a, reached_b) = staircase.reachable_pair();
-    let k = finite(-staircase.lift(&deflate(&reached_a, &reached_b, &wanted, progress)?))?;
-    let got = eigenvalues(&(a - mul(b, &k)), progress)?;
-    Ok(Placement {
-        k,
-        error: polynomial_error(poles, &got, max_abs(&staircase.a)),
-        poles: got,
-    })
+    let judged = |gain: &Mat| -> Result<Placement> {
+        let k = finite(-staircase.lift(gain))?;
+        let got = eigenvalues(&(a - mul(b, &k)), progress)?;
+        Ok(Placement {
+            k,
+            miss: worst_miss(poles, &got, max_abs(&staircase.a)),
+            poles: got,
+        })
+    };
+    let mut best = judged(&deflate(&reached_a, &reached_b, &wanted, progress)?)?;
+    if best.miss > ACCURATE && b.ncols() > 1 {
+        for gain in attempt(eigenvectors::gains(
+            &reached_a, &reached_b, &wanted, progress,
+        ))?
+        .unwrap_or_default()
+        {
+            best = attempt(judged(&gain))?
+                .filter(|other| other.miss < best.miss)
+                .unwrap_or(best);
+        }
+    }
+    Ok(best)
 }
 
 /// The `n` poles, with the real ones exactly real and the pairs exactly conjugate.
@@ -128,19 +152,30 @@ fn movable(mut wanted: Vec<C64>, staircase: &Staircase, progress: &Progress) -> 
     Ok(wanted)
 }
 
-/// The relative distance between the polynomials with these roots, in units of the largest that
-/// was `asked` for, or of `fallback` if they are all zero.
-fn polynomial_error(asked: &[C64], got: &[C64], fallback: f64) -> f64 {
-    let size = largest(asked.iter().map(|&z| modulus(z)));
-    let size = if size > 0.0 {
-        size
-    } else {
-        fallback.max(1e-300)
-    };
-    let scaled = |poles: &[C64]| polynomial(&poles.iter().map(|z| z / size).collect::<Vec<C64>>());
-    let (asked, got) = (scaled(asked), scaled(got));
-    let difference: Vec<C64> = asked.iter().zip(&got).map(|(a, b)| a - b).collect();
-    length(&difference) / length(&asked)
+/// The largest distance from an `asked` pole to its own among those it `got`, relative to that
+/// pole. One at the origin is measured by the largest, and if all are there, by `fallback`.
+fn worst_miss(asked: &[C64], got: &[C64], fallback: f64) -> f64 {
+    let sizes = [largest(asked.iter().map(|&z| modulus(z))), fallback, 1.0];
+    let mut free = got.to_vec();
+    largest(asked.iter().map(|&pole| {
+        let size = [modulus(pole)]
+            .into_iter()
+            .chain(sizes)
+            .find(|&size| size > 0.0)
+            .unwrap_or(1.0);
+        let nearest = (0..free.len())
+            .min_by(|&i, &j| modulus(free[i] - pole).total_cmp(&modulus(free[j] - pole)));
+        let miss = nearest.map_or(0.0, |i| modulus(free.swap_remove(i) - pole) / size);
+        let copies = asked
+            .iter()
+            .filter(|&&other| modulus(other - pole) <= REPEATED * size)
+            .count();
+        if copies > 1 && miss.powi(copies as i32) <= SCATTER {
+            0.0
+        } else {
+            miss
+        }
+    }))
 }
 
 /// The gain for `a + b K`: assigns one real pole or one pair at a time, with the eigenvector that
