@@ -8,7 +8,7 @@ use fastrand::Rng;
 use num_rational::BigRational;
 use num_traits::{Signed, Zero};
 
-use crate::support::{Mat, random, time_domain};
+use crate::support::{Mat, fails, passes, random, time_domain};
 
 fn exact(x: f64) -> BigRational {
     BigRational::from_float(x).unwrap()
@@ -333,4 +333,17 @@ fn loops_and_switching_are_proved_too() {
             "seed {seed}"
         );
     }
+}
+
+#[test]
+fn a_direct_term_adds_its_whole_magnitude() {
+    // x' = -2x + w reaches w/2, and with |w| <= 1 + |x| both x and w double.
+    passes(
+        "r = peak(-2, 1, 3, C=1, D=-1); assert([r.lower r.upper], [4.5 4.5], 1e-9)
+         assert(ub(-2, 1, 3, C=1, D=-1), 4.5, 1e-9)
+         assert(peak(-2, 1, 1, F=1, C=[1; 0], D=[0; -1]), [1; 2], 1e-5)
+         assert(peak({0.5, -0.5}, 1, 1, D=2, dt=1), 4, 1e-5)
+         assert(worstcase(-2, 1, 3, 1, C=1, D=-1).reaches, 4.5, 1e-3)",
+    );
+    fails("ub(-eye(2), D=[1 1])", &["D is 1x2 but must be 2x2"]);
 }

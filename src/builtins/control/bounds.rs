@@ -3,8 +3,8 @@
 use super::errors::warn_of_shortfall;
 use super::pictures::{BoundedRegion, Comparison, InvariantSet};
 use super::system::{
-    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, MODES, NAMES, OUTPUTS, STATE_DEPENDENCE,
-    TOLERANCE,
+    self, DIRECT, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, MODES, NAMES, OUTPUTS,
+    STATE_DEPENDENCE, TOLERANCE,
 };
 use crate::builtins::result::{Column, Draft, column, list, words};
 use crate::control::gain::relative_width;
@@ -26,6 +26,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             DT,
             STATE_DEPENDENCE,
             OUTPUTS,
+            DIRECT,
             Param::named(
                 "method",
                 "\"best\", the default; \"basic\" or \"vertex\", Theorems 1 and 2 of Haimovich 2008; or \"ellipsoid\"",
@@ -47,6 +48,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             DT,
             STATE_DEPENDENCE,
             OUTPUTS,
+            DIRECT,
             TOLERANCE,
             NAMES,
         ],
@@ -64,6 +66,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             DT,
             STATE_DEPENDENCE,
             OUTPUTS,
+            DIRECT,
             NAMES,
         ],
         details: "Fields: `basic`, `vertex`, `best`, `ellipsoid`; `exact`, for which the result stands; `proved`. A method that fails has `Inf`, and its column says why.",
@@ -222,9 +225,18 @@ fn peak(call: &mut Call) -> Result<Vec<Value>> {
                     .map(|&mode| mode as f64 + 1.0),
             )
         });
-        let padded = disturbances
-            .into_iter()
-            .map(|w| Mat::resize_vertically(w.clone(), w.nrows() + 1, 0.0));
+        let first = &subject.system.modes[0];
+        let padded = disturbances.into_iter().enumerate().map(|(i, w)| {
+            let last = |j: usize| {
+                first
+                    .d
+                    .as_ref()
+                    .map_or(0.0, |d| first.w[j].copysign(d[(i, j)]))
+            };
+            Mat::from_fn(w.nrows() + 1, w.ncols(), |k, j| {
+                w.get((k, j)).copied().unwrap_or_else(|| last(j))
+            })
+        });
         draft = draft
             .field("modes", list(modes)?)
             .field("w", list(padded)?)

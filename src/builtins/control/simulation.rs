@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::pictures::{Disturbance, Run};
 use super::system::{
-    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, MODES, NAMES, OUTPUTS, STATE_MATRIX,
+    self, DIRECT, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, MODES, NAMES, OUTPUTS, STATE_MATRIX,
 };
 use crate::builtins::result::{Draft, column, words};
 use crate::control;
@@ -25,6 +25,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             Param::required("j", "The state, or with `C` the output"),
             DT,
             OUTPUTS,
+            DIRECT,
             NAMES,
         ],
         details: "Fields: `t`, which in continuous time is not evenly spaced; `w`, a row for each sample, held between samples, for which the result stands; `reaches`, the value at the last sample, from rest; `dt`.",

@@ -27,6 +27,7 @@ pub const STATE_DEPENDENCE: Param = Param::named(
     "Lets the disturbance grow with the state, under any bounded delay: |w| <= F max|x| + w",
 );
 pub const OUTPUTS: Param = Param::named("C", "Bounds the outputs C x instead of the states");
+pub const DIRECT: Param = Param::named("D", "Adds D w to the outputs");
 pub const NAMES: Param = Param::named("names", "A list of labels for the rows");
 pub const TOLERANCE: Param = Param::named(
     "tol",
@@ -97,13 +98,19 @@ pub fn in_mode(error: Diagnostic, index: usize) -> Diagnostic {
     error.note(format!("this is about mode {}", index + 1))
 }
 
-/// Adds the arguments `w`, `C` and `F`, where the function has them and they are given.
+/// Adds the arguments `w`, `C`, `D` and `F`, where the function has them and they are given.
 pub fn with_options(call: &Call, mut system: System) -> Result<System> {
     if call.has("w") {
         system = system.with_bound(call.vector("w")?)?;
     }
     if call.has("C") {
         system = system.with_outputs(call.matrix("C")?)?;
+    }
+    if let Some(d) = call
+        .optional("D", Call::matrix)?
+        .filter(|d| d.as_slice() != [0.0])
+    {
+        system = system.with_direct(d)?;
     }
     if call.has("F") {
         system = system.with_state_dependence(call.matrix("F")?)?;

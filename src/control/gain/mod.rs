@@ -93,7 +93,7 @@ pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak
             outcome => outcome?,
         };
         let (lower, upper) = (
-            system.reported(&attained(system, &enclosure.lower))?,
+            system.attained(&attained(system, &enclosure.lower))?,
             system.reported(&closed.b)?,
         );
         let width = relative_width(lower.as_slice(), upper.as_slice());

@@ -6,7 +6,7 @@ use super::hankel::HankelBounds;
 use super::{Gains, Goal, Shortfall, check_tolerance, relative_width};
 use crate::control::bound::analysis::Effort;
 use crate::control::certificate::enclosure::Enclosure;
-use crate::control::model::system::{check_finite, overflow, shape};
+use crate::control::model::system::{check_direct, overflow};
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::enclose::mul_up;
 use crate::linalg::{Mat, abs, is_finite, max_abs};
@@ -52,7 +52,7 @@ pub struct L1Norm {
 
 /// The peak-to-peak gain from the disturbances of `system` to `C x + d w`.
 ///
-/// The system's `w̄` and `F` play no part.
+/// The system's own `w̄`, `D` and `F` play no part.
 ///
 /// # Errors
 /// Those of [`peak`](super::peak), and [`Error::Invalid`] if `d` has the wrong shape.
@@ -73,18 +73,9 @@ pub struct Norms {
 
 impl Norms {
     pub fn new(system: &System, d: &Mat, progress: &Progress) -> Result<Self> {
-        let (p, k) = (system.outputs(), system.h.ncols());
-        if d.shape() != (p, k) {
-            return Err(Error::invalid(
-                "D",
-                format!(
-                    "D is {} but must be {p}x{k}: a row for each output and a column for each input",
-                    shape(d)
-                ),
-            ));
-        }
-        check_finite("D", d)?;
+        check_direct(d, system.outputs(), system.h.ncols())?;
         let system = System {
+            d: None,
             f: None,
             ..system.clone()
         };

@@ -26,7 +26,11 @@ impl Plant {
         // A design holds a Riccati equation of twice the order and the bounds of a closed loop.
         crate::limits::memory(1500 * b.nrows() * b.nrows().max(b.ncols()))?;
         Ok(Self {
-            system: System { c: None, ..system },
+            system: System {
+                c: None,
+                d: None,
+                ..system
+            },
             b,
         })
     }

@@ -32,11 +32,12 @@ impl Switched {
                     ));
                 }
             }
-            if (&mode.w, &mode.c, &mode.f, mode.time) != (&first.w, &first.c, &first.f, first.time)
+            if (&mode.w, &mode.c, &mode.d, &mode.f, mode.time)
+                != (&first.w, &first.c, &first.d, &first.f, first.time)
             {
                 return Err(Error::invalid(
                     "A",
-                    "the modes must share their time domain, w, C and F",
+                    "the modes must share their time domain, w, C, D and F",
                 ));
             }
         }

@@ -4,16 +4,18 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Error, Result, Time};
 use crate::limits;
-use crate::linalg::{Mat, Vector, above, eye};
+use crate::linalg::enclose::{add_up, down, mul_down, mul_up};
+use crate::linalg::{Mat, Vector, above, abs, column, eye, rows, vector};
 use crate::number::{counted, short};
 
-/// `x' = A x + H w` or `x⁺ = A x + H w`, with `|w| ≤ F·max|x| + w̄` and outputs `C x`.
+/// `x' = A x + H w` or `x⁺ = A x + H w`, with `|w| ≤ F·max|x| + w̄` and outputs `C x + D w`.
 #[derive(Debug, Clone)]
 pub struct System {
     pub(crate) a: Mat,
     pub(crate) h: Mat,
     pub(crate) w: Vector,
     pub(crate) c: Option<Mat>,
+    pub(crate) d: Option<Mat>,
     pub(crate) f: Option<Mat>,
     pub(crate) time: Time,
     /// How far each entry of the true `A` may lie from `a`, when `a` is a rounded closed loop.
@@ -33,6 +35,7 @@ impl System {
             a,
             h,
             c: None,
+            d: None,
             f: None,
             time,
             slack: None,
@@ -53,7 +56,7 @@ impl System {
             );
             return Err(Error::invalid("w", message));
         }
-        check_nonnegative("w", &crate::linalg::column(&w))?;
+        check_nonnegative("w", &column(&w))?;
         self.w = if w.len() == k {
             w
         } else {
@@ -79,7 +82,18 @@ impl System {
         }
         check_finite("C", &c)?;
         limits::matrix(c.nrows(), self.h.ncols())?;
-        self.c = Some(c);
+        (self.c, self.d) = (Some(c), None);
+        Ok(self)
+    }
+
+    /// Adds `D w` to the outputs, which must have been set before.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless `d` is finite, with a row for each output and a column for each
+    /// disturbance.
+    pub fn with_direct(mut self, d: DMatrix<f64>) -> Result<Self> {
+        check_direct(&d, self.outputs(), self.h.ncols())?;
+        self.d = d.iter().any(|&x| x != 0.0).then_some(d);
         Ok(self)
     }
 
@@ -122,11 +136,8 @@ impl System {
     pub(crate) fn single_output(&self, output: usize) -> Self {
         let state = || Mat::from_fn(1, self.order(), |_, j| f64::from(j == output));
         Self {
-            c: Some(
-                self.c
-                    .as_ref()
-                    .map_or_else(state, |c| crate::linalg::rows(c, output, 1)),
-            ),
+            c: Some(self.c.as_ref().map_or_else(state, |c| rows(c, output, 1))),
+            d: self.d.as_ref().map(|d| rows(d, output, 1)),
             f: None,
             ..self.clone()
         }
@@ -149,15 +160,42 @@ impl System {
         })
     }
 
-    /// The entries of a vector over the observed rows that the user asked for.
+    /// An upper bound on the outputs, from one on the observed rows.
     pub(crate) fn reported(&self, observed: &Mat) -> Result<Vector> {
+        self.report(observed, mul_up, add_up)
+    }
+
+    /// What the outputs attain, from what the observed rows do.
+    pub(crate) fn attained(&self, observed: &Mat) -> Result<Vector> {
+        self.report(observed, mul_down, |a, b| (a + b).map(down))
+    }
+
+    /// The state cannot foresee the last value of the disturbance, so `|D| w` adds in full.
+    fn report(
+        &self,
+        observed: &Mat,
+        times: fn(&Mat, &Mat) -> Mat,
+        plus: fn(&Mat, &Mat) -> Mat,
+    ) -> Result<Vector> {
         let p = self.outputs();
-        let b: Vector = observed
-            .column(0)
-            .rows(observed.nrows() - p, p)
-            .into_owned();
+        let mut b = rows(observed, observed.nrows() - p, p);
+        if let Some(d) = &self.d {
+            let grown = |f: &Mat| {
+                plus(
+                    &column(&self.w),
+                    &times(f, &rows(observed, 0, self.order())),
+                )
+            };
+            b = plus(
+                &b,
+                &times(
+                    &abs(d),
+                    &self.f.as_ref().map_or_else(|| column(&self.w), grown),
+                ),
+            );
+        }
         if b.iter().all(|x| x.is_finite()) {
-            Ok(b)
+            Ok(vector(&b))
         } else {
             Err(overflow())
         }
@@ -248,6 +286,19 @@ pub(crate) fn check_input_matrix(name: &'static str, b: &Mat, a: &Mat) -> Result
         ));
     }
     check_finite(name, b)
+}
+
+pub(crate) fn check_direct(d: &Mat, outputs: usize, inputs: usize) -> Result<()> {
+    if d.shape() != (outputs, inputs) {
+        return Err(Error::invalid(
+            "D",
+            format!(
+                "D is {} but must be {outputs}x{inputs}: a row for each output and a column for each input",
+                shape(d)
+            ),
+        ));
+    }
+    check_finite("D", d)
 }
 
 /// Checks a state matrix and its input matrix, and that there is memory to decompose them.

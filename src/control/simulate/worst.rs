@@ -57,17 +57,25 @@ pub fn worst_case(system: &System, output: usize, progress: &Progress) -> Result
     let (gain, bound) = (gains.enclosure(), column(&system.w));
     let (goal, upper) = (
         REACH * mul_down(&gain.lower, &bound)[0],
-        mul_up(&gain.upper, &bound)[0],
+        system.reported(&mul_up(&gain.upper, &bound))?[0],
     );
     let most = MOST_SAMPLES.min(MOST_NUMBERS / n.max(bound.len()));
-    let (t, w) = if system.time.is_discrete() {
+    let (t, mut w) = if system.time.is_discrete() {
         sampled(&system, &c, goal, most, progress)?
     } else {
         switching(&system, &gains, goal, most, progress)?
     };
     let response = simulate(&system, &w, &t, &Vector::zeros(n), progress)?;
+    let last = t.len() - 1;
+    let mut reaches = response.x.row(last).dot(&c);
+    if let Some(d) = &system.d {
+        for j in 0..d.len() {
+            w[(last, j)] = bound[j].copysign(d[j]);
+            reaches += w[(last, j)] * d[j];
+        }
+    }
     Ok(WorstCase {
-        reaches: response.x.row(t.len() - 1).dot(&c),
+        reaches,
         t,
         w,
         upper,

@@ -134,7 +134,7 @@ pub fn switched_peak(
     };
     keep_least(&mut closed.b, &sharper);
     let (lower, upper): (Vector, Vector) =
-        (first.reported(&bracket.lower)?, first.reported(&closed.b)?);
+        (first.attained(&bracket.lower)?, first.reported(&closed.b)?);
     let shortfall = (relative_width(lower.as_slice(), upper.as_slice()) > tolerance)
         .then_some(Shortfall::Budget);
     let (sequences, disturbances) = bracket

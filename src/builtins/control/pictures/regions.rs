@@ -50,7 +50,7 @@ impl Picture for BoundedRegion {
         let view = self.system.modes[0].output_matrix().select_rows(&states);
         if let Some(set) = self
             .set(request.progress)?
-            .filter(|set| !set.modal.is_empty())
+            .filter(|set| !set.modal.is_empty() && self.system.modes[0].d.is_none())
         {
             let seen = mul(&complex(&view), &set.basis.numbers()?.complex());
             all.push(Series::new(
