@@ -12,13 +12,15 @@
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
 //! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf()`] |
 //! | What do the papers' own designs give? | [`canonical_design`], [`minub()`] |
-//! | And the textbook's, for `u = -K x`? | [`lqr()`], [`place()`], [`canonical_form`] |
+//! | And the textbook's, for `u = -K x`? | [`lqr()`], [`place()`], [`canonical_form`], [`kalman()`] |
+//! | How do I connect a plant and a controller, and see the response? | [`Model`], [`response()`] |
 
 pub(crate) mod bound;
 pub(crate) mod certificate;
 pub(crate) mod classical;
 pub(crate) mod design;
 pub(crate) mod gain;
+pub(crate) mod lti;
 pub(crate) mod model;
 pub(crate) mod simulate;
 pub(crate) mod switched;
@@ -26,6 +28,7 @@ pub(crate) mod switched;
 pub use crate::progress::Progress;
 pub use bound::{Method, UltimateBound, ultimate_bound, ultimate_bound_in_basis};
 pub use classical::canonical::{Canonical, canonical_form};
+pub use classical::kalman::{Kalman, kalman};
 pub use classical::lqr::{Lqr, Weights, lqr};
 pub use classical::place::{Placement, place};
 pub use design::{
@@ -36,6 +39,7 @@ pub use gain::{
     Accuracy, L1Norm, Peak, Shortfall, WorstCaseGain, hankel_singular_values, l1_norm, peak,
     worst_case_l1_norm,
 };
-pub use model::{Error, Plant, Result, Switched, System, Time};
-pub use simulate::{Trajectory, WorstCase, simulate, worst_case};
+pub use lti::{Form, Model, Sampling};
+pub use model::{Error, Plant, Result, StateSpace, Switched, System, Time};
+pub use simulate::{Between, Response, Trajectory, WorstCase, response, simulate, worst_case};
 pub use switched::{SwitchedPeak, switched_bound, switched_peak};

@@ -6,16 +6,17 @@ use std::path::Path;
 use crate::support::project;
 
 /// Each room with its floor, from the ground up. A room's longest match decides.
-const FLOORS: [&[&str]; 11] = [
+const FLOORS: [&[&str]; 12] = [
     &["budget", "limits", "number", "progress"],
     &["linalg"],
     &["optimise"],
     &["control::model"],
     &["control::classical"],
-    &["control::certificate"],
+    &["control::certificate", "control::lti"],
     &["control::bound", "control::gain"],
     &["control::switched", "control::simulate"],
     &["control::design"],
+    &["bridge"],
     &["render", "files"],
     &["builtins", "cli"],
 ];
@@ -123,7 +124,7 @@ fn each_floor_uses_only_those_below_it() {
         let allowed = match (is_in(&from, "lang"), is_in(&to, "lang")) {
             (true, true) => true,
             (true, false) => floor(&to) <= floor("crate::optimise"),
-            (false, true) => floor(&from) >= floor("crate::render"),
+            (false, true) => floor(&from) >= floor("crate::bridge"),
             _ if is_in(&from, "builtins") && is_in(&to, "cli") => false,
             _ => floor(&to) <= floor(&from),
         };

@@ -2,7 +2,9 @@
 
 pub(crate) mod canonical;
 mod eigenvectors;
+pub(crate) mod kalman;
 pub(crate) mod lqr;
+pub(crate) mod minimal;
 pub(crate) mod place;
 pub(crate) mod staircase;
 pub(crate) mod zeros;

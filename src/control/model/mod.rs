@@ -2,12 +2,14 @@
 
 pub(crate) mod error;
 mod plant;
+pub(crate) mod statespace;
 mod switched;
 pub(crate) mod system;
 mod time;
 
 pub use self::error::{Error, Result};
 pub use self::plant::Plant;
+pub use self::statespace::StateSpace;
 pub use self::switched::Switched;
 pub use self::system::System;
 pub use self::time::Time;

@@ -1,0 +1,348 @@
+//! What a model has: poles, zeros and gains; and its minimal and sampled versions.
+
+use nalgebra::DMatrix;
+
+use super::ratio::Ratio;
+use super::{Form, Model, Names, factor};
+use crate::control::classical::minimal::minimal;
+use crate::control::classical::zeros::invariant_zeros;
+use crate::control::{Error, Progress, Result, StateSpace, Time};
+use crate::linalg::balance::balance;
+use crate::linalg::eigen::{eigenvalues, sort_poles};
+use crate::linalg::expm::hold;
+use crate::linalg::solve::{inverse, solve, solve_with_condition};
+use crate::linalg::{C64, CMat, EPS, Mat, SLOW_ORDER, complex, modulus, mul, mul3, norm1, shifted};
+
+/// Below this reciprocal condition number a pole is taken to lie where the gain is asked for.
+const AT_POLE: f64 = 1e3 * EPS;
+/// Computed roots this near to 1 are there, since a double root scatters by the root of `EPS`.
+const SCATTER: f64 = 1e-7;
+
+/// How a continuous-time model is sampled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sampling {
+    /// Exactly, for inputs that are held between samples.
+    Hold,
+    /// By Tustin's rule, `s = (2/T) (z - 1)/(z + 1)`.
+    Bilinear,
+}
+
+impl Model {
+    pub(crate) fn time(&self) -> Time {
+        if self.ts == 0.0 {
+            Time::Continuous
+        } else {
+            Time::Discrete
+        }
+    }
+
+    /// The single transfer function, if it says all there is to know.
+    pub(crate) fn only_ratio(&self) -> Option<&Ratio> {
+        let entries = self
+            .written_entries()
+            .filter(|_| self.known_states().is_none())?;
+        entries.get(0).filter(|_| entries.len() == 1)
+    }
+
+    /// Every pole, hidden ones too, by ascending real part.
+    ///
+    /// # Errors
+    /// [`Error::Numerical`] if the eigenvalues cannot be computed.
+    pub fn poles(&self, progress: &Progress) -> Result<Vec<C64>> {
+        let mut poles = match self.only_ratio() {
+            Some(ratio) => ratio.denominator.roots(progress)?,
+            None => eigenvalues(&self.realisation()?.proper.a, progress)?,
+        };
+        sort_poles(&mut poles);
+        Ok(poles)
+    }
+
+    /// The zeros; with several inputs or outputs, the invariant zeros of its states.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for an improper model with several signals.
+    pub fn zeros(&self, progress: &Progress) -> Result<Vec<C64>> {
+        let mut zeros = if self.shape() == (1, 1) {
+            self.accurate_entries(progress)?[0]
+                .numerator
+                .roots(progress)?
+        } else {
+            invariant_zeros(&self.state_space()?, progress)?
+        };
+        sort_poles(&mut zeros);
+        Ok(zeros)
+    }
+
+    /// Whether it is proper and every computed pole lies further inside than rounding moves it.
+    ///
+    /// # Errors
+    /// Those of [`poles`](Self::poles).
+    pub fn is_stable(&self, progress: &Progress) -> Result<bool> {
+        let states = self.realisation()?;
+        let noise = 8.0 * EPS * norm1(&balance(&states.proper.a).1);
+        Ok(states.is_proper()
+            && self
+                .poles(progress)?
+                .iter()
+                .all(|&z| self.time().margin(z) > noise))
+    }
+
+    /// The steady-state gain, which is infinite where an integrator acts.
+    ///
+    /// # Errors
+    /// Those of [`poles`](Self::poles).
+    pub fn dc_gain(&self, progress: &Progress) -> Result<DMatrix<f64>> {
+        let point = f64::from(self.time().is_discrete());
+        let Some(states) = self.known_states() else {
+            return Ok(self.entries(progress)?.map(|entry| entry.limit(point)));
+        };
+        let StateSpace { a, b, c, .. } = &states.proper;
+        let (scale, a) = balance(a);
+        let b = crate::linalg::balance::unscale_rows(&scale, b);
+        let solved = progress.watch("dcgain", a.nrows() > SLOW_ORDER, move || {
+            solve_with_condition(&shifted(&a, point), &b)
+        })?;
+        if let Ok((x, condition)) = solved
+            && condition > AT_POLE
+        {
+            let direct = states
+                .terms()
+                .take(if point == 0.0 { 1 } else { usize::MAX });
+            return Ok(direct.fold(
+                -mul(c, &crate::linalg::balance::scale_rows(&scale, &x)),
+                |sum, term| sum + term,
+            ));
+        }
+        let limit = |entry: &Ratio| {
+            let snapped = |roots: Vec<C64>| -> Vec<C64> {
+                roots
+                    .into_iter()
+                    .map(|z| {
+                        if modulus(z - point) <= SCATTER * point {
+                            point.into()
+                        } else {
+                            z
+                        }
+                    })
+                    .collect()
+            };
+            let (zeros, poles) = (
+                entry.numerator.roots(progress)?,
+                entry.denominator.roots(progress)?,
+            );
+            Ok(Ratio::of_roots(&snapped(zeros), &snapped(poles), entry.gain())?.limit(point))
+        };
+        let entries = factor::entries(states, progress)?;
+        Ok(Mat::from_vec(
+            entries.nrows(),
+            entries.ncols(),
+            entries.iter().map(limit).collect::<Result<_>>()?,
+        ))
+    }
+
+    /// The response at each of these angular frequencies.
+    ///
+    /// # Errors
+    /// [`Error::Interrupted`]. At a pole the response is not finite.
+    pub fn frequency_response(
+        &self,
+        frequencies: &[f64],
+        progress: &Progress,
+    ) -> Result<Vec<DMatrix<C64>>> {
+        let (p, m) = self.shape();
+        crate::limits::matrix(frequencies.len(), 2 * p * m + 8)?;
+        let entries = self
+            .written_entries()
+            .filter(|_| self.known_states().is_none());
+        let states = self.realisation()?;
+        let [a, b, c, _] = states.proper.matrices().map(complex);
+        let at = |(k, &w): (usize, &f64)| {
+            progress.report("frequency response", k as f64 / frequencies.len() as f64)?;
+            let z = if self.ts == 0.0 {
+                C64::new(0.0, w)
+            } else {
+                C64::from_polar(1.0, w * self.ts.abs())
+            };
+            Ok(match entries {
+                Some(entries) => entries.map(|entry| entry.value(z)),
+                None => {
+                    let proper = solve(&shifted(&a, z), b.clone()).map_or_else(
+                        |_| CMat::repeat(p, m, f64::INFINITY.into()),
+                        |x| -mul(&c, &x),
+                    );
+                    (0..)
+                        .zip(states.terms())
+                        .fold(proper, |sum, (power, term)| {
+                            sum + complex(term) * z.powi(power)
+                        })
+                }
+            })
+        };
+        frequencies.iter().enumerate().map(at).collect()
+    }
+
+    /// The model without what the inputs do not reach or the outputs do not see, to the relative
+    /// `tolerance`. A bound on it says nothing about the modes that were cancelled.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless the tolerance lies from 0 up to 1.
+    pub fn minimal(&self, tolerance: f64, progress: &Progress) -> Result<Self> {
+        if !(0.0..1.0).contains(&tolerance) {
+            return Err(Error::invalid(
+                "tol",
+                "tol is relative, so it must lie from 0 up to 1",
+            ));
+        }
+        if self.form == Form::States {
+            let states = self.state_space()?;
+            let reduced = minimal(&states, tolerance, progress)?;
+            let kept = if reduced == states {
+                self.names.states.clone()
+            } else {
+                Vec::new()
+            };
+            return Ok(Self::from(reduced).named(Names {
+                states: kept,
+                ..self.names.clone()
+            }));
+        }
+        let mut entries = self.accurate_entries(progress)?.into_owned();
+        for entry in entries.iter_mut() {
+            *entry = cancelled(entry, tolerance, progress)?;
+        }
+        let mut model = Self::from_ratios(entries, self.form, self.ts)?;
+        if self.shape() != (1, 1) {
+            let mut states = model.realisation()?.into_owned();
+            states.proper = minimal(&states.proper, tolerance, progress)?;
+            model = model.with_states(states);
+        }
+        Ok(model.named(self.names.clone()))
+    }
+
+    /// The continuous-time model at the sample time `period`.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a model that is sampled already, a period that is not positive, or
+    /// an improper model with [`Sampling::Hold`].
+    pub fn sampled(&self, period: f64, method: Sampling, progress: &Progress) -> Result<Self> {
+        if !(period > 0.0 && period.is_finite()) {
+            return Err(Error::invalid("T", "T must be positive and finite"));
+        } else if self.ts != 0.0 {
+            return Err(Error::invalid(
+                "sys",
+                "the model is in discrete time already",
+            ));
+        }
+        let states = match method {
+            Sampling::Hold => {
+                let StateSpace { a, b, c, d, .. } = self.state_space()?;
+                let (a, b) = progress
+                    .watch("c2d", a.nrows() > SLOW_ORDER, move || hold(&a, &b, period))??;
+                StateSpace::new(a, b, c, d, period)?.into()
+            }
+            Sampling::Bilinear => {
+                let states = self.realisation()?;
+                let mut sampled = Self::from(bilinear(&states.proper, period)?);
+                let rate =
+                    Self::from_polynomials(&[2.0 / period, -2.0 / period], &[1.0, 1.0], period)?;
+                let rate = rate.repeated(self.shape().0, progress)?;
+                let mut rest: Option<Self> = None;
+                for term in states.derivatives.iter().rev() {
+                    let term = Self::from(StateSpace::gain(term.clone(), period));
+                    let sum =
+                        rest.map_or(Ok(term.clone()), |rest| rest.parallel(&term, progress))?;
+                    rest = Some(sum.series(&rate, progress)?);
+                }
+                if let Some(rest) = rest {
+                    sampled = sampled.parallel(&rest, progress)?;
+                }
+                sampled.state_space()?.into()
+            }
+        };
+        Ok(Self::from_states(states, self.form, period, progress)?.named(self.names.clone()))
+    }
+
+    /// `count` copies that do not interact.
+    pub(crate) fn repeated(&self, count: usize, progress: &Progress) -> Result<Self> {
+        use super::realisation::Signals::Apart;
+        (1..count).try_fold(self.clone(), |all, _| {
+            all.join(self, Apart, Apart, progress)
+        })
+    }
+}
+
+fn bilinear(model: &StateSpace, period: f64) -> Result<StateSpace> {
+    let StateSpace { a, b, c, d, .. } = model;
+    let half = a * (period / 2.0);
+    let back = inverse(&-shifted(&half, 1.0)).map_err(|_| {
+        Error::invalid(
+            "T",
+            "the model has a pole at 2/T, which Tustin's rule sends to infinity",
+        )
+    })?;
+    let d = d + mul3(c, &back, b) * (period / 2.0);
+    StateSpace::new(
+        mul(&back, &shifted(&half, -1.0)),
+        mul(&back, b) * period,
+        mul(c, &back),
+        d,
+        period,
+    )
+}
+
+/// `ratio` without each pair of a zero and a pole that agree to `tolerance`.
+fn cancelled(ratio: &Ratio, tolerance: f64, progress: &Progress) -> Result<Ratio> {
+    if ratio.gain() == 0.0 {
+        return Ok(Ratio::constant(0.0));
+    }
+    let [mut zeros, mut poles] = [
+        ratio.numerator.roots(progress)?,
+        ratio.denominator.roots(progress)?,
+    ]
+    .map(gathered);
+    zeros.retain(|&zero| {
+        let distance = |i: usize| modulus(poles[i] - zero);
+        let alike = (0..poles.len()).filter(|&i| (poles[i].im == 0.0) == (zero.im == 0.0));
+        let nearest = alike.min_by(|&i, &j| distance(i).total_cmp(&distance(j)));
+        nearest
+            .filter(|&i| distance(i) <= tolerance * modulus(zero))
+            .map(|i| poles.remove(i))
+            .is_none()
+    });
+    Ratio::of_roots(&zeros, &poles, ratio.gain())
+}
+
+/// Puts back together the roots that rounding has scattered from a multiple one. Their mean is
+/// accurate, and `k` of them lie within about the `k`-th root of `EPS`.
+fn gathered(mut roots: Vec<C64>) -> Vec<C64> {
+    const MOST_COPIES: usize = 6;
+    const BACKWARD_ERROR: f64 = 1e3 * EPS;
+    let mut done = Vec::new();
+    while let Some(&first) = roots.first() {
+        roots.sort_by(|&a, &b| modulus(a - first).total_cmp(&modulus(b - first)));
+        let mean = |k: usize| roots[..k].iter().sum::<C64>() / k as f64;
+        let is_cluster = |&k: &usize| {
+            let offsets: Vec<C64> = roots[..k]
+                .iter()
+                .map(|z| (z - mean(k)) / modulus(mean(k)))
+                .collect();
+            crate::linalg::eigen::polynomial(&offsets)[1..]
+                .iter()
+                .all(|&x| modulus(x) <= BACKWARD_ERROR)
+        };
+        let count = (2..=MOST_COPIES.min(roots.len()))
+            .rev()
+            .find(is_cluster)
+            .unwrap_or(1);
+        let centre = mean(count);
+        let centre = if centre.im.abs() <= BACKWARD_ERROR * centre.re.abs() {
+            centre.re.into()
+        } else {
+            centre
+        };
+        done.extend(std::iter::repeat_n(centre, count));
+        roots.drain(..count);
+    }
+    done
+}
