@@ -55,6 +55,10 @@ impl Host for Silent {
         render(warning, Severity::Warning, false);
     }
 
+    fn read_code(&mut self, _: &std::path::Path) -> Result<std::rc::Rc<Source>> {
+        Err(Diagnostic::new("there are no files"))
+    }
+
     fn draw(&mut self, figure: &Figure, _: bool) -> Result<()> {
         plot::terminal(figure, 40, false);
         plot::svg(figure).map(drop)

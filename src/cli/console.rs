@@ -1,11 +1,15 @@
 //! A script's output on the standard streams.
 
 use std::io::{ErrorKind, IsTerminal, Write};
+use std::path::Path;
+use std::rc::Rc;
 
 use super::meter::Meter;
+use super::read_script;
 use crate::files::to_json;
 use crate::lang::figure::Figure;
 use crate::lang::host::Host;
+use crate::lang::source::Source;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::render::diagnostic::{Severity, render};
 use crate::render::layout::{Layout, Room, printable};
@@ -124,6 +128,10 @@ impl Host for Console {
             Severity::Warning,
             wants_colour(&std::io::stderr()),
         ));
+    }
+
+    fn read_code(&mut self, path: &Path) -> Result<Rc<Source>> {
+        read_script(path)
     }
 
     fn draw(&mut self, figure: &Figure, saved: bool) -> Result<()> {

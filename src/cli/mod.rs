@@ -20,6 +20,7 @@ use self::console::{Console, complain};
 use self::meter::Meter;
 use crate::builtins::TOPICS;
 use crate::files::Input;
+use crate::lang::ast::StatementKind;
 use crate::lang::diagnostic::Cause;
 use crate::lang::host::Host;
 use crate::lang::source::Source;
@@ -118,10 +119,18 @@ fn dispatch(arguments: Arguments) -> Result<()> {
     }
     sources.extend(code.iter().map(|code| Source::new("-e", code, None)));
     let mut interpreter = Interpreter::new(TOPICS, &mut console, progress);
+    if let ([file], [_], false) = (&files[..], &sources[..], interactive) {
+        sources.extend(main_call(file, &sources[0]));
+    }
     match sources
         .iter()
         .try_for_each(|source| interpreter.run(source, || meter.clear()))
     {
+        Err(error) if error.0.cause == Cause::Undefined && !interactive && !files.is_empty() => {
+            return Err(error.note(
+                "with `cub -i` the script stops at the prompt, and keeps what it has defined",
+            ));
+        }
         Err(error) if interactive && !matches!(error.0.cause, Cause::Exit(_)) => complain(&error),
         outcome => outcome?,
     }
@@ -130,6 +139,27 @@ fn dispatch(arguments: Arguments) -> Result<()> {
     } else {
         Ok(())
     }
+}
+
+/// The call that runs `file`, if it is a MATLAB script in the form of a function of its name.
+fn main_call(file: &Path, source: &Rc<Source>) -> Option<Rc<Source>> {
+    file.extension().filter(|extension| *extension == "m")?;
+    let statements = crate::lang::parse::parse(source).ok()?;
+    let mut functions = statements.iter().map(|statement| match &statement.kind {
+        StatementKind::Function(function) => Some(function),
+        _ => None,
+    });
+    let main = functions.next()??;
+    let is_main = main.parameters.is_empty()
+        && file.file_stem()? == &*main.name
+        && functions.all(|other| other.is_some());
+    is_main.then(|| {
+        Source::new(
+            &source.name,
+            &format!("{};", main.name),
+            source.folder.clone(),
+        )
+    })
 }
 
 /// A handle that feeds `meter` and that Ctrl-C cancels.

@@ -274,6 +274,10 @@ impl Host for Recorder {
         })
     }
 
+    fn read_code(&mut self, path: &Path) -> Result<Rc<Source>> {
+        read_script(path)
+    }
+
     fn check(&mut self, check: &Check) {
         let summary = |value: &Value| {
             Layout {

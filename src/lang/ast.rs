@@ -35,6 +35,22 @@ pub enum StatementKind {
         values: Expr,
         body: Vec<Statement>,
     },
+    Switch {
+        subject: Expr,
+        cases: Vec<(Expr, Vec<Statement>)>,
+        otherwise: Vec<Statement>,
+    },
+    Try {
+        body: Vec<Statement>,
+        /// The variable that receives the error.
+        error: Option<Name>,
+        handler: Vec<Statement>,
+    },
+    /// `hold on`: a call with words as its arguments.
+    Command {
+        name: Name,
+        call: Expr,
+    },
     Function(Rc<Function>),
     Jump(Jump),
 }

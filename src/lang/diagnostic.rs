@@ -15,6 +15,8 @@ pub enum Cause {
     Error,
     /// The text ends inside a bracket or a block, so more of it may make it whole.
     Incomplete,
+    /// A name means nothing here, as happens where a script needs what cub lacks.
+    Undefined,
     /// A value is well formed, but more than cub can hold.
     Limit,
     Interrupted,

@@ -1,6 +1,10 @@
 //! Where a script's output goes.
 
+use std::path::Path;
+use std::rc::Rc;
+
 use super::figure::Figure;
+use super::source::Source;
 use super::{Diagnostic, Result, Value};
 
 /// One `assert`, passed or failed.
@@ -30,4 +34,6 @@ pub trait Host {
     /// Draws a figure. One that was `saved` to a file need not be drawn again.
     fn draw(&mut self, figure: &Figure, saved: bool) -> Result<()>;
     fn check(&mut self, _check: &Check) {}
+    /// Reads the file of a function or a script that is called.
+    fn read_code(&mut self, path: &Path) -> Result<Rc<Source>>;
 }

@@ -19,6 +19,17 @@ pub const KEYWORDS: [&str; 14] = [
     "endfunction",
 ];
 
+/// Words that are keywords at the start of a statement, unless they are assigned to there.
+const SOFT_KEYWORDS: [&str; 7] = [
+    "switch",
+    "case",
+    "otherwise",
+    "endswitch",
+    "try",
+    "catch",
+    "end_try_catch",
+];
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     Comment,
@@ -88,8 +99,15 @@ pub fn scan(text: &str) -> impl Iterator<Item = Token> + '_ {
             ')' | ']' | '}' => (Kind::Close, 1),
             _ if is_name_character(first) => {
                 let length = run(is_name_character);
+                let is_soft = SOFT_KEYWORDS.contains(&&rest[..length])
+                    && !rest[length..].trim_start_matches(' ').starts_with('=')
+                    && text[..at]
+                        .trim_end_matches([' ', '\t'])
+                        .chars()
+                        .next_back()
+                        .is_none_or(|c| "\n;,".contains(c));
                 let keyword = brackets.is_empty()
-                    && KEYWORDS.contains(&&rest[..length])
+                    && (is_soft || KEYWORDS.contains(&&rest[..length]))
                     && !text[..at].ends_with('.');
                 (if keyword { Kind::Keyword } else { Kind::Name }, length)
             }

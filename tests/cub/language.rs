@@ -13,10 +13,8 @@ fn a_name_may_end_in_a_star_where_no_operand_follows() {
 }
 
 #[test]
-fn compound_assignment_is_refused_with_a_hint() {
-    fails("x = 1; x *= 2", &["no `*=`", "x = x * "]);
-    fails("x = 1; x*=2", &["no `*=`", "x* = "]);
-    fails("x = 1; x += 2", &["no `+=`"]);
+fn a_star_before_the_equals_sign_is_refused_where_it_is_ambiguous() {
+    fails("x = 1; x*=2", &["x *= ", "x* = "]);
     passes("y*=2; assert(y*, 2); y = 1; y* = 3; assert(y*, 3)");
 }
 

@@ -19,6 +19,7 @@ mod repl;
 mod reports;
 mod runner;
 mod saving;
+mod scripts;
 mod support;
 mod switching;
 mod text_files;

@@ -51,7 +51,10 @@ pub const FUNCTIONS: &[Builtin] = &[
         "Gives a warning and goes on",
         "warning(\"the margin is only %g\", 0.01)",
         |call| {
-            call.warn(Diagnostic::new(message(call)?));
+            // `warning off` and `warning on` steer warnings in MATLAB. cub's own always show.
+            if !matches!(call.text("format")?.as_str(), "on" | "off") {
+                call.warn(Diagnostic::new(message(call)?));
+            }
             Ok(Vec::new())
         },
     ),

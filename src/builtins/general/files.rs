@@ -65,16 +65,15 @@ pub fn path(call: &Call) -> Result<PathBuf> {
         .map_or_else(|| PathBuf::from(&name), |(rest, home)| home.join(rest)))
 }
 
-/// The file in the working folder or else beside the script, as it is named or else with `.mat`.
+/// The file in the working folder or else beside the script or on the path, as it is named or else with `.mat`.
 fn existing_path(call: &Call) -> Result<PathBuf> {
     let path = path(call)?;
-    let beside_script = call
+    let elsewhere: Vec<PathBuf> = call
         .interpreter
-        .source()
-        .folder
-        .as_ref()
-        .map(|folder| folder.join(&path));
-    let named = [Some(path.clone()), beside_script].into_iter().flatten();
+        .folders()
+        .map(|folder| folder.join(&path))
+        .collect();
+    let named = [path.clone()].into_iter().chain(elsewhere);
     let completed = named.clone().map(|path| path.with_added_extension("mat"));
     Ok(named
         .chain(completed)

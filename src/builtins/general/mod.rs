@@ -12,8 +12,20 @@ pub mod session;
 pub mod shape;
 pub mod text;
 
-use crate::lang::builtin::Param;
+use crate::lang::builtin::{Builtin, Param, brief};
 
 const X: Param = Param::required("x", "A matrix");
 const Y: Param = Param::required("y", "A matrix");
 const DIM: Param = Param::optional("dim", "1 for down the columns, 2 for along the rows");
+
+/// A function that is there only so that a MATLAB or Octave script runs.
+const fn ignored(name: &'static str, example: &'static str) -> Builtin {
+    const ANYTHING: &[Param] = &[Param::rest("anything", "Ignored")];
+    brief(
+        name,
+        ANYTHING,
+        "Accepted, and without effect",
+        example,
+        |_| Ok(Vec::new()),
+    )
+}

@@ -68,8 +68,8 @@ impl Interpreter<'_> {
         };
         let exists = !target.path.is_empty() || self.scope.contains_key(stem);
         if exists && self.source.text[target.span.end..].starts_with('=') {
-            let error = Diagnostic::new("cub has no `*=`")
-                .note(format!("write `{stem} = {stem} * ...`"))
+            let error = Diagnostic::new("without a space, `*=` could be meant in two ways")
+                .note(format!("to multiply, write `{stem} *= ...`"))
                 .note(format!(
                     "or, for a name that ends in a star, `{stem}* = ...`"
                 ));

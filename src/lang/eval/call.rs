@@ -4,9 +4,10 @@ use std::rc::Rc;
 
 use super::builtin::{Call, Passed};
 use super::expression::first;
+use super::search::Code;
 use super::{Interpreter, Scope};
 use crate::lang::ast::{Argument, Function, Name};
-use crate::lang::diagnostic::fail;
+use crate::lang::diagnostic::{Cause, fail};
 use crate::lang::source::Span;
 use crate::lang::value::Callable;
 use crate::lang::{Diagnostic, Result, Value};
@@ -17,10 +18,35 @@ use crate::number::counted;
 const BYTES_PER_NUMBER: usize = 32;
 /// The most calls that an error lists.
 const TRACE: usize = 4;
+/// Words of other languages that cub does not have, and what to do instead.
+const FOREIGN: [(&[&str], &str); 5] = [
+    (&["switch"], "a `switch` needs a `case` after it"),
+    (
+        &["syms", "sym", "subs", "simplify", "laplace", "ilaplace"],
+        "cub has no symbolic algebra; `s = tf('s')` builds transfer functions",
+    ),
+    (
+        &["sim", "simulink", "open_system"],
+        "cub has no Simulink; `feedback` and `lsim` connect and run linear models",
+    ),
+    (&["do", "until"], "write the loop with `while`"),
+    (&["import"], "every function is built in"),
+];
 
 impl Interpreter<'_> {
     /// Calls a function value for its first result. `span` is what an error marks.
     pub fn call(&mut self, callable: &Callable, values: Vec<Value>, span: Span) -> Result<Value> {
+        self.call_for(callable, values, 1, span).and_then(first)
+    }
+
+    /// Calls a function value for `wanted` results.
+    pub fn call_for(
+        &mut self,
+        callable: &Callable,
+        values: Vec<Value>,
+        wanted: usize,
+        span: Span,
+    ) -> Result<Vec<Value>> {
         let arguments = values
             .into_iter()
             .map(|value| Passed {
@@ -30,16 +56,18 @@ impl Interpreter<'_> {
             })
             .collect();
         self.nested(span, |this| {
-            this.call_with(callable, arguments, 1, span).and_then(first)
+            this.call_with(callable, arguments, wanted, span)
         })
     }
 
-    pub(super) fn is_function(&self, name: &str) -> bool {
-        self.functions.contains_key(name) || self.builtins.contains_key(name)
+    pub fn is_function(&self, name: &str) -> bool {
+        self.defined(name).is_some()
+            || self.builtins.contains_key(name)
+            || self.file_for(name).is_some()
     }
 
     pub(super) fn unknown(&self, name: &str) -> Diagnostic {
-        let error = Diagnostic::new(format!("`{name}` is not defined"));
+        let error = Diagnostic::new(format!("`{name}` is not defined")).cause(Cause::Undefined);
         if self.scope.contains_key(format!("{name}*").as_str()) {
             return error.note(format!("did you mean `{name}*`? Where an operand follows, its star multiplies, so write `({name}*)`"));
         }
@@ -47,10 +75,10 @@ impl Interpreter<'_> {
             Some(stem) if self.scope.contains_key(stem) => error.note(format!(
                 "to multiply `{stem}`, an operand must follow the star"
             )),
-            _ if matches!(name, "ss" | "tf") => {
-                error.note("cub works on the matrices themselves: `ub(A, H, w)`")
-            }
-            _ => error.suggest(name, self.names()),
+            _ => match FOREIGN.iter().find(|(words, _)| words.contains(&name)) {
+                Some((_, advice)) => error.note(*advice),
+                None => error.suggest(name, self.names()),
+            },
         }
     }
 
@@ -95,10 +123,26 @@ impl Interpreter<'_> {
         wanted: usize,
         span: Span,
     ) -> Result<Vec<Value>> {
-        if let Some(function) = self.functions.get(name).cloned() {
+        if let Some(function) = self.defined(name).cloned() {
             return self.call_function(&function, arguments, wanted, span);
         }
-        let builtin = self.builtin(name).ok_or_else(|| self.unknown(name))?;
+        let Some(builtin) = self.builtin(name) else {
+            return match self.load_code(name)? {
+                Code::Function(function) => self.call_function(&function, arguments, wanted, span),
+                Code::Script(source, _) if wanted > 0 || !arguments.is_empty() => {
+                    fail!(
+                        "{} is a script, which takes no arguments and gives no results",
+                        source.name
+                    )
+                }
+                Code::Script(source, statements) => {
+                    self.run_inline(&source, &statements).map(|()| Vec::new())
+                }
+            };
+        };
+        if let Some(warning) = self.hidden_file(name) {
+            self.host.warn(&warning.at(&self.source, span));
+        }
         limits::memory(
             BYTES_PER_NUMBER
                 * arguments

@@ -4,16 +4,21 @@ mod assign;
 pub mod builtin;
 mod call;
 mod expression;
+mod flow;
+mod globals;
+mod search;
 
 use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::Instant;
 
 use self::builtin::{Builtin, Topic};
+use self::globals::Globals;
+use self::search::Search;
 use super::ast::{Binary, ExprKind, Function, Jump, Name, Statement, StatementKind};
 use super::diagnostic::fail;
 use super::host::Host;
-use super::index::{Index, select};
+
 use super::source::{Source, Span};
 use super::{Diagnostic, Result, Value};
 use crate::limits;
@@ -32,9 +37,11 @@ pub struct Interpreter<'h> {
     pub topics: &'static [Topic],
     pub rng: fastrand::Rng,
     pub digits: usize,
-    /// When `tic` was last called.
-    pub stopwatch: Option<Instant>,
+    /// When the session began, and how long after that `tic` was last called.
+    pub stopwatch: (Instant, Option<f64>),
     builtins: HashMap<&'static str, &'static Builtin>,
+    search: Search,
+    globals: Globals,
     functions: HashMap<Name, Rc<Function>>,
     /// The variables of the running function, or of the workspace.
     scope: Scope,
@@ -59,12 +66,14 @@ impl<'h> Interpreter<'h> {
             topics,
             rng: fastrand::Rng::with_seed(0),
             digits: DEFAULT_DIGITS,
-            stopwatch: None,
+            stopwatch: (Instant::now(), None),
             builtins: topics
                 .iter()
                 .flat_map(|topic| topic.functions)
                 .map(|builtin| (builtin.name, builtin))
                 .collect(),
+            search: Search::default(),
+            globals: Globals::default(),
             functions: HashMap::new(),
             scope: Scope::new(),
             undo: HashMap::new(),
@@ -92,12 +101,9 @@ impl<'h> Interpreter<'h> {
     /// Parses a script and defines its functions, which may stand after their first use.
     pub fn prepare(&mut self, source: &Rc<Source>) -> Result<Vec<Statement>> {
         let statements = super::parse::parse(source)?;
-        for statement in statements.iter().rev() {
-            if let StatementKind::Function(function) = &statement.kind {
-                self.functions
-                    .insert(Rc::clone(&function.name), Rc::clone(function));
-            }
-        }
+        // A file may have been edited since the last script ran.
+        self.search.forget_files();
+        self.functions.extend(search::definitions(&statements));
         Ok(statements)
     }
 
@@ -155,6 +161,10 @@ impl<'h> Interpreter<'h> {
         all
     }
 
+    pub fn is_variable(&self, name: &str) -> bool {
+        self.scope.contains_key(name)
+    }
+
     /// The functions that scripts have defined.
     pub fn functions(&self) -> impl Iterator<Item = &Rc<Function>> {
         self.functions.values()
@@ -176,6 +186,7 @@ impl<'h> Interpreter<'h> {
 
     pub fn unset(&mut self, name: &Name) {
         self.remember(name);
+        self.globals.unlink(name);
         self.scope.remove(name);
     }
 
@@ -221,10 +232,13 @@ impl<'h> Interpreter<'h> {
             std::mem::replace(&mut self.source, Rc::clone(source)),
             std::mem::take(&mut self.lasts),
         );
+        let shared = self.globals.leave(&outer.0);
         self.calls += 1;
         let outcome = work(self);
         self.calls -= 1;
+        self.globals.leave(&self.scope);
         (self.scope, self.source, self.lasts) = outer;
+        shared.iter().for_each(|name| self.declare_global(name));
         outcome
     }
 
@@ -278,6 +292,29 @@ impl<'h> Interpreter<'h> {
                 }
                 return self.block(otherwise);
             }
+            StatementKind::Switch {
+                subject,
+                cases,
+                otherwise,
+            } => return self.switch(subject, cases, otherwise),
+            StatementKind::Try {
+                body,
+                error,
+                handler,
+            } => return self.attempt(body, error.as_ref(), handler),
+            StatementKind::Command { name, call } => {
+                if self.scope.contains_key(name) {
+                    return Err(Diagnostic::new(format!(
+                        "`{name}` is a variable, so it cannot be used as a command"
+                    ))
+                    .note(
+                        "an operator or a comma may be missing after it; a product needs its `*`",
+                    ));
+                }
+                if let Some(result) = self.evaluate_many(call, 0)?.into_iter().next() {
+                    self.set(&"ans".into(), result);
+                }
+            }
             StatementKind::While { condition, body } => {
                 return self.repeat(body, |this| this.condition(condition));
             }
@@ -286,48 +323,14 @@ impl<'h> Interpreter<'h> {
                 values,
                 body,
             } => {
-                let values = self.evaluate(values)?;
-                let (rows, columns) = values.shape();
-                let mut turns = 0..if rows == 0 { 0 } else { columns };
-                return self.repeat(body, |this| {
-                    let Some(j) = turns.next() else {
-                        return Ok(false);
-                    };
-                    let column = Index::Some {
-                        positions: vec![j],
-                        shape: (1, 1),
-                    };
-                    let part = if rows == 1 {
-                        select(&values, &[column])
-                    } else {
-                        select(&values, &[Index::All, column])
-                    };
-                    this.set(variable, part?);
-                    Ok(true)
-                });
+                return self.for_each(variable, values, body);
             }
+            StatementKind::Function(_) if self.is_in_function_file() => {}
             StatementKind::Function(function) => drop(
                 self.functions
                     .insert(Rc::clone(&function.name), Rc::clone(function)),
             ),
             StatementKind::Jump(jump) => return Ok(Some(*jump)),
-        }
-        Ok(None)
-    }
-
-    /// Runs `body` for as long as `again` says so.
-    fn repeat(
-        &mut self,
-        body: &[Statement],
-        mut again: impl FnMut(&mut Self) -> Result<bool>,
-    ) -> Result<Option<Jump>> {
-        while again(self)? {
-            self.progress.check()?;
-            match self.block(body)? {
-                Some(Jump::Break) => break,
-                Some(Jump::Return) => return Ok(Some(Jump::Return)),
-                Some(Jump::Continue) | None => {}
-            }
         }
         Ok(None)
     }

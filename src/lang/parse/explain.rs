@@ -8,17 +8,6 @@ use crate::lang::scan::{Kind, Token, scan};
 use crate::lang::source::{Source, Span};
 use crate::limits;
 
-/// Words of Octave that cub does not have, and what to write instead.
-const FOREIGN: [(&str, &str); 7] = [
-    ("switch", "use `if` and `elseif`"),
-    ("try", "an error ends the script; check with `if` first"),
-    ("do", "use `while`"),
-    ("global", "pass the value as an argument"),
-    ("pkg", "the control functions are built in"),
-    ("import", "every function is built in"),
-    ("hold", "give `plot` several series at once"),
-];
-
 /// The error for a source on which the grammar got no further than byte `stuck`.
 pub fn explain(source: &Rc<Source>, stuck: usize) -> Diagnostic {
     let error = |span: Span, message: String| Diagnostic::new(message).at(source, span);
@@ -34,7 +23,9 @@ pub fn explain(source: &Rc<Source>, stuck: usize) -> Diagnostic {
         }
         match token.kind {
             Kind::Open => open.push(token),
-            Kind::Keyword if matches!(word, "if" | "for" | "while" | "function") => {
+            Kind::Keyword
+                if matches!(word, "if" | "for" | "while" | "function" | "switch" | "try") =>
+            {
                 open.push(token)
             }
             Kind::Text { closed: false } if word.len() > 1 || here => {
@@ -73,18 +64,6 @@ pub fn explain(source: &Rc<Source>, stuck: usize) -> Diagnostic {
         } else if culprit.is_none() {
             before = Some(token);
         }
-    }
-    let line_start = source.text[..stuck].rfind('\n').map_or(0, |at| at + 1);
-    let first_word = source.text[line_start..].split_whitespace().next();
-    let last_word = before.map(|token| source.slice(token.span));
-    if let Some((word, advice)) = FOREIGN
-        .iter()
-        .find(|(word, _)| [first_word, last_word].contains(&Some(word)))
-    {
-        let start = before
-            .filter(|_| last_word == Some(word))
-            .map_or(line_start, |token| token.span.start);
-        return error(Span { start, end: stuck }, format!("cub has no `{word}`")).note(*advice);
     }
     let line_ends = culprit.is_none_or(|token| {
         token.span.start > stuck && source.text[stuck..token.span.start].contains('\n')

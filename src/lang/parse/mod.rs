@@ -12,8 +12,8 @@ use pest::error::InputLocation;
 
 pub use self::expression::unescape;
 use super::ast::{
-    Argument, Expr, ExprKind, Function, Jump, Name, Statement, StatementKind, Suffix, SuffixKind,
-    Target,
+    Argument, Binary, Expr, ExprKind, Function, Jump, Name, Statement, StatementKind, Suffix,
+    SuffixKind, Target,
 };
 use super::diagnostic::Cause;
 use super::scan::block_comments;
@@ -26,6 +26,7 @@ use crate::limits;
 struct Grammar;
 
 type Pair<'a> = pest::iterators::Pair<'a, Rule>;
+type Branch = (Expr, Vec<Statement>);
 
 /// Bytes that the parser and the tree take for each token.
 const BYTES_PER_TOKEN: usize = 300;
@@ -52,8 +53,11 @@ pub fn parse(source: &Rc<Source>) -> Result<Vec<Statement>> {
         let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
         explain::explain(source, at)
     })?;
+    let first = pairs.peek().and_then(|block| block.into_inner().next());
     let builder = Builder {
         source,
+        is_function_file: source.folder.is_some()
+            && first.is_some_and(|first| first.as_rule() == Rule::function),
         open_prefixes: Cell::new(0),
     };
     builder.block(builder.take(&mut pairs)?, false)
@@ -98,6 +102,8 @@ struct Builder<'s> {
     source: &'s Rc<Source>,
     /// Prefix operators and lambdas whose operand is being built.
     open_prefixes: Cell<usize>,
+    /// Whether it is a file that begins with a function, so that none needs its `end`.
+    is_function_file: bool,
 }
 
 impl Builder<'_> {
@@ -118,7 +124,7 @@ impl Builder<'_> {
             .collect()
     }
 
-    fn branch(&self, pair: Pair, in_loop: bool) -> Result<(Expr, Vec<Statement>)> {
+    fn branch(&self, pair: Pair, in_loop: bool) -> Result<Branch> {
         let mut parts = pair.into_inner();
         Ok((
             self.expression(self.take(&mut parts)?)?,
@@ -126,18 +132,28 @@ impl Builder<'_> {
         ))
     }
 
+    /// The branches of an `if` or the cases of a `switch`, and what runs when none applies.
+    fn branches<'a>(
+        &self,
+        parts: impl Iterator<Item = Pair<'a>>,
+        in_loop: bool,
+    ) -> Result<(Vec<Branch>, Vec<Statement>)> {
+        let (mut branches, mut otherwise) = (Vec::new(), Vec::new());
+        for part in parts {
+            match part.as_rule() {
+                Rule::branch | Rule::case => branches.push(self.branch(part, in_loop)?),
+                _ => otherwise = self.block(part, in_loop)?,
+            }
+        }
+        Ok((branches, otherwise))
+    }
+
     fn statement(&self, pair: Pair, in_loop: bool) -> Result<Statement> {
         let (whole, rule, text) = (span(&pair), pair.as_rule(), pair.as_str());
         let mut parts = pair.into_inner();
         let kind = match rule {
             Rule::if_block => {
-                let (mut branches, mut otherwise) = (Vec::new(), Vec::new());
-                for part in parts {
-                    match part.as_rule() {
-                        Rule::branch => branches.push(self.branch(part, in_loop)?),
-                        _ => otherwise = self.block(part, in_loop)?,
-                    }
-                }
+                let (branches, otherwise) = self.branches(parts, in_loop)?;
                 StatementKind::If {
                     branches,
                     otherwise,
@@ -151,7 +167,31 @@ impl Builder<'_> {
                 values: self.expression(self.take(&mut parts)?)?,
                 body: self.block(self.take(&mut parts)?, true)?,
             },
-            Rule::function => self.function(parts)?,
+            Rule::switch_block => {
+                let subject = self.expression(self.take(&mut parts)?)?;
+                let (cases, otherwise) = self.branches(parts, in_loop)?;
+                StatementKind::Switch {
+                    subject,
+                    cases,
+                    otherwise,
+                }
+            }
+            Rule::try_block => {
+                let body = self.block(self.take(&mut parts)?, in_loop)?;
+                let mut parts = parts.peekable();
+                let error = parts
+                    .next_if(|part| part.as_rule() == Rule::name)
+                    .map(|name| name.as_str().into());
+                let handler = parts
+                    .next()
+                    .map_or(Ok(Vec::new()), |part| self.block(part, in_loop))?;
+                StatementKind::Try {
+                    body,
+                    error,
+                    handler,
+                }
+            }
+            Rule::function => self.function(whole, parts)?,
             Rule::jump if text == "return" => StatementKind::Jump(Jump::Return),
             Rule::jump if !in_loop => {
                 return Err(self.error(whole, format!("`{text}` is only allowed inside a loop")));
@@ -161,13 +201,17 @@ impl Builder<'_> {
             } else {
                 Jump::Continue
             }),
-            Rule::command => self.command(whole, parts)?,
+            Rule::command | Rule::other_command => self.command(whole, parts)?,
             _ => self.simple(parts)?,
         };
         Ok(Statement { span: whole, kind })
     }
 
-    fn function<'a>(&self, parts: impl Iterator<Item = Pair<'a>>) -> Result<StatementKind> {
+    fn function<'a>(
+        &self,
+        whole: Span,
+        parts: impl Iterator<Item = Pair<'a>>,
+    ) -> Result<StatementKind> {
         let mut function = Function {
             name: "".into(),
             parameters: Vec::new(),
@@ -180,6 +224,17 @@ impl Builder<'_> {
                 Rule::results => function.results = names(part),
                 Rule::parameters => function.parameters = names(part),
                 Rule::name => function.name = part.as_str().into(),
+                Rule::open_end if self.is_function_file => {}
+                Rule::open_end => {
+                    let word = Span {
+                        end: whole.start + "function".len(),
+                        ..whole
+                    };
+                    return Err(self
+                        .error(word, "this `function` is never closed")
+                        .note("it needs a matching `end`")
+                        .cause(Cause::Incomplete));
+                }
                 _ => function.body = self.block(part, false)?,
             }
         }
@@ -220,17 +275,18 @@ impl Builder<'_> {
             span: span(&name),
             kind: ExprKind::Name(name.as_str().into()),
         };
-        Ok(StatementKind::Expression {
-            value: Expr {
+        Ok(StatementKind::Command {
+            name: name.as_str().into(),
+            call: Expr {
                 span: whole,
                 kind: ExprKind::Postfix(Box::new(callee), vec![call]),
             },
-            silent: true,
         })
     }
 
     fn simple<'a>(&self, mut parts: impl Iterator<Item = Pair<'a>>) -> Result<StatementKind> {
-        let first = self.expression(self.take(&mut parts)?)?;
+        let left = self.take(&mut parts)?;
+        let first = self.expression(left.clone())?;
         let Some(sign) = parts.next() else {
             return Ok(StatementKind::Expression {
                 value: first,
@@ -242,20 +298,26 @@ impl Builder<'_> {
                 value: first,
                 silent: true,
             }),
-            Rule::compound => {
-                let (left, operator) = (
-                    self.source.slice(first.span),
-                    sign.as_str().trim_end_matches('='),
-                );
-                let error = self
-                    .error(span(&sign), format!("cub has no `{operator}=`"))
-                    .note(format!("write `{left} = {left} {operator} ...`"));
-                Err(if operator == "*" {
-                    error.note(format!(
-                        "or, for a name that ends in a star, `{left}* = ...`"
-                    ))
-                } else {
-                    error
+            Rule::compound | Rule::increment => {
+                let symbol = &sign.as_str()[..sign.as_str().len() - 1];
+                let operator = Binary::ALL
+                    .iter()
+                    .find(|entry| entry.1 == symbol)
+                    .map_or(Binary::Subtract, |entry| entry.0);
+                let operand = match sign.as_rule() {
+                    Rule::increment => Expr {
+                        span: span(&sign),
+                        kind: ExprKind::Number(1.0),
+                    },
+                    _ => self.expression(self.take(&mut parts)?)?,
+                };
+                Ok(StatementKind::Assign {
+                    targets: vec![self.target(self.expression(left)?)?],
+                    value: Expr {
+                        span: first.span.to(operand.span),
+                        kind: ExprKind::Chain(Box::new(first), vec![(operator, operand)]),
+                    },
+                    silent: parts.next().is_some(),
                 })
             }
             _ => {

@@ -1,0 +1,144 @@
+//! Functions and scripts in files of their own name.
+
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use super::Interpreter;
+use crate::lang::ast::{Function, Name, Statement, StatementKind};
+use crate::lang::diagnostic::fail;
+use crate::lang::parse::parse;
+use crate::lang::source::Source;
+use crate::lang::{Diagnostic, Result};
+use crate::limits;
+
+const EXTENSIONS: [&str; 2] = ["m", "cub"];
+
+/// What a name calls.
+#[derive(Clone)]
+pub enum Code {
+    Function(Rc<Function>),
+    Script(Rc<Source>, Rc<[Statement]>),
+}
+
+#[derive(Default)]
+pub struct Search {
+    /// The folders of `addpath`, latest first.
+    folders: Vec<PathBuf>,
+    files: HashMap<PathBuf, Code>,
+    /// The functions of each function file, by its name. Only that file sees them.
+    private: HashMap<String, HashMap<Name, Rc<Function>>>,
+    /// The builtins for which a file of the same name has been looked for.
+    checked: HashSet<Name>,
+    open_scripts: usize,
+}
+
+impl Search {
+    pub fn forget_files(&mut self) {
+        self.files.clear();
+    }
+}
+
+/// The functions among `statements` and within those functions. The first of a name counts.
+pub fn definitions(statements: &[Statement]) -> HashMap<Name, Rc<Function>> {
+    let mut all = HashMap::new();
+    for statement in statements.iter().rev() {
+        if let StatementKind::Function(function) = &statement.kind {
+            all.extend(definitions(&function.body));
+            all.insert(Rc::clone(&function.name), Rc::clone(function));
+        }
+    }
+    all
+}
+
+impl Interpreter<'_> {
+    pub fn add_folder(&mut self, folder: PathBuf) {
+        self.search.folders.retain(|known| *known != folder);
+        self.search.folders.insert(0, folder);
+    }
+
+    /// The folders in which a file is looked for, in order.
+    pub fn folders(&self) -> impl Iterator<Item = PathBuf> {
+        let own = self.source.folder.iter().cloned().chain([PathBuf::new()]);
+        own.chain(self.search.folders.iter().cloned())
+    }
+
+    /// The file of code that `name` stands for.
+    pub fn file_for(&self, name: &str) -> Option<PathBuf> {
+        self.folders()
+            .flat_map(|folder| {
+                EXTENSIONS.map(|extension| folder.join(format!("{name}.{extension}")))
+            })
+            .find(|path| path.is_file())
+    }
+
+    /// The function that the running file or a script has defined under `name`.
+    pub(super) fn defined(&self, name: &str) -> Option<&Rc<Function>> {
+        let own = self.search.private.get(&self.source.name);
+        own.and_then(|own| own.get(name))
+            .or(self.functions.get(name))
+    }
+
+    pub(super) fn is_in_function_file(&self) -> bool {
+        self.search.private.contains_key(&self.source.name)
+    }
+
+    pub(super) fn load_code(&mut self, name: &str) -> Result<Code> {
+        let path = self.file_for(name).ok_or_else(|| self.unknown(name))?;
+        if let Some(code) = self.search.files.get(&path) {
+            return Ok(code.clone());
+        }
+        let source = self.host.read_code(&path)?;
+        let statements = parse(&source)?;
+        let is_definition =
+            |statement: &Statement| matches!(statement.kind, StatementKind::Function(_));
+        let code = match statements.first().map(|first| &first.kind) {
+            Some(StatementKind::Function(function)) if statements.iter().all(is_definition) => {
+                self.search
+                    .private
+                    .insert(source.name.clone(), definitions(&statements));
+                Code::Function(Rc::clone(function))
+            }
+            _ => {
+                self.functions.extend(definitions(&statements));
+                Code::Script(source, statements.into())
+            }
+        };
+        self.search.files.insert(path, code.clone());
+        Ok(code)
+    }
+
+    /// Runs the script of another file among the variables of the running scope.
+    pub(super) fn run_inline(
+        &mut self,
+        source: &Rc<Source>,
+        statements: &[Statement],
+    ) -> Result<()> {
+        if self.search.open_scripts >= limits::RECURSION {
+            return fail!(
+                "scripts call each other beyond the recursion depth limit of {}",
+                limits::RECURSION
+            );
+        }
+        let outer = std::mem::replace(&mut self.source, Rc::clone(source));
+        self.search.open_scripts += 1;
+        let outcome = self.block(statements);
+        self.search.open_scripts -= 1;
+        self.source = outer;
+        outcome.map(drop)
+    }
+
+    /// In MATLAB a function file hides a builtin. Here it does not, which must not go unsaid.
+    pub(super) fn hidden_file(&mut self, name: &Name) -> Option<Diagnostic> {
+        let path = self
+            .search
+            .checked
+            .insert(Rc::clone(name))
+            .then(|| self.file_for(name))??;
+        let statements = parse(&self.host.read_code(&path).ok()?).ok()?;
+        matches!(&statements.first()?.kind, StatementKind::Function(function) if function.name == *name).then(|| {
+            Diagnostic::new(format!("cub's own `{name}` is used, and not the one in {}", path.display()))
+                .note("rename that function and its file to call it")
+        })
+    }
+}
