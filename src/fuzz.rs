@@ -59,9 +59,11 @@ impl Host for Silent {
         Err(Diagnostic::new("there are no files"))
     }
 
-    fn draw(&mut self, figure: &Figure, _: bool) -> Result<()> {
-        plot::terminal(figure, 40, false);
-        plot::svg(figure).map(drop)
+    fn draw(&mut self, _: usize, panes: &[Figure], _: bool) -> Result<()> {
+        panes
+            .iter()
+            .for_each(|pane| drop(plot::terminal(pane, panes.len(), 40, false)));
+        plot::svg(panes).map(drop)
     }
 }
 

@@ -28,6 +28,14 @@ pub const TOPICS: &[Topic] = &[
         functions: control::switched::FUNCTIONS,
     },
     Topic {
+        title: "Models",
+        functions: control::models::FUNCTIONS,
+    },
+    Topic {
+        title: "Regulators and observers",
+        functions: control::regulators::FUNCTIONS,
+    },
+    Topic {
         title: "Classical control",
         functions: control::classical::FUNCTIONS,
     },
@@ -37,7 +45,11 @@ pub const TOPICS: &[Topic] = &[
     },
     Topic {
         title: "Pictures",
-        functions: general::plot::FUNCTIONS,
+        functions: general::figures::plot::FUNCTIONS,
+    },
+    Topic {
+        title: "Figures and axes",
+        functions: general::figures::axes::FUNCTIONS,
     },
     Topic {
         title: "Checks",
@@ -62,6 +74,14 @@ pub const TOPICS: &[Topic] = &[
     Topic {
         title: "Linear algebra",
         functions: general::linear::FUNCTIONS,
+    },
+    Topic {
+        title: "Polynomials and samples",
+        functions: general::polynomials::FUNCTIONS,
+    },
+    Topic {
+        title: "Lists and functions",
+        functions: general::lists::FUNCTIONS,
     },
     Topic {
         title: "Text",

@@ -134,14 +134,10 @@ impl Host for Console {
         read_script(path)
     }
 
-    fn draw(&mut self, figure: &Figure, saved: bool) -> Result<()> {
-        if saved {
-            return Ok(());
-        }
-        self.print(&plot::terminal(
-            figure,
-            self.room().map_or(PIPE_WIDTH, |room| room.width),
-            !self.json && wants_colour(&std::io::stdout()),
-        ))
+    fn draw(&mut self, _: usize, panes: &[Figure], saved: bool) -> Result<()> {
+        let width = self.room().map_or(PIPE_WIDTH, |room| room.width);
+        let colour = !self.json && wants_colour(&std::io::stdout());
+        let mut shown = panes.iter().filter(|_| !saved);
+        shown.try_for_each(|pane| self.print(&plot::terminal(pane, panes.len(), width, colour)))
     }
 }

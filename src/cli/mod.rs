@@ -119,8 +119,10 @@ fn dispatch(arguments: Arguments) -> Result<()> {
     }
     sources.extend(code.iter().map(|code| Source::new("-e", code, None)));
     let mut interpreter = Interpreter::new(TOPICS, &mut console, progress);
-    if let ([file], [_], false) = (&files[..], &sources[..], interactive) {
-        sources.extend(main_call(file, &sources[0]));
+    if let ([file], [source], false) = (&files[..], &sources[..], interactive)
+        && let Some(call) = main_call(file, source)
+    {
+        sources = vec![call];
     }
     match sources
         .iter()
@@ -141,7 +143,7 @@ fn dispatch(arguments: Arguments) -> Result<()> {
     }
 }
 
-/// The call that runs `file`, if it is a MATLAB script in the form of a function of its name.
+/// A call of `file`, if it is a MATLAB script in the form of a function of its name.
 fn main_call(file: &Path, source: &Rc<Source>) -> Option<Rc<Source>> {
     file.extension().filter(|extension| *extension == "m")?;
     let statements = crate::lang::parse::parse(source).ok()?;
@@ -152,10 +154,14 @@ fn main_call(file: &Path, source: &Rc<Source>) -> Option<Rc<Source>> {
     let main = functions.next()??;
     let is_main = main.parameters.is_empty()
         && file.file_stem()? == &*main.name
+        && TOPICS
+            .iter()
+            .flat_map(|topic| topic.functions)
+            .all(|builtin| builtin.name != &*main.name)
         && functions.all(|other| other.is_some());
     is_main.then(|| {
         Source::new(
-            &source.name,
+            "the command line",
             &format!("{};", main.name),
             source.folder.clone(),
         )

@@ -84,8 +84,9 @@ fn record(source: &Rc<Source>, meter: &Meter, progress: Progress) -> (Vec<Entry>
                 break;
             }
         }
-        Ok(())
+        interpreter.draw_figures()
     });
+    page.waiting.extend(fresh.take());
     match outcome
         .as_ref()
         .err()
@@ -109,7 +110,29 @@ fn record(source: &Rc<Source>, meter: &Meter, progress: Progress) -> (Vec<Entry>
             page.flush(source.text.len());
         }
     }
-    (page.entries, outcome)
+    (with_figures_in_place(page.entries), outcome)
+}
+
+/// Moves each figure to where it was last changed.
+fn with_figures_in_place(recorded: Vec<Entry>) -> Vec<Entry> {
+    let mut entries: Vec<Entry> = Vec::new();
+    for entry in recorded {
+        let is_its_place = |other: &&mut Entry| matches!((&entry, other), (Entry::Figure { number, .. }, Entry::Place(place)) if number == place);
+        let is_figure = matches!(entry, Entry::Figure { .. });
+        match is_figure
+            .then(|| entries.iter_mut().rfind(is_its_place))
+            .flatten()
+        {
+            Some(place) => *place = entry,
+            None => entries.push(entry),
+        }
+    }
+    let mut page = Vec::new();
+    entries
+        .into_iter()
+        .filter(|entry| !matches!(entry, Entry::Place(_)))
+        .for_each(|entry| merge(&mut page, entry));
+    page
 }
 
 /// Interleaves the text of a script with its output.
@@ -201,12 +224,14 @@ impl Page<'_> {
     }
 }
 
-/// Appends `entry`, joined to the last one if both are prose, printed text or checks.
+/// Appends `entry`, joined to the last one if both are prose, code, printed text or checks.
 fn merge(entries: &mut Vec<Entry>, entry: Entry) {
     match (entries.last_mut(), entry) {
         (Some(Entry::Prose(text)), Entry::Prose(more))
         | (Some(Entry::Printed(text)), Entry::Printed(more)) => *text += &more,
         (Some(Entry::Checks(checks)), Entry::Checks(more)) => checks.extend(more),
+        (Some(Entry::Code(code)), Entry::Code(more)) => *code += &format!("\n{more}"),
+        (Some(Entry::Place(number)), Entry::Place(same)) if *number == same => {}
         (_, entry) => entries.push(entry),
     }
 }
@@ -267,10 +292,18 @@ impl Host for Recorder {
         self.entries.borrow_mut().push(Entry::Warning(text));
     }
 
-    fn draw(&mut self, figure: &Figure, _saved: bool) -> Result<()> {
+    fn reserve(&mut self, number: usize) {
+        merge(&mut self.entries.borrow_mut(), Entry::Place(number));
+    }
+
+    fn draw(&mut self, number: usize, panes: &[Figure], _saved: bool) -> Result<()> {
+        let Some(first) = panes.first() else {
+            return Ok(());
+        };
         self.push(Entry::Figure {
-            title: figure.title.clone(),
-            svg: svg(figure)?,
+            number,
+            title: first.title.clone(),
+            svg: svg(panes)?,
         })
     }
 

@@ -3,11 +3,14 @@
 mod arrays;
 mod atomic;
 mod binary;
+mod checksum;
+mod classes;
 mod delimited;
 mod input;
 mod json;
 mod market;
 mod mat;
+mod models;
 mod names;
 mod numerals;
 mod numpy;

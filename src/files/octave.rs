@@ -253,16 +253,22 @@ impl<'a> Reader<'a, '_> {
                 items
                     .into_iter()
                     .collect::<std::result::Result<Vec<Value>, Unsupported>>()
-                    .map_or_else(|reason| Ok(Err(reason)), |items| Value::list(items).map(Ok))?
+                    .map_or_else(
+                        |reason| Ok(Err(reason)),
+                        |items| Value::folded(items, rows, false).map(Ok),
+                    )?
             }
             "scalar struct" | "struct" => Ok(self.records(kind == "struct", count, path, depth)?),
             "class" => {
                 let warnings = self.reading.warnings.len();
-                self.records(false, 1, path, depth)?;
+                // Each field stands in a cell, as in an array of structs.
+                let object = self.records(true, 1, path, depth);
                 self.reading.warnings.truncate(warnings);
-                Err(Unsupported::Object(
-                    header.get("classname").unwrap_or(&"unknown").to_string(),
-                ))
+                let class = header.get("classname").unwrap_or(&"unknown");
+                match object? {
+                    Value::Record(object) => super::models::from_octave(class, &object),
+                    _ => Err(Unsupported::Object(class.to_string())),
+                }
             }
             "string" | "sq_string" | "null_string" | "null_sq_string" if dimensions.is_empty() => {
                 Ok(self.strings(self.size(header, "elements")?)?)

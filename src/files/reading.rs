@@ -19,6 +19,8 @@ pub struct Reading {
 /// Why a variable cannot be held.
 pub enum Unsupported {
     Object(String),
+    /// A model, and what is wrong with it.
+    Model(String),
     Dimensions(usize),
     Limit(String),
     Other(String),
@@ -99,9 +101,30 @@ impl Unsupported {
     /// What the variable `name` is, and what to do about it.
     pub fn explain(&self, name: &str) -> String {
         match self {
-            Self::Object(class) => format!(
-                "an object of class {class}: export its matrices, as in `[A, B, C, D] = ssdata({name})`, and save those"
-            ),
+            Self::Object(class) => {
+                let advice = match class.as_str() {
+                    "uss" | "umat" | "ureal" | "ultidyn" => format!(
+                        "save its nominal value, `{name}.NominalValue`, or samples from `usample`"
+                    ),
+                    "genss" | "pid" | "pidstd" | "pid2" | "idss" | "idtf" | "idpoly" | "idproc" => {
+                        format!("save `ss({name})` or `tf({name})` instead")
+                    }
+                    "ss" | "tf" | "zpk" => format!(
+                        "it is stored in a way that cub cannot read; save its matrices, from `[A, B, C, D] = ssdata({name})`"
+                    ),
+                    "frd" | "idfrd" | "ufrd" => {
+                        "a frequency response has no states; fit a model to it, and save that"
+                            .to_owned()
+                    }
+                    "table" | "timetable" => format!("save `{name}.Variables` instead"),
+                    "timeseries" => format!("save `{name}.Time` and `{name}.Data` instead"),
+                    "sym" => format!("give its symbols values, and save `double({name})`"),
+                    "string" => format!("save `cellstr({name})` instead"),
+                    _ => "save its numbers as plain matrices".to_owned(),
+                };
+                format!("an object of class {class}: {advice}")
+            }
+            Self::Model(fault) => format!("a model that cub cannot hold: {fault}"),
             Self::Dimensions(count) => format!(
                 "a {count}-D array: save each page by itself, as in `page1 = {name}(:, :, 1)`, or all of them in a cell array"
             ),

@@ -5,6 +5,8 @@
 
 use serde_json::{Value as Json, json};
 
+use super::checksum::checksum;
+use super::classes;
 use super::{Variables, children};
 use crate::lang::record::Cell;
 use crate::lang::value::{Origin, Panel, Record};
@@ -13,111 +15,90 @@ use crate::number::exact;
 
 const FIELD: &str = "cub_result";
 
-/// `value` with `change` made to each record in it, innermost first. `path` names it.
-fn each_record(
+/// `value` with `change` made to all that it holds and then to itself. `change` is given the
+/// changed parts, and the `path` that names the value.
+fn each_part(
     value: &Value,
     path: &str,
-    change: &mut dyn FnMut(&Record, Variables, &str) -> Record,
+    change: &mut dyn FnMut(&Value, Variables, &str) -> Result<Value>,
 ) -> Result<Value> {
     let mut parts = Variables::new();
     for (name, child) in children(value) {
         parts.push((
             name.as_str().into(),
-            each_record(child, &format!("{path}.{name}"), change)?,
+            each_part(child, &format!("{path}.{name}"), change)?,
         ));
     }
     match value {
-        Value::List(_) => Value::list(parts.into_iter().map(|(_, item)| item).collect()),
-        Value::Record(record) => Ok(change(record, parts, path).into()),
-        other => Ok(other.clone()),
+        Value::List(list) => {
+            let items = parts.into_iter().map(|(_, item)| item).collect();
+            change(
+                &Value::folded(items, list.layout().0, list.is_table())?,
+                Variables::new(),
+                path,
+            )
+        }
+        other => change(other, parts, path),
     }
 }
 
-pub fn pack(variables: &Variables) -> Result<Variables> {
-    let mut plain = |record: &Record, mut fields: Variables, _: &str| {
+fn packed(value: &Value, path: &str) -> Result<Value> {
+    each_part(value, path, &mut |value, mut fields, _| {
+        let Value::Record(record) = value else {
+            return classes::pack(value);
+        };
         if let Some(origin) = record.origin() {
             let panels: Vec<Json> = origin.panels.iter().map(panel_json).collect();
             let about = json!({"kind": *origin.kind, "main": *origin.main, "check": checksum(&fields), "panels": panels});
             fields.push((FIELD.into(), about.to_string().as_str().into()));
         }
-        Record::new(fields)
-    };
+        Ok(Record::new(fields).into())
+    })
+}
+
+/// The variables with nothing left in them but numbers, strings, plain lists and plain records.
+pub fn pack(variables: &Variables) -> Result<Variables> {
     variables
         .iter()
-        .map(|(name, value)| Ok((name.clone(), each_record(value, name, &mut plain)?)))
+        .map(|(name, value)| Ok((name.clone(), packed(value, name)?)))
         .collect()
 }
 
 /// Undoes [`pack`]. A result that has been changed stays a plain record, with a warning.
 pub fn unpack(variables: Variables, warnings: &mut Vec<String>) -> Result<Variables> {
-    let mut restored = |_: &Record, mut fields: Variables, path: &str| {
-        let about = |(index, (name, value)): (usize, &(crate::lang::ast::Name, Value))| match value
-        {
-            Value::Text(text) if &**name == FIELD => Some((
-                index,
-                serde_json::from_str::<Json>(text)
-                    .ok()
-                    .filter(|about| about["check"].is_string())?,
-            )),
+    let mut restored = |value: &Value, mut fields: Variables, path: &str| {
+        let Value::Record(stored) = value else {
+            return Ok(value.clone());
+        };
+        let about = match stored.get(FIELD) {
+            Some(Value::Text(text)) => serde_json::from_str::<Json>(text)
+                .ok()
+                .filter(|about| about["check"].is_string()),
             _ => None,
         };
-        let Some((index, about)) = fields.iter().enumerate().find_map(about) else {
-            return Record::new(fields);
+        let Some(about) = about else {
+            return Ok(classes::unpack(Record::new(fields), path, warnings));
         };
-        fields.remove(index);
-        let is_whole = about["check"] == checksum(&fields);
+        fields.retain(|(name, _)| &**name != FIELD);
+        let own = stored.fields().filter(|(name, _)| &***name != FIELD);
+        let is_whole = about["check"]
+            == checksum(
+                &own.map(|(name, value)| (name.clone(), value.clone()))
+                    .collect(),
+            );
         let record = Record::new(fields);
-        match origin(&about, &record).filter(|_| is_whole) {
-            Some(origin) => record.with_origin(origin),
+        Ok(match origin(&about, &record).filter(|_| is_whole) {
+            Some(origin) => record.with_origin(origin).into(),
             None => {
                 warnings.push(format!("`{path}` was saved as a result and has been changed since, so it is loaded as a plain record, which guarantees nothing"));
-                record
+                record.into()
             }
-        }
+        })
     };
     variables
         .iter()
-        .map(|(name, value)| Ok((name.clone(), each_record(value, name, &mut restored)?)))
+        .map(|(name, value)| Ok((name.clone(), each_part(value, name, &mut restored)?)))
         .collect()
-}
-
-/// The CRC-32 of the names, sizes, numbers and text of `fields`, in the order of their names.
-fn checksum(fields: &Variables) -> String {
-    fn add(name: &str, value: &Value, sum: &mut flate2::Crc) {
-        sum.update(name.as_bytes());
-        // Programs differ in what they keep of an empty shape, of NaN and of the sign of zero.
-        let mut number = |x: f64| {
-            sum.update(&if x.is_nan() {
-                [0xff; 8]
-            } else {
-                (x + 0.0).to_le_bytes()
-            })
-        };
-        match value {
-            _ if value.count() == 0 => {}
-            Value::Real(a) | Value::Logical(a) => [a.nrows() as f64]
-                .iter()
-                .chain(a.iter())
-                .for_each(|&x| number(x)),
-            Value::Complex(a) => [a.nrows() as f64]
-                .into_iter()
-                .chain(a.iter().flat_map(|z| [z.re, z.im]))
-                .for_each(number),
-            Value::Text(text) => sum.update(text.as_bytes()),
-            _ => children(value)
-                .iter()
-                .for_each(|(name, child)| add(name, child, sum)),
-        }
-    }
-    let sorted: std::collections::BTreeMap<&str, &Value> = fields
-        .iter()
-        .map(|(name, value)| (&**name, value))
-        .collect();
-    let mut sum = flate2::Crc::new();
-    sorted
-        .into_iter()
-        .for_each(|(name, value)| add(name, value, &mut sum));
-    format!("{:08x}", sum.sum())
 }
 
 fn panel_json(panel: &Panel) -> Json {

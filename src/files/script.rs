@@ -64,7 +64,8 @@ fn literal(value: &Value, indent: &str) -> String {
                 .collect();
             format!("struct({})", fields.join(","))
         }
-        Value::Function(callable) => callable.text(),
+        // Nothing else is left once a value has been packed for saving.
+        _ => "[]".to_owned(),
     }
 }
 

@@ -88,7 +88,7 @@ fn block(path: &str, value: &Value, rows: &mut Rows) {
         Value::Complex(_) => sized("complex"),
         Value::Text(text) => vec![guarded(path), "text".to_owned(), guarded(text)],
         Value::List(_) => vec![guarded(path), "list".to_owned(), parts.len().to_string()],
-        Value::Record(_) | Value::Function(_) => {
+        _ => {
             vec![guarded(path), "record".to_owned(), parts.len().to_string()]
         }
     });

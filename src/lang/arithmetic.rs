@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 
 use super::ast::{Binary, Unary};
 use super::diagnostic::fail;
+use super::object::Operation;
 use super::value::Numbers;
 use super::{Diagnostic, Interpreter, Result, Value};
 use crate::limits;
@@ -16,6 +17,13 @@ use crate::progress::Progress;
 
 pub fn unary(operator: Unary, value: &Value) -> Result<Value> {
     limits::memory(16 * value.count())?;
+    match (operator, value) {
+        (Unary::Negate, Value::Object(object)) => {
+            return object.operate(Operation::Negate, &Progress::default());
+        }
+        (Unary::Plus, Value::Object(_)) => return Ok(value.clone()),
+        _ => {}
+    }
     let sign = if operator == Unary::Negate { -1.0 } else { 1.0 };
     Ok(match (operator, value.numbers()?) {
         (Unary::Not, _) => Value::logical(value.truths()?.map(|x| 1.0 - x)),
@@ -27,7 +35,21 @@ pub fn unary(operator: Unary, value: &Value) -> Result<Value> {
 pub fn transpose(value: &Value, conjugate: bool) -> Result<Value> {
     limits::memory(16 * value.count())?;
     match value.main() {
-        Value::List(_) => Ok(value.main().clone()),
+        Value::List(list) => {
+            let ((rows, columns), items) = (list.layout(), list.items());
+            if rows.min(columns) > 1 && !list.is_table() {
+                return Ok(value.main().clone());
+            }
+            Value::table(
+                (0..items.len())
+                    .map(|k| items[k % columns * rows + k / columns].clone())
+                    .collect(),
+                columns,
+            )
+        }
+        Value::Object(object) => {
+            object.operate(Operation::Transpose { conjugate }, &Progress::default())
+        }
         Value::Complex(a) => Ok(if conjugate {
             a.adjoint()
         } else {
@@ -72,6 +94,12 @@ pub fn binary(
     right: &Value,
     interpreter: &mut Interpreter,
 ) -> Result<Value> {
+    if let (Value::Object(object), _) | (_, Value::Object(object)) = (left, right) {
+        return object.operate(
+            Operation::Binary(operator, left, right),
+            &interpreter.progress,
+        );
+    }
     let (a, b) = (left.numbers()?, right.numbers()?);
     let (scalar_a, scalar_b) = (a.shape() == (1, 1), b.shape() == (1, 1));
     let entrywise = match operator {

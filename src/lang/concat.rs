@@ -3,18 +3,14 @@
 use nalgebra::DMatrix;
 
 use super::diagnostic::fail;
+use super::object::{Direction, Operation};
 use super::{Result, Value};
 use crate::limits;
 use crate::linalg::Scalar;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    Across,
-    Down,
-}
+use crate::progress::Progress;
 
 /// `[a b …]` or `[a; b; …]`.
-pub fn concatenate(parts: &[Value], direction: Direction) -> Result<Value> {
+pub fn concatenate(parts: &[Value], direction: Direction, progress: &Progress) -> Result<Value> {
     let any = |test: fn(&Value) -> bool| parts.iter().map(Value::main).find(|part| test(part));
     if let [only] = parts {
         return Ok(only.main().clone());
@@ -37,7 +33,18 @@ pub fn concatenate(parts: &[Value], direction: Direction) -> Result<Value> {
             _ if part.count() == 0 => Vec::new(),
             _ => vec![part.clone()],
         };
-        return Value::list(parts.iter().flat_map(items).collect());
+        if any(|part| matches!(part, Value::List(list) if list.is_table())).is_some() {
+            return fail!("a list of several rows and columns cannot be joined to another");
+        }
+        let all: Vec<Value> = parts.iter().flat_map(items).collect();
+        let rows = if direction == Direction::Down {
+            all.len()
+        } else {
+            1
+        };
+        return Value::table(all, rows);
+    } else if let Some(Value::Object(object)) = any(|part| matches!(part, Value::Object(_))) {
+        return object.operate(Operation::Join(parts, direction), progress);
     }
     limits::matrix(1, parts.iter().map(Value::count).sum())?;
     if any(|part| matches!(part, Value::Complex(_))).is_some() {
@@ -50,7 +57,9 @@ pub fn concatenate(parts: &[Value], direction: Direction) -> Result<Value> {
     let blocks = parts.iter().map(Value::real).collect::<Result<Vec<_>>>()?;
     let joined = join(blocks.iter().map(|block| &**block).collect(), direction)?;
     let all_logical = any(|part| !matches!(part, Value::Logical(_))).is_none();
-    match any(|part| matches!(part, Value::Text(_))).or(parts.first().filter(|_| all_logical)) {
+    match any(|part| matches!(part, Value::Text(_) | Value::Characters(_)))
+        .or(parts.first().filter(|_| all_logical))
+    {
         Some(model) => model.like(joined),
         None => Ok(joined.into()),
     }

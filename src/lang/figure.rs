@@ -13,6 +13,8 @@ pub enum Stroke {
     Dashed,
     /// A bar from the bottom of the chart up to each point.
     Bars,
+    /// A dot at each point, with no line between them.
+    Dots,
 }
 
 /// Points that are drawn alike. One that is not finite breaks the line.
@@ -36,6 +38,11 @@ pub struct Chart {
     pub categories: Vec<String>,
     /// Whether the vertical axis is logarithmic.
     pub logarithmic: bool,
+    /// Whether the horizontal axis is.
+    pub x_logarithmic: bool,
+    /// The ends of the two axes, where they are fixed. An infinite one follows the data.
+    pub limits: [Option<(f64, f64)>; 2],
+    pub without_grid: bool,
     /// Whether the vertical values are whole numbers, drawn in a low strip.
     pub strip: bool,
 }

@@ -31,8 +31,10 @@ pub trait Host {
     /// Tells the user one line about what was done, apart from the output.
     fn note(&mut self, line: &str);
     fn warn(&mut self, warning: &Diagnostic);
-    /// Draws a figure. One that was `saved` to a file need not be drawn again.
-    fn draw(&mut self, figure: &Figure, saved: bool) -> Result<()>;
+    /// Notes that the figure of this `number` belongs here, unless it changes again.
+    fn reserve(&mut self, _number: usize) {}
+    /// Draws the panes of a figure. One that was `saved` to a file need not be drawn again.
+    fn draw(&mut self, number: usize, panes: &[Figure], saved: bool) -> Result<()>;
     fn check(&mut self, _check: &Check) {}
     /// Reads the file of a function or a script that is called.
     fn read_code(&mut self, path: &Path) -> Result<Rc<Source>>;

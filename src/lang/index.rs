@@ -6,11 +6,13 @@ use nalgebra::DMatrix;
 
 use super::bulk::check_items;
 use super::diagnostic::fail;
-use super::value::Numbers;
+use super::object::Operation;
+use super::value::{List, Numbers};
 use super::{Diagnostic, Result, Value};
 use crate::limits;
 use crate::linalg::{Scalar, is_real, real};
 use crate::number::{counted, short};
+use crate::progress::Progress;
 
 /// One subscript.
 pub enum Index {
@@ -122,12 +124,44 @@ fn list_index(indices: &[Index]) -> Result<&Index> {
     }
 }
 
-/// The position that `{…}` names.
-pub fn item_position(indices: &[Index]) -> Result<usize> {
-    match list_index(indices)? {
-        Index::Some { positions, .. } if positions.len() == 1 => Ok(positions[0]),
-        _ => Err(Diagnostic::new("braces take exactly one item of a list")
-            .note("parentheses take several, as a list")),
+/// The item that `{…}` names.
+#[derive(Clone, Copy)]
+pub enum Place {
+    Position(usize),
+    RowAndColumn(usize, usize),
+}
+
+impl Place {
+    pub fn new(indices: &[Index]) -> Result<Self> {
+        let only = |index: &Index| match index {
+            Index::Some { positions, .. } if positions.len() == 1 => Ok(positions[0]),
+            _ => Err(Diagnostic::new("braces take exactly one item of a list")
+                .note("parentheses take several, as a list")),
+        };
+        match indices {
+            [index] => only(index).map(Self::Position),
+            [row, column] => Ok(Self::RowAndColumn(only(row)?, only(column)?)),
+            _ => fail!("a list takes one or two indices"),
+        }
+    }
+
+    /// Its position in `list`. A single row may be read as a column, and the other way round.
+    pub fn within(self, list: &List) -> Result<usize> {
+        let ((rows, columns), count) = (list.layout(), list.items().len());
+        let position = match self {
+            Self::Position(k) => k,
+            Self::RowAndColumn(k, 0) | Self::RowAndColumn(0, k) if !list.is_table() => k,
+            Self::RowAndColumn(i, j) if i < rows && j < columns => i + j * rows,
+            Self::RowAndColumn(..) => {
+                return fail!("the index is out of range: the list is {rows}x{columns}");
+            }
+        };
+        Index::Some {
+            positions: vec![position],
+            shape: (1, 1),
+        }
+        .check(count, "item")?;
+        Ok(position)
     }
 }
 
@@ -136,9 +170,7 @@ pub fn pick(value: &Value, indices: &[Index]) -> Result<Value> {
     let Value::List(list) = value.main() else {
         return Err(not_a_list(value));
     };
-    let position = item_position(indices)?;
-    list_index(indices)?.check(list.items().len(), "item")?;
-    Ok(list.items()[position].clone())
+    Ok(list.items()[Place::new(indices)?.within(list)?].clone())
 }
 
 pub fn not_a_list(value: &Value) -> Diagnostic {
@@ -151,7 +183,43 @@ pub fn not_a_list(value: &Value) -> Diagnostic {
 
 /// `value(indices)`.
 pub fn select(value: &Value, indices: &[Index]) -> Result<Value> {
-    if let Value::List(list) = value.main() {
+    if let Value::Object(object) = value {
+        let (rows, columns) = object.shape();
+        let listed = |index: &Index, extent: usize, noun: &str| -> Result<Vec<usize>> {
+            index.check(extent, noun)?;
+            Ok((0..index.count(extent)).map(|k| index.at(k)).collect())
+        };
+        let (rows, columns) = match indices {
+            [outputs, inputs] => (
+                listed(outputs, rows, "output")?,
+                listed(inputs, columns, "input")?,
+            ),
+            [outputs] if columns == 1 => (listed(outputs, rows, "output")?, vec![0]),
+            [inputs] if rows == 1 => (vec![0], listed(inputs, columns, "input")?),
+            _ => {
+                return fail!(
+                    "{} takes two indices: its outputs and its inputs",
+                    object.describe()
+                );
+            }
+        };
+        return object.operate(Operation::Select(&rows, &columns), &Progress::default());
+    } else if let Value::List(list) = value.main() {
+        if list.is_table() && indices.len() > 1 {
+            let (rows, columns) = list.layout();
+            let chosen = gather(
+                &DMatrix::from_fn(rows, columns, |i, j| (i + j * rows) as f64),
+                indices,
+            )?;
+            check_items(chosen.len())?;
+            return Value::table(
+                chosen
+                    .iter()
+                    .map(|&k| list.items()[k as usize].clone())
+                    .collect(),
+                chosen.nrows(),
+            );
+        }
         let (index, items) = (list_index(indices)?, list.items());
         index.check(items.len(), "item")?;
         check_items(index.count(items.len()))?;
@@ -242,7 +310,11 @@ fn store_converted(target: &Value, indices: &[Index], value: &Value) -> Result<V
                 vec![value.clone()]
             }
         };
-        if target.count() > 0 && !matches!(target, Value::List(_)) {
+        if matches!(target, Value::List(list) if list.is_table()) {
+            return fail!(
+                "a list of several rows and columns is assigned to with braces, one item at a time"
+            );
+        } else if target.count() > 0 && !matches!(target, Value::List(_)) {
             return fail!("a list cannot be put into {}", target.describe());
         }
         let (mut old, new, index) = (
@@ -272,8 +344,10 @@ fn store_converted(target: &Value, indices: &[Index], value: &Value) -> Result<V
         return scatter(&mut a, indices, b).map(|()| a.into());
     }
     let mut a = target.real()?.into_owned();
-    let keeps_kind =
-        a.is_empty() || std::mem::discriminant(target) == std::mem::discriminant(value);
+    let is_text = |value: &Value| matches!(value, Value::Text(_) | Value::Characters(_));
+    let keeps_kind = a.is_empty()
+        || std::mem::discriminant(target) == std::mem::discriminant(value)
+        || (is_text(target) && is_text(value));
     scatter(&mut a, indices, &*value.real()?)?;
     if keeps_kind {
         value.like(a)

@@ -3,12 +3,14 @@
 mod arithmetic;
 pub mod ast;
 pub mod bulk;
+pub mod canvas;
 pub mod concat;
 pub mod diagnostic;
 mod eval;
 pub mod figure;
 pub mod host;
 mod index;
+pub mod object;
 pub mod parse;
 pub mod record;
 pub mod scan;

@@ -7,6 +7,7 @@ use super::Result;
 use super::ast::{Lambda, Name};
 use super::bulk::{Bulk, Item, check_items};
 use super::diagnostic::fail;
+use super::object::Object;
 use super::record;
 use crate::limits;
 use crate::linalg::{C64, CMat, Mat, Vector, column, complex, is_real, real};
@@ -22,9 +23,12 @@ pub enum Value {
     Logical(Rc<Mat>),
     Complex(Rc<CMat>),
     Text(Rc<str>),
+    /// The codes of several rows of characters.
+    Characters(Rc<Mat>),
     List(Rc<List>),
     Record(Rc<Record>),
     Function(Rc<Callable>),
+    Object(Rc<dyn Object<Self>>),
 }
 
 pub enum Callable {
@@ -48,13 +52,46 @@ impl Callable {
 
 #[derive(Clone)]
 pub struct List {
+    /// Column by column.
     items: Vec<Value>,
+    /// The rows that it was written in.
+    rows: usize,
+    /// Whether its size shows those rows. A single column, or a list from a file, counts as a row.
+    is_table: bool,
     bulk: Bulk,
 }
 
 impl List {
     pub fn items(&self) -> &[Value] {
         &self.items
+    }
+
+    /// The rows and columns that it was written in.
+    pub fn layout(&self) -> (usize, usize) {
+        (self.rows, self.items.len() / self.rows)
+    }
+
+    pub fn is_table(&self) -> bool {
+        self.is_table
+    }
+
+    /// The position of the item in this row and column, after growing to hold it.
+    pub fn make_room(&mut self, row: usize, column: usize) -> Result<usize> {
+        let (rows, columns) = self.layout();
+        let (height, width) = (
+            rows.max(row.saturating_add(1)),
+            columns.max(column.saturating_add(1)),
+        );
+        check_items(height.saturating_mul(width))?;
+        (self.items.len()..height * width).for_each(|_| self.bulk.add(Value::empty().bulk()));
+        if height > rows && columns > 1 {
+            let padded = |column: &[Value]| [column, &vec![Value::empty(); height - rows]].concat();
+            self.items = self.items.chunks(rows).flat_map(padded).collect();
+        }
+        self.items.resize(height * width, Value::empty());
+        self.is_table |= (height, width) != (rows, columns) && height.min(width) > 1;
+        self.rows = height;
+        Ok(row + column * height)
     }
 
     /// Changes item `index` in place, or makes it from an empty matrix beyond the end.
@@ -73,6 +110,8 @@ impl List {
         check_items(index.saturating_add(1))?;
         let mut item = Value::empty();
         change(&mut item)?;
+        let is_column = self.rows > 1 && self.rows == self.items.len();
+        (self.rows, self.is_table) = (if is_column { index + 1 } else { 1 }, false);
         for new in std::iter::repeat_n(Value::empty(), index - self.items.len()).chain([item]) {
             self.bulk.add(new.bulk());
             self.items.push(new);
@@ -113,11 +152,56 @@ impl Value {
     }
 
     pub fn list(items: Vec<Self>) -> Result<Self> {
+        Self::folded(items, 1, false)
+    }
+
+    /// A list of `rows` rows, from its items column by column.
+    pub fn table(items: Vec<Self>, rows: usize) -> Result<Self> {
+        let is_table = rows > 1 && items.len() > rows;
+        Self::folded(items, rows, is_table)
+    }
+
+    /// A list that remembers its `rows`, whether or not its size shows them.
+    pub fn folded(items: Vec<Self>, rows: usize, is_table: bool) -> Result<Self> {
         check_items(items.len())?;
+        let fits = rows > 0 && !items.is_empty() && items.len().is_multiple_of(rows);
         Ok(Self::List(Rc::new(List {
             bulk: Bulk::of(&items).check()?,
+            rows: if fits { rows } else { 1 },
+            is_table: is_table && fits,
             items,
         })))
+    }
+
+    /// The rows of a string or of a matrix of characters.
+    pub fn lines(&self) -> Option<Vec<String>> {
+        match self {
+            Self::Text(text) => Some(vec![text.to_string()]),
+            Self::Characters(a) => Some(
+                a.row_iter()
+                    .map(|row| row.iter().copied().map(character).collect())
+                    .collect(),
+            ),
+            _ => None,
+        }
+    }
+
+    /// Rows of characters, with spaces after the shorter ones.
+    pub fn from_lines(lines: &[String]) -> Result<Self> {
+        let width = lines
+            .iter()
+            .map(|line| line.chars().count())
+            .max()
+            .unwrap_or(0);
+        limits::matrix(lines.len(), width)?;
+        let codes = lines
+            .iter()
+            .flat_map(|line| line.chars().chain(std::iter::repeat(' ')).take(width));
+        Self::from("").like(Mat::from_row_iterator(
+            lines.len(),
+            width,
+            codes.map(|c| f64::from(u32::from(c))),
+        ))
     }
 
     pub fn row(entries: impl IntoIterator<Item = f64>) -> Self {
@@ -146,6 +230,10 @@ impl Value {
                 Callable::Closure { bulk, .. } => bulk,
                 Callable::Named(_) => Bulk::default(),
             },
+            Self::Object(object) => Bulk {
+                depth: 0,
+                weight: object.weight(),
+            },
             Self::Text(text) => Bulk {
                 depth: 0,
                 weight: text.len(),
@@ -159,7 +247,9 @@ impl Value {
 
     pub fn shape(&self) -> (usize, usize) {
         match self.main() {
-            Self::Real(a) | Self::Logical(a) => a.shape(),
+            Self::Real(a) | Self::Logical(a) | Self::Characters(a) => a.shape(),
+            Self::Object(object) => object.shape(),
+            Self::List(list) if list.is_table => list.layout(),
             Self::Complex(a) => a.shape(),
             Self::Text(text) => (usize::from(!text.is_empty()), text.chars().count()),
             Self::List(list) => (usize::from(!list.items.is_empty()), list.items.len()),
@@ -188,7 +278,9 @@ impl Value {
             Self::Logical(_) => numbers("logical "),
             Self::Complex(_) => numbers("complex "),
             Self::Text(_) => "a string".to_owned(),
-            Self::List(_) => format!("a list of {columns}"),
+            Self::Characters(_) => numbers("character "),
+            Self::Object(object) => object.describe(),
+            Self::List(_) => format!("a list of {}", rows * columns),
             Self::Record(record) => record.kind().map_or_else(
                 || "a record".to_owned(),
                 |kind| format!("a result of {kind}"),
@@ -200,7 +292,9 @@ impl Value {
     /// Its numbers. A string has its character codes, and a result those of its main field.
     pub fn numbers(&self) -> Result<Numbers<'_>> {
         match self.main() {
-            Self::Real(a) | Self::Logical(a) => Ok(Numbers::Real(Cow::Borrowed(a))),
+            Self::Real(a) | Self::Logical(a) | Self::Characters(a) => {
+                Ok(Numbers::Real(Cow::Borrowed(a)))
+            }
             Self::Complex(a) => Ok(Numbers::Complex(a)),
             Self::Text(text) => {
                 let (rows, columns) = self.shape();
@@ -215,7 +309,9 @@ impl Value {
                 .map_err(|error| error.note("take an item with braces: `x{1}`")),
             Self::Record(record) => fail!("numbers are needed here, not a record")
                 .map_err(|error| error.note(format!("its fields are: {}", record.field_list()))),
-            Self::Function(_) => fail!("numbers are needed here, not a function"),
+            Self::Function(_) | Self::Object(_) => {
+                fail!("numbers are needed here, not {}", self.main().describe())
+            }
         }
     }
 
@@ -252,18 +348,23 @@ impl Value {
     pub fn like(&self, a: Mat) -> Result<Self> {
         match self.main() {
             Self::Logical(_) => Ok(Self::logical(a)),
-            Self::Text(_) if a.nrows() > 1 && a.ncols() > 0 => {
-                fail!("a string has one row; keep several strings in a list, `{{\"a\", \"b\"}}`")
-            }
-            Self::Text(_) => Ok(a
+            Self::Text(_) | Self::Characters(_) if a.nrows() > 1 && a.ncols() > 0 => Ok(
+                Self::Characters(Rc::new(a.map(|code| f64::from(u32::from(character(code)))))),
+            ),
+            Self::Text(_) | Self::Characters(_) => Ok(a
                 .iter()
-                .map(|&code| char::from_u32(code as u32).unwrap_or(char::REPLACEMENT_CHARACTER))
+                .copied()
+                .map(character)
                 .collect::<String>()
                 .as_str()
                 .into()),
             _ => Ok(a.into()),
         }
     }
+}
+
+fn character(code: f64) -> char {
+    char::from_u32(code as u32).unwrap_or(char::REPLACEMENT_CHARACTER)
 }
 
 impl Item for Value {

@@ -12,6 +12,7 @@ pub mod jordan;
 pub mod lyapunov;
 pub mod metzler;
 pub mod modes;
+pub mod qr;
 mod qr_iteration;
 pub mod riccati;
 pub mod schur;

@@ -53,6 +53,11 @@ pub fn page(topics: &[Topic], name: &str) -> Result<String> {
         wrap(&function.signature(), WIDTH, "    "),
         wrap(function.summary, WIDTH, "")
     );
+    text.extend(
+        function
+            .model_signature()
+            .map(|signature| format!("With a model: {signature}\n")),
+    );
     let column = function
         .params
         .iter()
@@ -89,7 +94,7 @@ pub fn reference(topics: &[Topic]) -> String {
             text += "\n| Call | Gives | Example |\n|---|---|---|\n";
             let row = |f: &Builtin| {
                 [
-                    format!("`{}`", f.signature()),
+                    signatures(f),
                     format!("{}. {}", f.summary, f.details)
                         .trim_end()
                         .to_owned(),
@@ -109,11 +114,22 @@ pub fn reference(topics: &[Topic]) -> String {
     text
 }
 
+fn signatures(function: &Builtin) -> String {
+    let with_model = function
+        .model_signature()
+        .map(|signature| format!(" or `{signature}`"));
+    format!(
+        "`{}`{}",
+        function.signature(),
+        with_model.unwrap_or_default()
+    )
+}
+
 fn section(function: &Builtin) -> String {
     let mut text = format!(
-        "\n### {}\n\n`{}`\n\n{}.\n",
+        "\n### {}\n\n{}\n\n{}.\n",
         function.name,
-        function.signature(),
+        signatures(function),
         function.summary
     );
     if !function.params.is_empty() {

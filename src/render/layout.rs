@@ -80,13 +80,22 @@ impl Layout {
         match value {
             Value::Text(text) if name.is_none() => vec![Element::Line(text.to_string())],
             Value::Record(record) => self.record(name, record),
+            Value::Object(object) => self.panels(name, &object.panels(self.digits)),
+            Value::Characters(_) => heading(String::new())
+                .into_iter()
+                .chain(value.lines().into_iter().flatten().map(Element::Line))
+                .collect(),
             Value::List(list) if !list.items().is_empty() => {
+                let place = |i: usize| match list.layout() {
+                    (rows, _) if list.is_table() => format!("{},{}", i % rows + 1, i / rows + 1),
+                    _ => (i + 1).to_string(),
+                };
                 let item = |i: Option<usize>| {
                     i.map_or_else(
                         || vec![Element::Line(GAP.to_owned())],
                         |i| {
                             self.value(
-                                Some(&format!("{}{{{}}}", name.unwrap_or(""), i + 1)),
+                                Some(&format!("{}{{{}}}", name.unwrap_or(""), place(i))),
                                 &list.items()[i],
                             )
                         },
@@ -141,7 +150,9 @@ impl Layout {
             Value::Text(text) => printable(text),
             Value::Function(callable) => callable.text(),
             Value::List(_) if columns == 0 => "{}".to_owned(),
-            Value::List(_) | Value::Record(_) => value.describe(),
+            Value::List(_) | Value::Record(_) | Value::Object(_) | Value::Characters(_) => {
+                value.describe()
+            }
             _ if rows * columns == 1 => self.entry(value, (0, 0)),
             _ if rows * columns == 0 => format!("[]({rows}x{columns})"),
             _ if rows * columns > 16 => value.describe(),
@@ -231,8 +242,12 @@ impl Layout {
                 })
                 .collect();
         };
+        self.panels(name, &origin.panels)
+    }
+
+    fn panels(self, name: Option<&str>, panels: &[Panel]) -> Vec<Element> {
         let mut elements: Vec<Element> = Vec::new();
-        for panel in &origin.panels {
+        for panel in panels {
             match panel {
                 Panel::Line(text) => elements.push(Element::Line(
                     name.filter(|_| elements.is_empty())

@@ -44,9 +44,8 @@ fn files_from_octave_scipy_and_numpy_load() {
         (
             "scipy-object.mat",
             "last",
-            "`sys`, which is an object of class ss: export its matrices",
+            "`sys`, which is an object of class ss: it is stored in a way",
         ),
-        ("octave-object.txt", "last", "ssdata(sys)"),
     ] {
         let checks: String = names
             .split(' ')

@@ -128,6 +128,18 @@ fn results_saved_in_version_2_of_each_format_still_open() {
 }
 
 #[test]
+fn models_saved_in_version_3_of_each_format_still_open() {
+    for format in FORMATS {
+        Folder::new().passes(&format!(
+            "load('{}'); assert([P.A P.B], [0 1/3 0; -2/3 -1 1]); assert(P.StateName, {{'x', 'v'}}); assert(P.Ts, 0.1)
+             assert(dcgain(G), 1/1.3, 1e-14); assert(ss(G).A(1, 1), -1); assert(dcgain(Z), [2/5 1/9], 1e-15)
+             assert(D.num, {{[1 3]}}); assert(t{{2, 1}}, P); assert(m, ['ab'; 'cd'])",
+            project("tests/fixtures").join(format!("saved-3.{format}")).display()
+        ));
+    }
+}
+
+#[test]
 fn an_edited_result_no_longer_vouches_for_itself() {
     let folder = Folder::new();
     folder.passes("r = ub(-2); save r.json r");

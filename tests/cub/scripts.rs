@@ -109,3 +109,25 @@ fn clearvars_takes_patterns_and_exceptions() {
         "a1 = 1; a2 = 2; b = 3; clearvars a* -except a2; assert([exist('a1') exist('a2') exist('b')], [0 1 1])",
     );
 }
+
+#[test]
+fn characters_and_lists_have_rows_as_in_octave() {
+    passes(
+        "m = ['ab'; 'cd']; assert(m(2, :), 'cd'); assert(m', ['ac'; 'bd']); assert(char('a', 'bc'), ['a '; 'bc'])
+         c = {1, 2; 3, 4}; assert([size(c) c{2, 1} c{3}], [2 2 3 2]); c{3, 1} = 5; assert(size(c), [3 2]); assert(c{1, 2}, 2)
+         assert(num2str([1 20 3]), '1  20   3'); assert(num2str([1.5 -2; 10 4]), ['1.5           -2'; ' 10            4'])
+         assert(num2str([1 2], '%d,'), '1,2,'); assert(strcat('a ', {'b', 'c'}), {'ab', 'ac'})
+         assert(cellfun(@(x) [x x], {1, 2}, 'UniformOutput', false), {[1 1], [2 2]})",
+    );
+}
+
+#[test]
+fn further_functions_give_their_textbook_values() {
+    passes(
+        "assert(std([2 4 4 4 5 5 7 9], 1), 2); assert(var([1 2; 3 6]), [2 8]); assert(cross([1; 0; 0], [0; 1; 0]), [0; 0; 1])
+         [q, r] = deconv([1 5 11 13], [1 2]); assert([q r], [1 3 5 0 0 0 3]); assert(trapz([0 1 3], [0 1 1]), 2.5)
+         assert(interp1([0 2], [1 5], [1 3]), [3 NaN]); assert([sind(180) cosd(60) tand(45)], [0 .5 1], 1e-15)
+         A = [1 2i; 3 4; 5 7]; [Q, R] = qr(A); assert(Q*R, A, 1e-14); assert(Q'*Q, eye(3), 1e-14); assert(R, triu(R))
+         assert(qr([3; 4], 0), -5, 1e-15)",
+    );
+}

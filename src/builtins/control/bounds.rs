@@ -3,8 +3,8 @@
 use super::errors::warn_of_shortfall;
 use super::pictures::{BoundedRegion, Comparison, InvariantSet};
 use super::system::{
-    self, DIRECT, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, MODES, NAMES, OUTPUTS,
-    STATE_DEPENDENCE, TOLERANCE,
+    self, DIRECT, DISTURBANCE_BOUND, DISTURBED_INPUTS, DT, MODES, NAMES, OUTPUTS, STATE_DEPENDENCE,
+    TOLERANCE,
 };
 use crate::builtins::result::{Column, Draft, column, list, words};
 use crate::control::gain::relative_width;
@@ -21,7 +21,7 @@ pub const FUNCTIONS: &[Builtin] = &[
         summary: "A closed-form ultimate bound on each state",
         params: &[
             MODES,
-            DISTURBANCE_MATRIX,
+            DISTURBED_INPUTS,
             DISTURBANCE_BOUND,
             DT,
             STATE_DEPENDENCE,
@@ -43,7 +43,7 @@ pub const FUNCTIONS: &[Builtin] = &[
         summary: "The smallest true ultimate bound of each state, enclosed",
         params: &[
             MODES,
-            DISTURBANCE_MATRIX,
+            DISTURBED_INPUTS,
             DISTURBANCE_BOUND,
             DT,
             STATE_DEPENDENCE,
@@ -61,7 +61,7 @@ pub const FUNCTIONS: &[Builtin] = &[
         summary: "Every method side by side, with its excess over the exact bound",
         params: &[
             MODES,
-            DISTURBANCE_MATRIX,
+            DISTURBED_INPUTS,
             DISTURBANCE_BOUND,
             DT,
             STATE_DEPENDENCE,

@@ -1,10 +1,11 @@
 //! The control functions of MATLAB, with their names, arguments and signs.
 
-use super::system::{INPUT_MATRIX, STATE_MATRIX};
+use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX};
+use crate::bridge::model_in;
 use crate::control::model::system::{check_finite, check_pair, check_state_matrix, shape};
-use crate::control::{Time, Weights, lqr, place};
+use crate::control::{Error, Sampling, Time};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
-use crate::lang::{Diagnostic, Result, Value};
+use crate::lang::{Result, Value};
 use crate::limits;
 use crate::linalg::balance::{balance, scale_rows};
 use crate::linalg::eigen::unit_divisor;
@@ -12,19 +13,8 @@ use crate::linalg::expm::hold;
 use crate::linalg::jordan::jordan;
 use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::schur::Schur;
-use crate::linalg::{CMat, Mat, divide, mul, symmetric};
-use crate::number::general;
+use crate::linalg::{CMat, Mat, divide, mul, norm1, symmetric};
 
-/// A pole that misses by less looks right in the five digits that are shown, or nearly.
-const NOTABLE_MISS: f64 = 1e-4;
-
-const WEIGHTS: &[Param] = &[
-    STATE_MATRIX,
-    INPUT_MATRIX,
-    Param::required("Q", "The weight on the state"),
-    Param::required("R", "The weight on the input"),
-    Param::optional("N", "The cross weight"),
-];
 const EQUATION: &[Param] = &[STATE_MATRIX, Param::required("Q", "A square matrix")];
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -48,7 +38,10 @@ pub const FUNCTIONS: &[Builtin] = &[
     ),
     brief(
         "obsv",
-        &[STATE_MATRIX, Param::required("C", "The output matrix")],
+        &[
+            STATE_MATRIX,
+            Param::required("C", "The output matrix").or_model("C"),
+        ],
         "The observability matrix",
         "obsv([1 2; 3 4], [1 0])",
         |call| {
@@ -69,61 +62,27 @@ pub const FUNCTIONS: &[Builtin] = &[
     brief(
         "c2d",
         &[
-            STATE_MATRIX,
-            INPUT_MATRIX,
+            STATE_MATRIX.or_model("model"),
+            INPUT_MATRIX.or_model("nothing"),
             Param::required("T", "The sample time"),
+            Param::optional("method", "For a model: \"zoh\", the default, or \"tustin\""),
         ],
-        "[Ad, Bd], the system sampled with its input held",
+        "[Ad, Bd], or the model, sampled with its input held",
         "[Ad, Bd] = c2d([0 1; 0 0], [0; 1], 0.1)",
-        |call| {
-            let ((a, b), step) = (pair(call)?, call.scalar("T")?);
-            if !(step > 0.0 && step.is_finite()) {
-                return Err(invalid("T", "T must be positive and finite"));
-            }
-            let (a, b) = call.slow(a.nrows(), move || hold(&a, &b, step))?;
-            Ok(vec![a.into(), b.into()])
-        },
+        sample,
     ),
     brief(
-        "place",
+        "gram",
         &[
             STATE_MATRIX,
-            INPUT_MATRIX,
-            Param::required("poles", "One for each state; they may repeat"),
+            Param::required("kind", "For a model, \"c\" or \"o\"; for a matrix, `B`"),
+            Param::named("B", "The input matrix").or_model("B"),
+            Param::named("C", "The output matrix").or_model("C"),
+            DT,
         ],
-        "The gain that gives A - B*K these poles",
-        "place([0 1; 100 0], [0; 1], [-20+10i, -20-10i])",
-        |call| {
-            call.require_vector("poles")?;
-            let placement = place(
-                &state_matrix(call)?,
-                &call.matrix("B")?,
-                call.complex("poles")?.as_slice(),
-                &call.interpreter.progress,
-            )?;
-            if placement.miss > NOTABLE_MISS {
-                let message = format!(
-                    "the placement is ill-conditioned: the worst pole of A - B*K is off by {}%",
-                    general(100.0 * placement.miss, 2)
-                );
-                call.warn(Diagnostic::new(message));
-            }
-            one(placement.k)
-        },
-    ),
-    brief(
-        "lqr",
-        WEIGHTS,
-        "[K, S, poles], the optimal gain for A - B*K in continuous time",
-        "lqr([0 1; 0 0], [0; 1], eye(2), 1)",
-        |call| regulator(call, Time::Continuous),
-    ),
-    brief(
-        "dlqr",
-        WEIGHTS,
-        "[K, S, poles], the optimal gain for A - B*K in discrete time",
-        "dlqr([1 1; 0 1], [0; 1], eye(2), 1)",
-        |call| regulator(call, Time::Discrete),
+        "The controllability or the observability Gramian of a stable system",
+        "gram(ss(-1, 1, 2, 0), \"o\")",
+        gramian,
     ),
     brief(
         "lyap",
@@ -188,23 +147,6 @@ fn jordan_form(call: &mut Call) -> Result<Vec<Value>> {
     }
 }
 
-fn regulator(call: &mut Call, time: Time) -> Result<Vec<Value>> {
-    let (a, b) = pair(call)?;
-    let mut weights = Weights::new(call.matrix("Q")?, call.matrix("R")?);
-    if let Some(cross) = call
-        .optional("N", Call::matrix)?
-        .filter(|cross| cross.as_slice() != [0.0])
-    {
-        weights = weights.with_cross(cross);
-    }
-    let optimum = lqr(&a, &b, &weights, time, &call.interpreter.progress)?;
-    Ok(vec![
-        optimum.k.into(),
-        optimum.s.into(),
-        optimum.poles.as_slice().into(),
-    ])
-}
-
 fn lyapunov(call: &mut Call, time: Time) -> Result<Vec<Value>> {
     let (a, q) = (state_matrix(call)?, call.matrix("Q")?);
     if q.shape() != a.shape() {
@@ -230,4 +172,56 @@ fn lyapunov(call: &mut Call, time: Time) -> Result<Vec<Value>> {
         }
     })?;
     one(if keeps_symmetry { symmetric(&x) } else { x })
+}
+
+fn sample(call: &mut Call) -> Result<Vec<Value>> {
+    let step = call.scalar("T")?;
+    let methods = [
+        ("zoh", Sampling::Hold),
+        ("tustin", Sampling::Bilinear),
+        ("bilinear", Sampling::Bilinear),
+        ("bilin", Sampling::Bilinear),
+        ("ZOH", Sampling::Hold),
+        ("Tustin", Sampling::Bilinear),
+    ];
+    let method = call.choice("method", &methods)?.unwrap_or(Sampling::Hold);
+    if let Some(model) = model_in(call.value("A")?) {
+        return one(model.sampled(step, method, &call.interpreter.progress)?);
+    }
+    let (a, b) = pair(call)?;
+    if !(step > 0.0 && step.is_finite()) {
+        return Err(invalid("T", "T must be positive and finite"));
+    } else if method != Sampling::Hold {
+        return Err(invalid(
+            "method",
+            "Tustin's rule changes C and D too, so it needs a model: `c2d(ss(A, B, C, D), T, \"tustin\")`",
+        ));
+    }
+    let (a, b) = call.slow(a.nrows(), move || hold(&a, &b, step))?;
+    Ok(vec![a.into(), b.into()])
+}
+
+fn gramian(call: &mut Call) -> Result<Vec<Value>> {
+    let (a, time) = (
+        state_matrix(call)?,
+        system::time_domain(system::sample_time(call)?),
+    );
+    let (a, b) = match call.value("kind")? {
+        Value::Text(_) if call.choice("kind", &[("c", false), ("o", true)])? == Some(true) => {
+            (a.transpose(), call.matrix("C")?.transpose())
+        }
+        Value::Text(_) => (a, call.matrix("B")?),
+        _ => (a, call.matrix("kind")?),
+    };
+    check_pair(&a, &b)?;
+    let equation = Lyapunov::new(&a, &call.interpreter.progress)?;
+    Error::require_stable(&equation.eigenvalues(), time, norm1(&a))?;
+    let q = mul(&b, &b.transpose());
+    one(symmetric(&call.slow(a.nrows(), move || {
+        if time.is_discrete() {
+            equation.discrete(&q, 1.0)
+        } else {
+            equation.continuous(&q, 0.0)
+        }
+    })?))
 }

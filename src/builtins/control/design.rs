@@ -1,8 +1,8 @@
 //! `design`, `canonical`, `minub` and `statezeros`.
 
 use super::system::{
-    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, INPUT_MATRIX, NAMES, STATE_DEPENDENCE,
-    STATE_MATRIX,
+    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, INPUT_MATRIX, STATE_DEPENDENCE, STATE_MATRIX,
+    STATE_NAMES,
 };
 use crate::builtins::result::{Draft, column, list, words};
 use crate::control::classical::zeros::state_zeros;
@@ -49,7 +49,7 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "minimize",
                 "Keeps the poles fixed, and finds the eigenvectors with the least bound on this state while the others keep `b*`",
             ),
-            NAMES,
+            STATE_NAMES,
         ],
         details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`; `method`; `proved`. With \"canonical\", `b` is formula (15), and there are also `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
         example: "design([0 -0.05; 0.05 0], 0.01*eye(2), [0.01; 0.01], w=1/sqrt(2))",
@@ -76,8 +76,8 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "structure",
                 "\"equal\", \"real\" or \"complex\": minimises Heidari's formula (3b) over that pattern of poles only",
             ),
-            Param::named("dt", "The sample time; 1 by default"),
-            NAMES,
+            Param::named("dt", "The sample time; 1 by default").or_model("dt"),
+            STATE_NAMES,
         ],
         details: "Fields: `K`, for which the result stands; `Acl`; `b`, the exact bound, or with `structure` the formula; `formula`; `poles`; `floor`, which is `abs(H)*w`; `reason`, the theorem or the search that gave `K`; `proved`.",
         example: "minub([-3.3 1; 0.1 1.2], [2; 1], [0.4; 0.2], 1, 1)",
@@ -102,21 +102,6 @@ pub const FUNCTIONS: &[Builtin] = &[
         },
     },
 ];
-
-/// The sample time of a function that only has discrete time.
-pub fn discrete_sample_time(call: &Call) -> Result<f64> {
-    match system::sample_time(call)? {
-        0.0 if call.has("dt") => Err(invalid(
-            "dt",
-            format!(
-                "{} is for discrete time, so dt must be positive",
-                call.builtin.name
-            ),
-        )),
-        0.0 => Ok(1.0),
-        dt => Ok(dt),
-    }
-}
 
 fn design(call: &mut Call) -> Result<Vec<Value>> {
     let dt = system::sample_time(call)?;
@@ -263,7 +248,7 @@ fn canonical(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn minub(call: &mut Call) -> Result<Vec<Value>> {
-    let dt = discrete_sample_time(call)?;
+    let dt = system::discrete_sample_time(call)?;
     let plant = Plant::new(system::single(call, Time::Discrete)?, call.matrix("B")?)?;
     let structure = call.choice(
         "structure",

@@ -14,8 +14,9 @@ use crate::linalg::{Mat, Vector, vector};
 use crate::number::short;
 use crate::render::layout::directed;
 
-const OUTPUT_MATRIX: Param = Param::optional("C", "The output matrix; the identity by default");
-const DIRECT: Param = Param::optional("D", "The direct term; 0 by default");
+const OUTPUT_MATRIX: Param =
+    Param::optional("C", "The output matrix; the identity by default").or_model("C");
+const DIRECT: Param = Param::optional("D", "The direct term; 0 by default").or_model("D");
 const GAP: Param = Param::named(
     "abstol",
     "The absolute width instead; in discrete time, gives the least N at which formula (5) has it",
@@ -38,6 +39,8 @@ pub const FUNCTIONS: &[Builtin] = &[
             TOLERANCE,
             GAP,
             TERMS,
+            Param::named("names", "A list of labels for the outputs").or_model("outputs"),
+            Param::named("inputs", "A list of labels for the inputs").or_model("inputs"),
         ],
         details: "Fields: `gain`, the largest row sum of `upper`, for which the result stands; `lower` and `upper`, the l1 norm of each channel; `terms`, how many were summed before the tail was bounded; `proved`.",
         example: "l1norm([.5 .6; -.6 .5], [0; 1], [1 0], 0, dt=1)",
@@ -132,6 +135,8 @@ fn l1norm(call: &mut Call) -> Result<Vec<Value>> {
     );
     let output = norm.upper.column_sum().imax();
     let (count, inputs) = (norm.upper.len(), norm.upper.ncols());
+    let names = system::named(call, "names", ('y', "output"), norm.upper.nrows())?;
+    let input_names = system::named(call, "inputs", ('u', "input"), inputs)?;
     Draft::new(
         "l1norm",
         "gain",
@@ -142,8 +147,8 @@ fn l1norm(call: &mut Call) -> Result<Vec<Value>> {
         ),
     )
     .table([
-        words("output", (0..count).map(|k| format!("y{}", k / inputs + 1))),
-        words("input", (0..count).map(|k| format!("u{}", k % inputs + 1))),
+        words("output", (0..count).map(|k| names[k / inputs].clone())),
+        words("input", (0..count).map(|k| input_names[k % inputs].clone())),
         column("lower", &vector(&norm.lower.transpose()), Cell::Lower),
         column("upper", &vector(&norm.upper.transpose()), Cell::Upper),
     ])

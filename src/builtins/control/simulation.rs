@@ -4,14 +4,14 @@ use std::rc::Rc;
 
 use super::pictures::{Disturbance, Run};
 use super::system::{
-    self, DIRECT, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, MODES, NAMES, OUTPUTS, STATE_MATRIX,
+    self, DIRECT, DISTURBANCE_BOUND, DISTURBED_INPUTS, DT, MODES, NAMES, OUTPUTS, STATE_MATRIX,
 };
 use crate::builtins::result::{Draft, column, words};
 use crate::control;
 use crate::lang::builtin::{Builtin, Call, Param, invalid, real_matrix};
 use crate::lang::record::Cell;
 use crate::lang::{Diagnostic, Result, Value};
-use crate::linalg::{Mat, Vector, vector};
+use crate::linalg::{Mat, Vector, mul, vector};
 use crate::number::{counted, short};
 
 pub const FUNCTIONS: &[Builtin] = &[
@@ -20,7 +20,7 @@ pub const FUNCTIONS: &[Builtin] = &[
         summary: "A disturbance that drives one state to its exact bound",
         params: &[
             STATE_MATRIX,
-            DISTURBANCE_MATRIX,
+            DISTURBED_INPUTS,
             DISTURBANCE_BOUND,
             Param::required("j", "The state, or with `C` the output"),
             DT,
@@ -37,7 +37,7 @@ pub const FUNCTIONS: &[Builtin] = &[
         summary: "The exact response to a held disturbance",
         params: &[
             MODES,
-            DISTURBANCE_MATRIX,
+            DISTURBED_INPUTS,
             Param::required(
                 "W",
                 "A row for each sample, one row for all, or a result of `worstcase`",
@@ -49,9 +49,11 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "modes",
                 "For a list, the mode that is active from each sample to the next",
             ),
+            OUTPUTS,
+            DIRECT,
             NAMES,
         ],
-        details: "Fields: `t`; `x`, a row for each sample, the first being `x0`, for which the result stands.",
+        details: "Fields: `t`; `x`, a row for each sample, the first being `x0`; `y`, the outputs, for which the result stands. Without `C` they are the states.",
         example: "simulate([-1 2; -2 -1], [0; 1], ones(50, 1), t=linspace(0, 5, 50))",
         run: simulate,
     },
@@ -165,13 +167,22 @@ fn simulate(call: &mut Call) -> Result<Vec<Value>> {
     let x0 = call
         .optional("x0", Call::vector)?
         .unwrap_or_else(|| Vector::zeros(n));
-    let labels = system::labels(call, n)?;
+    let labels = system::labels(call, system.modes[0].outputs())?;
     let run = system.simulate(&active, &w, &t, &x0, &call.interpreter.progress)?;
     let x = Rc::new(run.x);
-    let largest = Vector::from_iterator(n, x.column_iter().map(|column| column.amax()));
+    let first = &system.modes[0];
+    let mut y = first
+        .c
+        .as_ref()
+        .map_or_else(|| Rc::clone(&x), |c| Rc::new(mul(&x, &c.transpose())));
+    if let Some(d) = &first.d {
+        y = Rc::new(&*y + mul(&w, &d.transpose()));
+    }
+    let largest = Vector::from_iterator(y.ncols(), y.column_iter().map(|column| column.amax()));
+    let has_outputs = first.c.is_some() || first.d.is_some();
     Draft::new(
         "simulate",
-        "x",
+        if has_outputs { "y" } else { "x" },
         format!(
             "simulation of {}, {}",
             counted(t.len(), "sample"),
@@ -179,15 +190,16 @@ fn simulate(call: &mut Call) -> Result<Vec<Value>> {
         ),
     )
     .table([
-        words("state", labels.clone()),
+        words(if has_outputs { "output" } else { "state" }, labels.clone()),
         column("largest magnitude", &largest, Cell::Number),
-        column("last", &x.row(t.len() - 1).transpose(), Cell::Number),
+        column("last", &y.row(t.len() - 1).transpose(), Cell::Number),
     ])
     .field("t", run.t)
-    .field("x", Value::Real(Rc::clone(&x)))
+    .field("x", Value::Real(x))
+    .field("y", Value::Real(Rc::clone(&y)))
     .picture(Run {
         t,
-        x,
+        x: y,
         system,
         w,
         active,

@@ -1,7 +1,6 @@
 //! `itbf`.
 
-use super::design::discrete_sample_time;
-use super::system::{self, DISTURBANCE_BOUND, NAMES};
+use super::system::{self, DISTURBANCE_BOUND, STATE_NAMES};
 use crate::builtins::result::{Draft, column, list, words};
 use crate::control::{self, Plant, Time};
 use crate::lang::builtin::{Builtin, Call, Param};
@@ -13,8 +12,8 @@ pub const FUNCTIONS: &[Builtin] = &[Builtin {
     name: "itbf",
     summary: "Discrete time: gains that are stable under any switching, with chosen states at their floor",
     params: &[
-        Param::required("A", "A list of state matrices, one for each mode"),
-        Param::required("B", "A list of input matrices, or one for all modes"),
+        Param::required("A", "A list of state matrices, one for each mode").or_model("A"),
+        Param::required("B", "A list of input matrices, or one for all modes").or_model("B"),
         Param::required(
             "J",
             "The states to put at their floor; `[]` only stabilises",
@@ -28,8 +27,8 @@ pub const FUNCTIONS: &[Builtin] = &[Builtin {
             "poles",
             "Real poles, a row for each mode, with a 0 for each state in `J`; searched by default",
         ),
-        Param::named("dt", "The sample time; 1 by default"),
-        NAMES,
+        Param::named("dt", "The sample time; 1 by default").or_model("dt"),
+        STATE_NAMES,
     ],
     details: "Algorithm ITBF of Heidari 2016. Fields: the lists `K`, for which the result stands, `Acl` and `M = inv(V)*Acl*V`; `V`; `p`, each step's structural number; `floor`; `b`, a bound on every state; `poles`, the diagonals of `M`; `triangular`, false if the algorithm had no freedom and other gains passed the check; `proved`.",
     example: "itbf({[1 2; 3 4], [0 1; -2 1]}, {eye(2), [1 1; 0 1]}, 2)",
@@ -37,7 +36,7 @@ pub const FUNCTIONS: &[Builtin] = &[Builtin {
 }];
 
 fn itbf(call: &mut Call) -> Result<Vec<Value>> {
-    let dt = discrete_sample_time(call)?;
+    let dt = system::discrete_sample_time(call)?;
     let modes = system::modes(call, Time::Discrete)?.modes;
     let count = modes.len();
     let plant = |(index, (mode, b))| {

@@ -6,14 +6,18 @@ use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::{Mat, eye};
 use crate::number::{counted, short};
 
-pub const STATE_MATRIX: Param = Param::required("A", "The state matrix");
+pub const STATE_MATRIX: Param = Param::required("A", "The state matrix").or_model("A");
 pub const MODES: Param = Param::required(
     "A",
     "The state matrix, or a list of them for a system under arbitrary switching",
-);
-pub const INPUT_MATRIX: Param = Param::required("B", "The input matrix");
+)
+.or_model("A");
+pub const INPUT_MATRIX: Param = Param::required("B", "The input matrix").or_model("B");
 pub const DISTURBANCE_MATRIX: Param =
     Param::optional("H", "How the disturbances enter; the identity by default");
+/// The inputs of a model, where they are the disturbances.
+pub const DISTURBED_INPUTS: Param = DISTURBANCE_MATRIX.or_model("B");
+pub const STATE_NAMES: Param = NAMES.or_model("states");
 pub const DISTURBANCE_BOUND: Param = Param::optional(
     "w",
     "The bound on each disturbance, or one for all; 1 by default",
@@ -21,14 +25,16 @@ pub const DISTURBANCE_BOUND: Param = Param::optional(
 pub const DT: Param = Param::named(
     "dt",
     "0 for continuous time, the default; a sample time for discrete time",
-);
+)
+.or_model("dt");
 pub const STATE_DEPENDENCE: Param = Param::named(
     "F",
     "Lets the disturbance grow with the state, under any bounded delay: |w| <= F max|x| + w",
 );
-pub const OUTPUTS: Param = Param::named("C", "Bounds the outputs C x instead of the states");
-pub const DIRECT: Param = Param::named("D", "Adds D w to the outputs");
-pub const NAMES: Param = Param::named("names", "A list of labels for the rows");
+pub const OUTPUTS: Param =
+    Param::named("C", "Bounds the outputs C x instead of the states").or_model("C");
+pub const DIRECT: Param = Param::named("D", "Adds D w to the outputs").or_model("D");
+pub const NAMES: Param = Param::named("names", "A list of labels for the rows").or_model("outputs");
 pub const TOLERANCE: Param = Param::named(
     "tol",
     "The relative width of the enclosure; 1e-6 by default",
@@ -165,13 +171,23 @@ pub fn labels(call: &Call, count: usize) -> Result<Vec<String>> {
     } else {
         ('x', "state")
     };
-    match call.optional("names", Call::texts)? {
+    named(call, "names", (letter, noun), count)
+}
+
+/// The labels in the argument `name`, or else `letter` with a number.
+pub fn named(
+    call: &Call,
+    name: &'static str,
+    (letter, noun): (char, &str),
+    count: usize,
+) -> Result<Vec<String>> {
+    match call.optional(name, Call::texts)? {
         None => Ok((1..=count).map(|i| format!("{letter}{i}")).collect()),
         Some(names) if names.len() == count => Ok(names),
         Some(names) => Err(invalid(
-            "names",
+            name,
             format!(
-                "names has {} but the system has {}",
+                "{name} has {} but the system has {}",
                 counted(names.len(), "entry"),
                 counted(count, noun)
             ),
@@ -190,5 +206,20 @@ pub fn setting(dt: f64, modes: usize) -> String {
         format!("{time}, any switching of {modes} modes")
     } else {
         time
+    }
+}
+
+/// The sample time of a function that only has discrete time.
+pub fn discrete_sample_time(call: &Call) -> Result<f64> {
+    match sample_time(call)? {
+        0.0 if call.has("dt") => Err(invalid(
+            "dt",
+            format!(
+                "{} is for discrete time, so dt must be positive; `c2d` samples a continuous model",
+                call.builtin.name
+            ),
+        )),
+        0.0 => Ok(1.0),
+        dt => Ok(dt),
     }
 }

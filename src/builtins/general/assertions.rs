@@ -153,7 +153,12 @@ fn difference(got: &Value, wanted: &Value, tolerance: Option<&Mat>) -> Option<St
             wanted.describe()
         ))
     };
-    if let (Value::Record(a), Value::Record(b)) = (got, wanted) {
+    if let (Value::Object(a), Value::Object(b)) = (got, wanted) {
+        let (Ok(a), Ok(b)) = (a.fields(), b.fields()) else {
+            return unlike();
+        };
+        return difference(&a.into(), &b.into(), tolerance);
+    } else if let (Value::Record(a), Value::Record(b)) = (got, wanted) {
         let in_field = |(name, value): (&std::rc::Rc<str>, &Value)| {
             a.get(name)
                 .map_or(Some(format!("the field {name} is missing")), |own| {

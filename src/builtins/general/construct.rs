@@ -74,18 +74,33 @@ pub const FUNCTIONS: &[Builtin] = &[
         ],
         "A row of n evenly spaced numbers",
         "linspace(0, 1, 5)",
-        |call| one(spaced(call, 100)?),
+        |call| {
+            one(spaced(
+                call,
+                (call.scalar("first")?, call.scalar("last")?),
+                100,
+            )?)
+        },
     ),
     brief(
         "logspace",
         &[
             Param::required("first", "An exponent"),
-            Param::required("last", "An exponent"),
+            Param::required("last", "An exponent; pi itself is the last entry"),
             Param::optional("n", "50 by default"),
         ],
         "A row of n powers of ten",
         "logspace(0, 2, 3)",
-        |call| one(spaced(call, 50)?.map(|x| 10f64.powf(x))),
+        |call| {
+            let (first, last) = (call.scalar("first")?, call.scalar("last")?);
+            // As in MATLAB, a `last` of pi is the last entry itself, for sweeps in discrete time.
+            let last = if last == std::f64::consts::PI {
+                last.log10()
+            } else {
+                last
+            };
+            one(spaced(call, (first, last), 50)?.map(|x| 10f64.powf(x)))
+        },
     ),
     brief(
         "diag",
@@ -244,7 +259,7 @@ fn size_list(arguments: &[Passed]) -> Result<Vec<usize>> {
     Ok(sizes)
 }
 
-fn sizes(arguments: &[Passed]) -> Result<(usize, usize)> {
+pub fn sizes(arguments: &[Passed]) -> Result<(usize, usize)> {
     let (rows, columns) = match size_list(arguments)?[..] {
         [] => (1, 1),
         [n] => (n, n),
@@ -276,12 +291,8 @@ fn rng(call: &mut Call) -> Result<Vec<Value>> {
     Ok(Vec::new())
 }
 
-fn spaced(call: &Call, default: usize) -> Result<Mat> {
-    let (first, last, n) = (
-        call.scalar("first")?,
-        call.scalar("last")?,
-        call.optional("n", Call::count)?.unwrap_or(default),
-    );
+fn spaced(call: &Call, (first, last): (f64, f64), default: usize) -> Result<Mat> {
+    let n = call.optional("n", Call::count)?.unwrap_or(default);
     limits::matrix(1, n)?;
     let step = (last - first) / (n as f64 - 1.0);
     // Each half is counted from its own end, so both ends are exact and the row is symmetric.
@@ -346,6 +357,16 @@ fn triangle(call: &Call, side: f64) -> Result<Vec<Value>> {
 }
 
 fn blkdiag(call: &mut Call) -> Result<Vec<Value>> {
+    if call
+        .rest
+        .iter()
+        .any(|passed| matches!(passed.value, Value::Object(_)))
+    {
+        return one(crate::bridge::operators::apart(
+            call.rest.iter().map(|passed| &passed.value),
+            &call.interpreter.progress,
+        )?);
+    }
     let (rows, columns) = call
         .rest
         .iter()

@@ -55,6 +55,64 @@ pub const FUNCTIONS: &[Builtin] = &[
     brief("cos", &[X], "The cosine", "cos(0)", |call| {
         map(call, f64::cos, C64::cos)
     }),
+    brief("asin", &[X], "The inverse sine", "asin(1)", |call| {
+        map_within(call, -1.0..=1.0, f64::asin, C64::asin)
+    }),
+    brief("acos", &[X], "The inverse cosine", "acos(0)", |call| {
+        map_within(call, -1.0..=1.0, f64::acos, C64::acos)
+    }),
+    brief("sinh", &[X], "The hyperbolic sine", "sinh(1)", |call| {
+        map(call, f64::sinh, C64::sinh)
+    }),
+    brief("cosh", &[X], "The hyperbolic cosine", "cosh(1)", |call| {
+        map(call, f64::cosh, C64::cosh)
+    }),
+    brief(
+        "sind",
+        &[X],
+        "The sine of an angle in degrees",
+        "sind(30)",
+        |call| one(call.matrix("x")?.map(sine_of_degrees)),
+    ),
+    brief(
+        "cosd",
+        &[X],
+        "The cosine of an angle in degrees",
+        "cosd(60)",
+        |call| one(call.matrix("x")?.map(|x| sine_of_degrees(x + 90.0))),
+    ),
+    brief(
+        "tand",
+        &[X],
+        "The tangent of an angle in degrees",
+        "tand(45)",
+        |call| {
+            one(call
+                .matrix("x")?
+                .map(|x| sine_of_degrees(x) / sine_of_degrees(x + 90.0)))
+        },
+    ),
+    brief(
+        "atand",
+        &[X],
+        "The inverse tangent, in degrees",
+        "atand(1)",
+        |call| one(call.matrix("x")?.map(|x| x.atan().to_degrees())),
+    ),
+    brief(
+        "deg2rad",
+        &[X],
+        "Degrees as radians",
+        "deg2rad(90)",
+        |call| one(call.matrix("x")?.map(f64::to_radians)),
+    ),
+    brief(
+        "rad2deg",
+        &[X],
+        "Radians as degrees",
+        "rad2deg(pi)",
+        |call| one(call.matrix("x")?.map(f64::to_degrees)),
+    ),
     brief("tan", &[X], "The tangent", "tan(pi/4)", |call| {
         map(call, f64::tan, C64::tan)
     }),
@@ -213,5 +271,14 @@ fn modulo(x: f64, y: f64) -> f64 {
         } else {
             rest + 0.0
         }
+    }
+}
+
+/// Exactly zero at each half turn.
+fn sine_of_degrees(x: f64) -> f64 {
+    if x % 180.0 == 0.0 {
+        0.0
+    } else {
+        (x % 360.0).to_radians().sin()
     }
 }

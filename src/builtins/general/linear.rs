@@ -1,6 +1,7 @@
 //! Linear algebra.
 
 use super::{X, Y};
+use crate::bridge::model_in;
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, mismatch, one};
 use crate::lang::{Diagnostic, Result, Value};
 use crate::limits;
@@ -15,6 +16,9 @@ const KIND: Param = Param::optional("p", "1, 2, Inf or \"fro\"; for a vector, an
 
 pub const FUNCTIONS: &[Builtin] = &[
     brief("inv", &[X], "The inverse", "inv([1 2; 3 4])", |call| {
+        if let Some(model) = model_in(call.value("x")?) {
+            return one(model.inverse(&call.interpreter.progress)?);
+        }
         let a = square(call)?;
         let (size, order) = (norm1(&a), a.nrows());
         let inverse = call.slow(order, move || inverse(&a))?;
@@ -86,6 +90,9 @@ pub const FUNCTIONS: &[Builtin] = &[
         "The eigenvalues, or [V, D] with x*V = V*D",
         "[V, D] = eig([2 1; 1 2])",
         |call| {
+            if let Some(model) = model_in(call.value("x")?) {
+                return one(model.poles(&call.interpreter.progress)?.as_slice());
+            }
             let a = square(call)?;
             if call.wanted < 2 {
                 return one(spectrum(call, &a)?.as_slice());
@@ -119,6 +126,32 @@ pub const FUNCTIONS: &[Builtin] = &[
             )?;
             let s = Mat::from_partial_diagonal(u.ncols(), v.ncols(), &values);
             Ok(vec![u.into(), s.into(), v.into()])
+        },
+    ),
+    brief(
+        "qr",
+        &[
+            X,
+            Param::optional("economy", "0 or \"econ\" leaves out the zero rows of R"),
+        ],
+        "R, or [Q, R] with x = Q*R",
+        "[Q, R] = qr([1 2; 3 4; 5 7])",
+        qr,
+    ),
+    brief(
+        "cross",
+        &[X, Y],
+        "The cross product of two vectors of three",
+        "cross([1 0 0], [0 1 0])",
+        |call| {
+            let (a, b) = (call.complex("x")?, call.complex("y")?);
+            if a.len() != 3 || b.len() != 3 {
+                return Err(Diagnostic::new("cross needs two vectors of three entries"));
+            }
+            let entries =
+                (0..3).map(|k| a[(k + 1) % 3] * b[(k + 2) % 3] - a[(k + 2) % 3] * b[(k + 1) % 3]);
+            let rows = a.nrows().min(b.nrows());
+            one(CMat::from_iterator(rows, 3 / rows, entries))
         },
     ),
     brief(
@@ -343,4 +376,20 @@ fn roots(call: &mut Call) -> Result<Vec<Value>> {
     let mut roots = spectrum(call, &companion)?;
     roots.resize(all.len() - 1 - first, C64::ZERO);
     one(roots.as_slice())
+}
+
+fn qr(call: &mut Call) -> Result<Vec<Value>> {
+    let a = call.complex("x")?;
+    let width = if call.has("economy") {
+        a.nrows().min(a.ncols())
+    } else {
+        a.nrows()
+    };
+    limits::matrix(a.nrows(), 2 * width)?;
+    let (q, r) = linalg::qr::qr(a, width, &call.interpreter.progress)?;
+    if call.wanted < 2 {
+        one(r)
+    } else {
+        Ok(vec![q.into(), r.into()])
+    }
 }

@@ -3,9 +3,11 @@
 pub mod assertions;
 pub mod construct;
 pub mod entrywise;
+pub mod figures;
 pub mod files;
 pub mod linear;
-pub mod plot;
+pub mod lists;
+pub mod polynomials;
 mod printf;
 pub mod reduce;
 pub mod session;

@@ -14,6 +14,15 @@ const EXTREME: &[Param] = &[
     DIM,
 ];
 
+const SPREAD: &[Param] = &[
+    X,
+    Param::optional(
+        "w",
+        "0, the default, divides by one less than the count; 1 by the count",
+    ),
+    DIM,
+];
+
 pub const FUNCTIONS: &[Builtin] = &[
     brief(
         "sum",
@@ -43,6 +52,16 @@ pub const FUNCTIONS: &[Builtin] = &[
             call.matrix("x")
                 .and_then(|_| one(Lanes::read(call)?.reduce(median)))
         },
+    ),
+    brief("var", SPREAD, "The variance", "var([1 2 6])", |call| {
+        one(variance(call)?)
+    }),
+    brief(
+        "std",
+        SPREAD,
+        "The standard deviation",
+        "std([1 2 6])",
+        |call| one(variance(call)?.map(f64::sqrt)),
     ),
     brief(
         "cumsum",
@@ -203,6 +222,23 @@ fn times(a: C64, b: C64) -> C64 {
     } else {
         a * b
     }
+}
+
+fn variance(call: &Call) -> Result<Mat> {
+    let lost = match call.optional("w", Call::count)? {
+        None | Some(0) => 1,
+        Some(1) => 0,
+        Some(_) => return Err(invalid("w", "w must be 0 or 1")),
+    };
+    Ok(real(&Lanes::read(call)?.reduce(|lane| {
+        let mean = lane.iter().sum::<C64>() / lane.len() as f64;
+        let count = if lane.len() > 1 {
+            lane.len() - lost
+        } else {
+            lane.len()
+        };
+        (lane.iter().map(|z| (z - mean).norm_sqr()).sum::<f64>() / count as f64).into()
+    })))
 }
 
 fn median(lane: &[C64]) -> C64 {

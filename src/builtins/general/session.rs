@@ -163,13 +163,6 @@ pub const FUNCTIONS: &[Builtin] = &[
     ignored("pkg", "pkg load control"),
     ignored("more", "more off"),
     ignored("echo", "echo off"),
-    brief(
-        "close",
-        &[Param::rest("figures", "Ignored")],
-        "Does nothing, so that a MATLAB script may begin with it",
-        "close all",
-        |_| Ok(Vec::new()),
-    ),
 ];
 
 fn words_of(call: &Call) -> Result<Vec<String>> {

@@ -3,9 +3,13 @@
 use super::construct::rearranged;
 use super::{DIM, X};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, mismatch, one, text};
+use crate::lang::concat::concatenate;
+use crate::lang::object::Direction;
 use crate::lang::parse::is_name;
 use crate::lang::value::Record;
-use crate::lang::{Diagnostic, Result, Value};
+use crate::lang::{Diagnostic, Result, Value, transpose};
+
+const PARTS: &[Param] = &[Param::rest("parts", "Matrices, strings, lists or models")];
 
 pub const FUNCTIONS: &[Builtin] = &[
     brief(
@@ -91,6 +95,66 @@ pub const FUNCTIONS: &[Builtin] = &[
         numbers,
     ),
     brief(
+        "isnumeric",
+        &[X],
+        "Whether a value is a matrix of numbers",
+        "isnumeric(1)",
+        |call| {
+            one(matches!(
+                call.value("x")?.main(),
+                Value::Real(_) | Value::Complex(_)
+            ))
+        },
+    ),
+    brief(
+        "ischar",
+        &[X],
+        "Whether a value is made of characters",
+        "ischar(\"a\")",
+        |call| one(call.value("x")?.lines().is_some()),
+    ),
+    brief(
+        "iscell",
+        &[X],
+        "Whether a value is a list",
+        "iscell({1})",
+        |call| one(matches!(call.value("x")?, Value::List(_))),
+    ),
+    brief(
+        "isscalar",
+        &[X],
+        "Whether there is exactly one entry",
+        "isscalar(1)",
+        |call| one(call.value("x")?.count() == 1),
+    ),
+    brief(
+        "squeeze",
+        &[X],
+        "The same value: nothing has a third dimension",
+        "squeeze([1 2])",
+        |call| one(call.value("x")?.clone()),
+    ),
+    brief("transpose", &[X], "x.'", "transpose([1 2i])", |call| {
+        one(transpose(call.value("x")?, false)?)
+    }),
+    brief("ctranspose", &[X], "x'", "ctranspose([1 2i])", |call| {
+        one(transpose(call.value("x")?, true)?)
+    }),
+    brief(
+        "horzcat",
+        PARTS,
+        "[a, b, ...]",
+        "horzcat([1; 2], [3; 4])",
+        |call| joined(call, Direction::Across),
+    ),
+    brief(
+        "vertcat",
+        PARTS,
+        "[a; b; ...]",
+        "vertcat([1 2], [3 4])",
+        |call| joined(call, Direction::Down),
+    ),
+    brief(
         "flipud",
         &[X],
         "The rows in reverse order",
@@ -144,6 +208,13 @@ pub const FUNCTIONS: &[Builtin] = &[
         |call| match call.value("x")? {
             Value::Record(record) => one(Value::list(
                 record
+                    .fields()
+                    .map(|(name, _)| Value::from(&**name))
+                    .collect(),
+            )?),
+            Value::Object(object) => one(Value::list(
+                object
+                    .fields()?
                     .fields()
                     .map(|(name, _)| Value::from(&**name))
                     .collect(),
@@ -214,4 +285,13 @@ fn record(call: &mut Call) -> Result<Vec<Value>> {
     let record = Record::new(fields);
     record.bulk().check()?;
     one(record)
+}
+
+fn joined(call: &Call, direction: Direction) -> Result<Vec<Value>> {
+    let parts: Vec<Value> = call
+        .rest
+        .iter()
+        .map(|passed| passed.value.clone())
+        .collect();
+    one(concatenate(&parts, direction, &call.interpreter.progress)?)
 }

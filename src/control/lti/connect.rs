@@ -364,8 +364,7 @@ impl Model {
             }
             entries => {
                 let states = self.realisation()?;
-                let direct =
-                    (p == m && states.is_proper()).then(|| realisation::inverse(&states.proper));
+                let direct = (p == m).then(|| realisation::inverse(&states));
                 let states = match direct.flatten() {
                     Some(states) => states,
                     None if (p, m) == (1, 1) => {
@@ -374,7 +373,7 @@ impl Model {
                     None => {
                         return Err(Error::invalid(
                             "sys",
-                            "a model with several signals has an inverse only if it is proper and its D has one",
+                            "a model with several signals has an inverse only if it is proper and its D has one, or is a polynomial like s*eye(n) - A",
                         ));
                     }
                 };

@@ -137,6 +137,17 @@ impl Model {
         Ok(Self::new(Body::Ratios(entries), form, ts))
     }
 
+    /// The controller form of one input and an output for each numerator.
+    pub(crate) fn controller_form(
+        numerators: &[Vec<f64>],
+        denominator: &[f64],
+    ) -> Result<StateSpace> {
+        check_size(denominator.len(), numerators.len(), 1)?;
+        Ratio::of_polynomials(numerators.first().map_or(&[], Vec::as_slice), denominator)?;
+        let states = sections::controller_form(numerators, &polynomial::trimmed(denominator), 0.0)?;
+        Self::new(Body::States(states), Form::States, 0.0).state_space()
+    }
+
     /// The static gain `d`, which connects with any model.
     pub(crate) fn gain(d: &Mat) -> Result<Self> {
         super::model::system::check_finite("a gain", d)?;
@@ -207,7 +218,7 @@ impl Model {
         }
     }
 
-    fn realisation(&self) -> Result<Cow<'_, Realisation>> {
+    pub(crate) fn realisation(&self) -> Result<Cow<'_, Realisation>> {
         match &self.body {
             Body::States(states) | Body::Both(_, states) => Ok(Cow::Borrowed(states)),
             Body::Ratios(entries) => sections::realise(entries, self.ts).map(Cow::Owned),

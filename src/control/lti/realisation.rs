@@ -185,11 +185,33 @@ fn safe_inverse(d: &Mat) -> Option<Mat> {
     (condition > SINGULAR).then(|| inverse.map_with_location(|i, j, x| x * (scale[i] / scale[j])))
 }
 
-/// The model from the outputs to the inputs, if `D` has an inverse.
-pub fn inverse(model: &StateSpace) -> Option<Realisation> {
-    let StateSpace { a, b, c, d, ts } = model;
-    let d = safe_inverse(d)?;
-    Realisation::new([a - mul3(b, &d, c), mul(b, &d), -mul(&d, c)], vec![d], *ts).ok()
+/// The model from the outputs to the inputs, if the last of its terms has an inverse, and it is
+/// either proper or a polynomial.
+pub fn inverse(model: &Realisation) -> Option<Realisation> {
+    let StateSpace { a, b, c, ts, .. } = &model.proper;
+    let lead = safe_inverse(model.terms().last()?)?;
+    if model.is_proper() {
+        return Realisation::new(
+            [a - mul3(b, &lead, c), mul(b, &lead), -mul(&lead, c)],
+            vec![lead],
+            *ts,
+        )
+        .ok();
+    }
+    let (m, n) = (lead.nrows(), lead.nrows() * model.derivatives.len());
+    check_size(n, m, m).ok().filter(|()| a.is_empty())?;
+    // The states are the signal and its derivatives.
+    let mut a = Mat::from_fn(n, n, |i, j| f64::from(i + m == j));
+    for (power, term) in model.terms().take(model.derivatives.len()).enumerate() {
+        a.view_mut((n - m, power * m), (m, m))
+            .copy_from(&-mul(&lead, term));
+    }
+    Realisation::new(
+        [a, above(&Mat::zeros(n - m, m), &lead), Mat::identity(m, n)],
+        vec![Mat::zeros(m, m)],
+        *ts,
+    )
+    .ok()
 }
 
 /// Adds the outputs from `kept` on, one for each input, to the inputs, and keeps the others.

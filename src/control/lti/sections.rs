@@ -71,7 +71,11 @@ fn sections(ratio: &Ratio) -> Vec<Section> {
 }
 
 /// The controller form of one input and an output for each numerator.
-fn controller_form(numerators: &[Vec<f64>], denominator: &[f64], ts: f64) -> Result<Realisation> {
+pub fn controller_form(
+    numerators: &[Vec<f64>],
+    denominator: &[f64],
+    ts: f64,
+) -> Result<Realisation> {
     let (n, p) = (denominator.len() - 1, numerators.len());
     let parts: Vec<(Vec<f64>, Vec<f64>)> =
         numerators.iter().map(|p| divided(p, denominator)).collect();

@@ -69,6 +69,14 @@ pub fn to_json(value: &Value) -> String {
                 .map(|(name, field)| format!("{}:{}", string(name), to_json(field))),
             '}',
         ),
+        Value::Characters(_) => join(
+            '[',
+            value.lines().iter().flatten().map(|line| string(line)),
+            ']',
+        ),
+        Value::Object(object) => object
+            .fields()
+            .map_or_else(|_| "null".to_owned(), |fields| to_json(&fields.into())),
         Value::Function(callable) => string(&Callable::text(callable)),
     }
 }

@@ -1,11 +1,13 @@
 //! MATLAB's MAT-files, versions 4 to 7.
 
+mod elements;
 mod level4;
 mod level5;
+mod subsystem;
 mod writer;
 
 pub use self::writer::write;
-use super::binary::corrupt;
+use super::binary::{Cursor, corrupt};
 use super::{Input, Reading, Variables};
 use crate::lang::{Diagnostic, Result};
 
@@ -27,9 +29,17 @@ const LOGICAL_FLAG: usize = 0x200;
 pub fn read(input: &Input, reading: &mut Reading) -> Result<Option<Variables>> {
     let head = input.part(0, HEADER)?;
     let body = || input.part(HEADER, input.size());
+    // The lower half of a 64-bit offset, which is enough for any file that is read.
+    let objects = |at: usize| {
+        let mut offset = Cursor {
+            rest: head.get(at..)?,
+            big_endian: at == 120,
+        };
+        offset.integer(4).ok()?.checked_sub(HEADER)
+    };
     let variables = match head.get(HEADER - 4..HEADER) {
-        Some(b"\0\x01IM") => level5::read(&body()?, false, reading)?,
-        Some(b"\x01\0MI") => level5::read(&body()?, true, reading)?,
+        Some(b"\0\x01IM") => level5::read(&body()?, false, objects(116), reading)?,
+        Some(b"\x01\0MI") => level5::read(&body()?, true, objects(120), reading)?,
         version
             if matches!(version, Some(b"\0\x02IM" | b"\x02\0MI"))
                 || head.starts_with(b"\x89HDF")

@@ -59,8 +59,9 @@ fn array(out: &mut Vec<u8>, name: &str, value: &Value) {
         Value::Logical(a) => (BYTE_CLASS | LOGICAL_FLAG, a.shape()),
         Value::Complex(a) => (DOUBLE_CLASS | COMPLEX_FLAG, a.shape()),
         Value::Text(_) => (CHAR, value.shape()),
+        Value::List(list) if list.layout().0 > 1 => (CELL, list.layout()),
         Value::List(_) => (CELL, value.shape()),
-        Value::Record(_) | Value::Function(_) => (STRUCT, (1, 1)),
+        _ => (STRUCT, (1, 1)),
     };
     let mut body = Vec::new();
     element(&mut body, UINT32, &integers(&[flags, 0]));
@@ -92,7 +93,7 @@ fn array(out: &mut Vec<u8>, name: &str, value: &Value) {
             &integers(&text.chars().map(|c| c as usize).collect::<Vec<usize>>()),
         ),
         Value::List(_) => {}
-        Value::Record(_) | Value::Function(_) => {
+        _ => {
             element(&mut body, INT32, &integers(&[FIELD_WIDTH]));
             element(
                 &mut body,

@@ -6,7 +6,7 @@ use super::Interpreter;
 use crate::lang::ast::{Expr, ExprKind, Name, SuffixKind, Target};
 use crate::lang::bulk::Bulk;
 use crate::lang::diagnostic::fail;
-use crate::lang::index::{Index, delete, item_position, not_a_list, store};
+use crate::lang::index::{Index, Place, delete, not_a_list, store};
 use crate::lang::value::Record;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::number::counted;
@@ -14,7 +14,7 @@ use crate::number::counted;
 /// A suffix of a target, with its subscripts evaluated.
 enum Step {
     Entries(Vec<Index>),
-    Item(usize),
+    Item(Place),
     Field(Name),
 }
 
@@ -110,15 +110,19 @@ impl Interpreter<'_> {
             let shape = current.as_ref().map_or((0, 0), Value::shape);
             let step = match &suffix.kind {
                 SuffixKind::Call(given) => Step::Entries(self.indices(given, shape)?),
-                SuffixKind::Pick(given) => Step::Item(item_position(&self.indices(given, shape)?)?),
+                SuffixKind::Pick(given) => Step::Item(Place::new(&self.indices(given, shape)?)?),
                 SuffixKind::Field(name) => Step::Field(Rc::clone(name)),
                 _ => return fail!("this cannot be assigned to"),
             };
             current = match (&step, &current) {
                 (Step::Field(name), Some(Value::Record(record))) => record.get(name).cloned(),
-                (Step::Item(position), Some(whole)) => {
+                (Step::Field(name), Some(Value::Object(object))) => object.field(name).ok(),
+                (Step::Item(place), Some(whole)) => {
                     if let Value::List(list) = whole.main() {
-                        list.items().get(*position).cloned()
+                        place
+                            .within(list)
+                            .ok()
+                            .map(|position| list.items()[position].clone())
                     } else {
                         None
                     }
@@ -146,9 +150,28 @@ fn write_part(target: &mut Value, steps: &[Step], value: Value, deletes: bool) -
             )
             .note("keep several records in a list: `s{1}.a = ...`"));
         }
-        ([Step::Item(position), rest @ ..], Value::List(list)) => {
+        ([Step::Item(Place::Position(position)), rest @ ..], Value::List(list)) => {
             return Rc::make_mut(list)
                 .update(*position, |item| write_part(item, rest, value, deletes));
+        }
+        ([Step::Item(Place::RowAndColumn(i, j)), rest @ ..], Value::List(list)) => {
+            // The list grows only once the write is known to succeed.
+            let (rows, columns) = list.layout();
+            let old = (*i < rows && *j < columns).then(|| list.items()[i + j * rows].clone());
+            let mut item = old.unwrap_or_else(Value::empty);
+            write_part(&mut item, rest, value, deletes)?;
+            let list = Rc::make_mut(list);
+            let position = list.make_room(*i, *j)?;
+            return list.update(position, |place| write_part(place, &[], item, false));
+        }
+        ([Step::Field(name), rest @ ..], Value::Object(object)) => {
+            let mut field = if rest.is_empty() {
+                Value::empty()
+            } else {
+                object.field(name)?
+            };
+            write_part(&mut field, rest, value, deletes)?;
+            object.with_field(name, &field)?
         }
         ([Step::Item(_), ..], _) if blank => replace_with(Value::list(Vec::new())?, value)?,
         ([Step::Item(_), ..], other) if matches!(other.main(), Value::List(_)) => {

@@ -1,6 +1,6 @@
 //! How a function is declared, and how it reads its arguments.
 
-use super::Interpreter;
+use super::{Interpreter, stand_in};
 use crate::lang::ast::Name;
 use crate::lang::source::Span;
 use crate::lang::value::Numbers;
@@ -58,6 +58,8 @@ pub struct Param {
     pub name: &'static str,
     pub need: Need,
     pub help: &'static str,
+    /// The part of a model that stands in for it, where a model is the first argument.
+    pub part: Option<&'static str>,
 }
 
 impl Param {
@@ -66,6 +68,7 @@ impl Param {
             name,
             need: Need::Required,
             help,
+            part: None,
         }
     }
 
@@ -74,6 +77,7 @@ impl Param {
             name,
             need: Need::Optional,
             help,
+            part: None,
         }
     }
 
@@ -82,6 +86,7 @@ impl Param {
             name,
             need: Need::Named,
             help,
+            part: None,
         }
     }
 
@@ -90,6 +95,15 @@ impl Param {
             name,
             need: Need::Rest,
             help,
+            part: None,
+        }
+    }
+
+    /// The same parameter, for which a model gives this `part`.
+    pub const fn or_model(self, part: &'static str) -> Self {
+        Self {
+            part: Some(part),
+            ..self
         }
     }
 
@@ -105,6 +119,20 @@ impl Param {
 }
 
 impl Builtin {
+    /// How it is called with a model in place of matrices, if it can be.
+    pub fn model_signature(&self) -> Option<String> {
+        self.params.first()?.part?;
+        let others = self
+            .params
+            .iter()
+            .filter(|param| param.part.is_none() && param.need != Need::Named);
+        let words: Vec<String> = ["sys".to_owned()]
+            .into_iter()
+            .chain(others.map(Param::spelling))
+            .collect();
+        Some(format!("{}({})", self.name, words.join(", ")))
+    }
+
     pub fn signature(&self) -> String {
         if self.params.is_empty() {
             return self.name.to_owned();
@@ -151,11 +179,35 @@ impl<'a, 'h> Call<'a, 'h> {
         let (name, params) = (builtin.name, builtin.params);
         let source = interpreter.source();
         let misuse = |message: String, span: Span| Diagnostic::new(message).at(source, span);
-        let usage = || format!("usage: {}", builtin.signature());
         let (mut slots, mut rest): (Vec<Option<Passed>>, Vec<Passed>) =
             (vec![None; params.len()], Vec::new());
         let (mut position, mut named) = (0, false);
+        let mut arguments = arguments.into_iter().peekable();
+        let is_model = |first: &Passed| {
+            first.label.is_none()
+                && params.first().is_some_and(|param| param.part.is_some())
+                && stand_in::is_model(&first.value)
+        };
+        let model = arguments.next_if(is_model);
+        let is_given = |position: usize| {
+            model.is_some()
+                && params
+                    .get(position)
+                    .is_some_and(|param| param.part.is_some())
+        };
+        let usage = || {
+            format!(
+                "usage: {}",
+                model
+                    .as_ref()
+                    .and(builtin.model_signature())
+                    .unwrap_or_else(|| builtin.signature())
+            )
+        };
         for argument in arguments {
+            position = (position..)
+                .find(|&position| !is_given(position))
+                .unwrap_or(position);
             let index = match (
                 &argument.label,
                 params.get(position).map(|param| param.need),
@@ -190,7 +242,12 @@ impl<'a, 'h> Call<'a, 'h> {
                 (None, next) => {
                     let limit = format!(
                         "{name} takes at most {}{}",
-                        counted(position, "argument"),
+                        counted(
+                            (0..position)
+                                .filter(|&position| position == 0 || !is_given(position))
+                                .count(),
+                            "argument"
+                        ),
                         if next.is_some() {
                             " by position; name the others"
                         } else {
@@ -207,6 +264,22 @@ impl<'a, 'h> Call<'a, 'h> {
                 ));
             }
             slots[index] = Some(argument);
+        }
+        for ((param, slot), model) in params.iter().zip(&mut slots).zip(model.iter().cycle()) {
+            if let Some(part) = param.part {
+                let span = slot.as_ref().map_or(model.span, |own| own.span);
+                let value = stand_in::part(
+                    &model.value,
+                    param.name,
+                    part,
+                    slot.as_ref().map(|own| &own.value),
+                );
+                *slot = Some(Passed {
+                    label: None,
+                    value: value.map_err(|error| error.at(source, span))?,
+                    span,
+                });
+            }
         }
         if let Some((param, _)) = params
             .iter()

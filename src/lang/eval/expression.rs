@@ -6,9 +6,10 @@ use super::Interpreter;
 use crate::lang::arithmetic::{binary, range, transpose, unary};
 use crate::lang::ast::{Argument, Binary, Expr, ExprKind, Lambda, Suffix, SuffixKind};
 use crate::lang::bulk::Bulk;
-use crate::lang::concat::{Direction, concatenate};
+use crate::lang::concat::concatenate;
 use crate::lang::diagnostic::fail;
 use crate::lang::index::{Index, pick, select};
+use crate::lang::object::Direction;
 use crate::lang::source::Span;
 use crate::lang::value::Callable;
 use crate::lang::{Diagnostic, Result, Value};
@@ -55,15 +56,7 @@ impl Interpreter<'_> {
                 fail!("`~` alone is only allowed among the targets of an assignment")
             }
             ExprKind::Matrix(rows) => self.matrix(rows),
-            ExprKind::List(rows) if rows.len() > 1 && rows.iter().any(|row| row.len() > 1) => {
-                fail!("a list has one row or one column; nest lists for more")
-            }
-            ExprKind::List(rows) => Value::list(
-                rows.iter()
-                    .flatten()
-                    .map(|item| self.evaluate(item))
-                    .collect::<Result<_>>()?,
-            ),
+            ExprKind::List(rows) => self.list(rows),
             ExprKind::Unary(operator, operand) => unary(*operator, &self.evaluate(operand)?),
             ExprKind::Chain(first, rest) => self.chain(first, rest),
             ExprKind::Range(parts) => match parts
@@ -96,6 +89,21 @@ impl Interpreter<'_> {
         }
     }
 
+    fn list(&mut self, rows: &[Vec<Expr>]) -> Result<Value> {
+        let width = rows.first().map_or(0, Vec::len);
+        if rows.iter().any(|row| row.len() != width) {
+            return fail!("each row of a list needs the same number of items");
+        }
+        let items: Vec<Value> = rows
+            .iter()
+            .flatten()
+            .map(|item| self.evaluate(item))
+            .collect::<Result<_>>()?;
+        let by_columns =
+            (0..items.len()).map(|k| items[k % rows.len() * width + k / rows.len()].clone());
+        Value::table(by_columns.collect(), rows.len())
+    }
+
     fn matrix(&mut self, rows: &[Vec<Expr>]) -> Result<Value> {
         let mut joined: Vec<Value> = Vec::with_capacity(rows.len());
         let mut total = 0usize;
@@ -122,7 +130,7 @@ impl Interpreter<'_> {
                         .iter()
                         .map(|entry| self.evaluate(entry))
                         .collect::<Result<_>>()?;
-                    concatenate(&parts, Direction::Across)
+                    concatenate(&parts, Direction::Across, &self.progress)
                         .map_err(|error| error.at(&self.source, place))?
                 }
             };
@@ -138,12 +146,16 @@ impl Interpreter<'_> {
                 .first()
                 .filter(|above| above.shape().1 != value.shape().1)
             {
-                concatenate(&[above.clone(), value.clone()], Direction::Down)
-                    .map_err(|error| error.at(&self.source, place))?;
+                concatenate(
+                    &[above.clone(), value.clone()],
+                    Direction::Down,
+                    &self.progress,
+                )
+                .map_err(|error| error.at(&self.source, place))?;
             }
             joined.push(value);
         }
-        concatenate(&joined, Direction::Down)
+        concatenate(&joined, Direction::Down, &self.progress)
     }
 
     fn chain(&mut self, first: &Expr, rest: &[(Binary, Expr)]) -> Result<Value> {
@@ -257,6 +269,9 @@ impl Interpreter<'_> {
             (SuffixKind::Field(name), Value::Record(record)) => record
                 .field(name)
                 .cloned()
+                .map_err(|error| error.at(&self.source, suffix.span)),
+            (SuffixKind::Field(name), Value::Object(object)) => object
+                .field(name)
                 .map_err(|error| error.at(&self.source, suffix.span)),
             (SuffixKind::Field(name), _) => {
                 fail!("`.{name}` needs a record, but this is {}", value.describe())

@@ -7,6 +7,7 @@ mod expression;
 mod flow;
 mod globals;
 mod search;
+mod stand_in;
 
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -16,7 +17,8 @@ use self::builtin::{Builtin, Topic};
 use self::globals::Globals;
 use self::search::Search;
 use super::ast::{Binary, ExprKind, Function, Jump, Name, Statement, StatementKind};
-use super::diagnostic::fail;
+use super::canvas::Canvas;
+use super::diagnostic::{Cause, fail};
 use super::host::Host;
 
 use super::source::{Source, Span};
@@ -37,6 +39,7 @@ pub struct Interpreter<'h> {
     pub topics: &'static [Topic],
     pub rng: fastrand::Rng,
     pub digits: usize,
+    pub canvas: Canvas,
     /// When the session began, and how long after that `tic` was last called.
     pub stopwatch: (Instant, Option<f64>),
     builtins: HashMap<&'static str, &'static Builtin>,
@@ -66,6 +69,7 @@ impl<'h> Interpreter<'h> {
             topics,
             rng: fastrand::Rng::with_seed(0),
             digits: DEFAULT_DIGITS,
+            canvas: Canvas::default(),
             stopwatch: (Instant::now(), None),
             builtins: topics
                 .iter()
@@ -95,7 +99,7 @@ impl<'h> Interpreter<'h> {
                 break;
             }
         }
-        Ok(())
+        self.draw_figures()
     }
 
     /// Parses a script and defines its functions, which may stand after their first use.
@@ -103,6 +107,9 @@ impl<'h> Interpreter<'h> {
         let statements = super::parse::parse(source)?;
         // A file may have been edited since the last script ran.
         self.search.forget_files();
+        if self.levels == 0 {
+            self.canvas.begin(&source.text);
+        }
         self.functions.extend(search::definitions(&statements));
         Ok(statements)
     }
@@ -123,7 +130,19 @@ impl<'h> Interpreter<'h> {
                 };
             }
         }
-        Ok(outcome?.is_none())
+        let goes_on = matches!(outcome, Ok(None));
+        let is_interrupted = outcome
+            .as_ref()
+            .is_err_and(|error| error.0.cause == Cause::Interrupted);
+        if !is_interrupted && (!goes_on || self.canvas.is_settled(statement.span.end)) {
+            self.draw_figures()?;
+        }
+        outcome.map(|_| goes_on)
+    }
+
+    /// Draws the figures that are waiting, as at the end of a script.
+    pub fn draw_figures(&mut self) -> Result<()> {
+        self.canvas.draw(None, self.host)
     }
 
     /// Runs a script in a workspace of its own, and returns that.

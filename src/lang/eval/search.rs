@@ -90,6 +90,7 @@ impl Interpreter<'_> {
         }
         let source = self.host.read_code(&path)?;
         let statements = parse(&source)?;
+        self.canvas.include(&source.text);
         let is_definition =
             |statement: &Statement| matches!(statement.kind, StatementKind::Function(_));
         let code = match statements.first().map(|first| &first.kind) {

@@ -7,8 +7,11 @@ use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, Value
 use crate::lang::figure::{Chart, Point, Stroke};
 use crate::number::general;
 
-pub fn is_drawable((x, y): Point, logarithmic: bool) -> bool {
-    x.abs() < 1e300 && y.abs() < 1e300 && (!logarithmic || y > 0.0)
+pub fn is_drawable((x, y): Point, chart: &Chart) -> bool {
+    x.abs() < 1e300
+        && y.abs() < 1e300
+        && (!chart.logarithmic || y > 0.0)
+        && (!chart.x_logarithmic || x > 0.0)
 }
 
 #[derive(Clone)]
@@ -28,7 +31,7 @@ impl Axis {
                 .series
                 .iter()
                 .flat_map(|series| &series.points)
-                .filter(|&&point| is_drawable(point, chart.logarithmic))
+                .filter(|&&point| is_drawable(point, chart))
         };
         let ends = |values: &mut dyn Iterator<Item = f64>| {
             values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), x| {
@@ -36,16 +39,23 @@ impl Axis {
             })
         };
         // A curve that turns back would touch the sides, where one against time should reach them.
-        let turns = chart
-            .series
-            .iter()
-            .any(|series| series.points.windows(2).any(|pair| pair[1].0 < pair[0].0));
+        let turns = chart.series.iter().any(|series| {
+            series.stroke == Stroke::Dots
+                || series.points.windows(2).any(|pair| pair[1].0 < pair[0].0)
+        });
         let mut x = Self::new(
-            ends(&mut points().map(|point| point.0)),
+            ends(&mut points().map(|point| {
+                if chart.x_logarithmic {
+                    point.0.log10()
+                } else {
+                    point.0
+                }
+            })),
             if turns { 0.04 } else { 0.0 },
             across,
-            false,
-        );
+            chart.x_logarithmic,
+        )
+        .limited(chart.limits[0], across);
         if !chart.categories.is_empty() {
             let count = chart.categories.len();
             let ticks = chart
@@ -91,13 +101,36 @@ impl Axis {
             if chart.strip { 0.25 } else { 0.06 },
             up,
             chart.logarithmic,
-        );
-        if bars && !chart.logarithmic {
+        )
+        .limited(chart.limits[1], up);
+        if bars && !chart.logarithmic && chart.limits[1].is_none() {
             y.low = 0.0;
         }
         y.ticks
             .retain(|(value, _)| !chart.strip || value.fract() == 0.0);
         (x, y)
+    }
+
+    /// With the ends that the user has fixed, as far as it can have them.
+    fn limited(self, limits: Option<(f64, f64)>, ticks: usize) -> Self {
+        let Some((low, high)) = limits else {
+            return self;
+        };
+        let end = |given: f64, own: f64| {
+            Some(if self.logarithmic {
+                given.log10()
+            } else {
+                given
+            })
+            .filter(|end| end.abs() < 1e300)
+            .unwrap_or(own)
+        };
+        Self::new(
+            (end(low, self.low), end(high, self.high)),
+            0.0,
+            ticks,
+            self.logarithmic,
+        )
     }
 
     fn new((low, high): (f64, f64), margin: f64, ticks: usize, logarithmic: bool) -> Self {
@@ -164,13 +197,26 @@ impl Axis {
 
     /// Where `value` lies, from 0 at the low end to 1 at the high.
     pub fn share(&self, value: f64) -> f64 {
-        (((if self.logarithmic {
+        self.place(value).clamp(0.0, 1.0)
+    }
+
+    /// The same, also beyond the ends.
+    pub fn place(&self, value: f64) -> f64 {
+        ((if self.logarithmic {
             value.log10()
         } else {
             value
         }) - self.low)
-            / (self.high - self.low))
-            .clamp(0.0, 1.0)
+            / (self.high - self.low)
+    }
+
+    /// The value that is drawn this `share` of the way from `from` to `to`.
+    pub fn between(&self, from: f64, to: f64, share: f64) -> f64 {
+        if self.logarithmic {
+            from * (to / from).powf(share)
+        } else {
+            from + share * (to - from)
+        }
     }
 }
 

@@ -30,10 +30,27 @@ const INK: RGBColor = RGBColor(40, 40, 40);
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Drawn = std::result::Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
-pub fn svg(figure: &Figure) -> Result<String> {
+/// The panes of a figure, one above the other.
+pub fn svg(panes: &[Figure]) -> Result<String> {
+    if let [only] = panes {
+        return Ok(pane(only, 1)?.0);
+    }
+    let (mut body, mut height) = (String::new(), 0);
+    for figure in panes {
+        let (document, own) = pane(figure, panes.len())?;
+        body += &document.replacen("<svg ", &format!("<svg y=\"{height}\" "), 1);
+        height += own;
+    }
+    Ok(format!(
+        "<svg width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" xmlns=\"http://www.w3.org/2000/svg\">\n{body}</svg>\n"
+    ))
+}
+
+/// One of so many `panes` as a document, and its height.
+fn pane(figure: &Figure, panes: usize) -> Result<(String, i32)> {
     let places = legend_places(figure);
     let top = 34 + places.last().map_or(0, |(_, _, y)| y + 20);
-    let tall = match figure.charts.len() {
+    let tall = match figure.charts.len() * panes.min(2) {
         1 => 340,
         2 | 3 => 170,
         _ => 110,
@@ -73,7 +90,7 @@ pub fn svg(figure: &Figure) -> Result<String> {
         &format!("width=\"{WIDTH}\" height=\"{height}\" stroke-linejoin=\"round\""),
         1,
     );
-    Ok(sized)
+    Ok((sized, height))
 }
 
 fn font(size: i32) -> plotters::style::TextStyle<'static> {
@@ -109,6 +126,11 @@ fn draw_key(root: &Area, series: &Series, (x, y): (i32, i32)) -> Drawn {
     match series.stroke {
         Stroke::Line => line(0, 20, 2)?,
         Stroke::Bars => line(8, 20, 11)?,
+        Stroke::Dots => root.draw(&Circle::new(
+            (x + 14 * SCALE, y),
+            3 * SCALE,
+            colour(series).filled(),
+        ))?,
         Stroke::Dashed => line(0, 8, 2).and_then(|()| line(12, 20, 2))?,
     }
     root.draw(&Text::new(
@@ -135,10 +157,13 @@ fn draw_chart(area: &Area, chart: &Chart, height: i32) -> Drawn {
         .margin_right(24 * SCALE)
         .x_label_area_size(below * SCALE)
         .y_label_area_size(left * SCALE)
-        .build_cartesian_2d(x, y)?;
+        .build_cartesian_2d(x.clone(), y.clone())?;
     let mut mesh = plot.configure_mesh();
     if !chart.categories.is_empty() {
         mesh.disable_x_mesh();
+    }
+    if chart.without_grid {
+        mesh.disable_mesh();
     }
     mesh.x_desc(caption(&chart.x_label, 90))
         .y_desc(caption(&chart.y_label, height as usize / 7))
@@ -151,7 +176,7 @@ fn draw_chart(area: &Area, chart: &Chart, height: i32) -> Drawn {
     let half = 0.4 / chart.series.len() as f64;
     for series in &chart.series {
         let pen = colour(series).stroke_width((3 * SCALE / 2) as u32);
-        for run in strokes(series, chart.logarithmic) {
+        for run in strokes(series, chart, (&x, &y)) {
             match series.stroke {
                 Stroke::Bars => plot.draw_series(run.iter().map(|&(x, y)| {
                     Rectangle::new([(x - half, floor), (x + half, y)], colour(series).filled())
@@ -159,7 +184,7 @@ fn draw_chart(area: &Area, chart: &Chart, height: i32) -> Drawn {
                 _ if run.len() == 1 => {
                     plot.draw_series([Circle::new(run[0], 3 * SCALE, colour(series).filled())])?
                 }
-                Stroke::Line => plot.draw_series([PathElement::new(run, pen)])?,
+                Stroke::Line | Stroke::Dots => plot.draw_series([PathElement::new(run, pen)])?,
                 Stroke::Dashed => {
                     plot.draw_series(DashedLineSeries::new(run, 8 * SCALE, 5 * SCALE, pen))?
                 }

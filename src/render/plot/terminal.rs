@@ -30,12 +30,13 @@ impl Style {
     }
 
     fn mark(&self, series: &Series) -> Option<char> {
-        (self.marked && series.stroke == Stroke::Line).then(|| MARKS[series.colour % MARKS.len()])
+        ((self.marked && series.stroke == Stroke::Line) || series.stroke == Stroke::Dots)
+            .then(|| MARKS[series.colour % MARKS.len()])
     }
 }
 
-/// The figure in at most `width` columns.
-pub fn terminal(figure: &Figure, width: usize, colour: bool) -> String {
+/// The figure, as one of so many `panes`, in at most `width` columns.
+pub fn terminal(figure: &Figure, panes: usize, width: usize, colour: bool) -> String {
     let width = width.clamp(30, 110);
     let crowded = |chart: &Chart| {
         chart
@@ -61,7 +62,7 @@ pub fn terminal(figure: &Figure, width: usize, colour: bool) -> String {
         if chart.strip {
             2
         } else {
-            (16 / figure.charts.len()).max(5)
+            (16 / (figure.charts.len() * panes)).max(5)
         }
     };
     let axes: Vec<(Axis, Axis)> = figure
@@ -124,7 +125,7 @@ fn draw(
             columns,
         }
         .into_drawing_area();
-        for run in strokes(series, chart.logarithmic) {
+        for run in strokes(series, chart, (x, y)) {
             let path: Vec<(i32, i32)> = run
                 .iter()
                 .map(|point| {
@@ -153,7 +154,7 @@ fn draw(
                 series,
                 style
                     .mark(series)
-                    .filter(|_| here)
+                    .filter(|_| here || series.stroke == Stroke::Dots)
                     .or(owners[k].and_then(|(_, mark)| mark)),
             ));
         }
@@ -254,7 +255,7 @@ fn bars(chart: &Chart, width: usize, style: &Style) -> Vec<String> {
     for (i, name) in names.iter().enumerate() {
         for (k, series) in chart.series.iter().enumerate() {
             let point = series.points[i];
-            let length = if is_drawable(point, chart.logarithmic) {
+            let length = if is_drawable(point, chart) {
                 (axis.share(point.1) * (8 * room) as f64) as usize
             } else {
                 0

@@ -44,7 +44,8 @@ pub fn html(report: &Report) -> String {
             Entry::Printed(text) => {
                 format!("<pre class=\"printed\">{}</pre>\n", escape(text.trim_end()))
             }
-            Entry::Figure { title, svg } => format!(
+            Entry::Place(_) => String::new(),
+            Entry::Figure { title, svg, .. } => format!(
                 "<figure aria-label=\"{}\">\n{svg}</figure>\n",
                 escape(title)
             ),

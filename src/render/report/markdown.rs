@@ -69,7 +69,8 @@ pub fn markdown(report: &Report) -> String {
             .collect::<Vec<String>>()
             .join("\n"),
         Entry::Printed(text) | Entry::Warning(text) | Entry::Error(text) => fenced("text", text),
-        Entry::Figure { title, svg } => format!(
+        Entry::Place(_) => String::new(),
+        Entry::Figure { title, svg, .. } => format!(
             "![{}](data:image/svg+xml;base64,{})\n",
             escape(title),
             base64::engine::general_purpose::STANDARD.encode(svg)

@@ -15,7 +15,10 @@ pub enum Entry {
     Code(String),
     Value(Vec<Element>),
     Printed(String),
+    /// Where the figure of this number goes, unless it changes later. It shows nothing.
+    Place(usize),
     Figure {
+        number: usize,
         title: String,
         svg: String,
     },

@@ -102,7 +102,16 @@ impl Run {
             .copied()
             .zip(self.x.column(state).iter().copied())
             .collect();
-        let response = Series::new("state", points, Stroke::Line, 0);
+        let response = Series::new(
+            if self.system.modes[0].c.is_some() {
+                "output"
+            } else {
+                "state"
+            },
+            points,
+            Stroke::Line,
+            0,
+        );
         Chart::new(
             "",
             &self.labels[state],

@@ -1,0 +1,324 @@
+//! Making models, and taking them apart.
+
+use crate::bridge::build::{self, Powers};
+use crate::bridge::{as_model, fields, model_in};
+use crate::control::{Form, Model};
+use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, one};
+use crate::lang::{Diagnostic, Result, Value};
+
+pub const MODEL: Param = Param::required("sys", "A model, or a matrix as a static gain");
+const AS_ROWS: &[Param] = &[
+    MODEL,
+    Param::optional(
+        "v",
+        "\"v\" gives the numbers of a single channel without a list round them",
+    ),
+];
+const MATRICES: [Param; 4] = [
+    Param::required("A", "The state matrix"),
+    Param::required("B", "The input matrix"),
+    Param::required("C", "The output matrix"),
+    Param::required("D", "The direct term"),
+];
+
+pub const FUNCTIONS: &[Builtin] = &[
+    Builtin {
+        name: "ss",
+        summary: "A model from four matrices, or another model in that form",
+        params: &[Param::rest(
+            "arguments",
+            "`A, B, C, D` and perhaps `Ts`; a gain; or a model. Pairs such as `\"InputName\", \"u\"` may follow",
+        )],
+        details: "`Ts` is 0 for continuous time, the default, and -1 for discrete time with no sample time stated. Fields: `A`, `B`, `C`, `D`, `Ts`, `InputName`, `OutputName` and `StateName`, in any case.",
+        example: "ss([0 1; -2 -3], [0; 1], [1 0], 0)",
+        run: |call| made(call, Form::States),
+    },
+    Builtin {
+        name: "tf",
+        summary: "A model from polynomials, or another model in that form",
+        params: &[Param::rest(
+            "arguments",
+            "`num, den` and perhaps `Ts`; `\"s\"`; `\"z\", Ts`; a gain; or a model. Pairs may follow, as for `ss`",
+        )],
+        details: "Coefficients run from the highest power down, or with `\"Variable\", \"z^-1\"` from the constant up. Lists with a row for each output and a column for each input give several channels. Fields: `num`, `den`, `Ts` and the names.",
+        example: "s = tf(\"s\"); G = (s + 4)/(s^2 + 3*s + 5)",
+        run: |call| made(call, Form::Polynomials),
+    },
+    Builtin {
+        name: "zpk",
+        summary: "A model from zeros, poles and a gain, or another model in that form",
+        params: &[Param::rest(
+            "arguments",
+            "`z, p, k` and perhaps `Ts`, or as for `tf`",
+        )],
+        details: "Its states are a chain of sections of order one and two. Fields: `z`, `p`, `k`, `Ts` and the names.",
+        example: "zpk(-1, [-2 -3], 4)",
+        run: |call| made(call, Form::Roots),
+    },
+    brief(
+        "pid",
+        &[
+            Param::required("Kp", "The proportional gain"),
+            Param::optional("Ki", "The integral gain"),
+            Param::optional("Kd", "The derivative gain"),
+            Param::optional("Tf", "The time constant of the derivative's filter"),
+        ],
+        "The transfer function Kp + Ki/s + Kd*s/(Tf*s + 1)",
+        "pid(2, 1, 0.1, 0.01)",
+        pid,
+    ),
+    brief(
+        "ssdata",
+        &[MODEL],
+        "[A, B, C, D, Ts] of a model",
+        "[A, B, C, D] = ssdata(tf(1, [1 2]))",
+        |call| data(call, Form::States),
+    ),
+    brief(
+        "tfdata",
+        AS_ROWS,
+        "[num, den, Ts] of a model",
+        "[num, den] = tfdata(zpk([], -2, 3), \"v\")",
+        |call| data(call, Form::Polynomials),
+    ),
+    brief(
+        "zpkdata",
+        AS_ROWS,
+        "[z, p, k, Ts] of a model",
+        "[z, p, k] = zpkdata(tf(1, [1 2]), \"v\")",
+        |call| data(call, Form::Roots),
+    ),
+    brief(
+        "ss2tf",
+        &[
+            MATRICES[0].or_model("A"),
+            MATRICES[1].or_model("B"),
+            MATRICES[2].or_model("C"),
+            MATRICES[3].or_model("D"),
+            Param::optional("input", "Which input; needed if there are several"),
+        ],
+        "[num, den] from one input, with a row of num for each output",
+        "[num, den] = ss2tf([0 1; -2 -3], [0; 1], [1 0], 0)",
+        to_polynomials,
+    ),
+    brief(
+        "tf2ss",
+        &[
+            Param::required("num", "A row for each output"),
+            Param::required("den", "The common denominator"),
+        ],
+        "[A, B, C, D] in MATLAB's controller form",
+        "[A, B, C, D] = tf2ss([1 4], [1 3 5])",
+        to_matrices,
+    ),
+];
+
+fn made(call: &mut Call, form: Form) -> Result<Vec<Value>> {
+    let is_name = |(k, passed): (usize, &Passed)| k > 0 && matches!(passed.value, Value::Text(_));
+    let count = call
+        .rest
+        .iter()
+        .enumerate()
+        .position(is_name)
+        .unwrap_or(call.rest.len());
+    let (given, properties) = call.rest.split_at(count);
+    let (pairs, []) = properties.as_chunks::<2>() else {
+        return Err(Diagnostic::new(
+            "each property needs a value after its name",
+        ));
+    };
+    let word = |passed: &Passed| {
+        passed
+            .value
+            .lines()
+            .unwrap_or_default()
+            .concat()
+            .to_lowercase()
+    };
+    let is_variable =
+        |[name, _]: &&[Passed; 2]| matches!(word(name).as_str(), "variable" | "tfvar");
+    let powers = if pairs
+        .iter()
+        .filter(is_variable)
+        .any(|[_, value]| word(value).ends_with("^-1"))
+    {
+        Powers::Delays
+    } else {
+        Powers::Descending
+    };
+    let mut model = from_numbers(call, form, given, powers).map_err(|mut error| {
+        let position = error.0.argument.take().and_then(|name| {
+            [
+                ["A", "B", "C", "D"].as_slice(),
+                &["num", "den"],
+                &["z", "p", "k"],
+            ]
+            .iter()
+            .find_map(|names| names.iter().position(|&own| own == name))
+        });
+        match position.and_then(|position| given.get(position)) {
+            Some(passed) => error.at(call.interpreter.source(), passed.span),
+            None => error,
+        }
+    })?;
+    for [name, value] in pairs.iter().filter(|pair| !is_variable(pair)) {
+        model = fields::set(&model, &word(name), &value.value)
+            .map_err(|error| error.at(call.interpreter.source(), name.span.to(value.span)))?;
+    }
+    if powers == Powers::Delays && model.sample_time() == 0.0 {
+        return Err(Diagnostic::new(
+            "powers of 1/z need discrete time: give a sample time",
+        ));
+    }
+    one(model)
+}
+
+fn from_numbers(call: &Call, form: Form, given: &[Passed], powers: Powers) -> Result<Model> {
+    let values: Vec<&Value> = given.iter().map(|passed| &passed.value).collect();
+    let sample_time = |rest: &[&Value], default: f64| match rest {
+        [] => Ok(default),
+        [ts] if ts.count() == 0 => Ok(-1.0),
+        [ts] if ts.count() == 1 => Ok(ts.real()?[0]),
+        _ => Err(invalid(
+            "Ts",
+            format!(
+                "{} takes one sample time after its numbers, and then only properties",
+                call.builtin.name
+            ),
+        )),
+    };
+    let model = match (form, &values[..]) {
+        (Form::Polynomials | Form::Roots, [Value::Text(variable), rest @ ..]) => {
+            let ts = match (
+                &**variable,
+                sample_time(rest, if &**variable == "z" { -1.0 } else { 0.0 })?,
+            ) {
+                ("s" | "p", 0.0) => 0.0,
+                ("z" | "q", ts) if ts != 0.0 => ts,
+                _ => {
+                    return Err(Diagnostic::new(
+                        "the variable is \"s\" in continuous time, and \"z\" with a sample time",
+                    ));
+                }
+            };
+            Model::from_polynomials(&[1.0, 0.0], &[1.0], ts)?
+        }
+        (_, [only]) => as_model(only)?,
+        (Form::States, [a, b]) => build::state_space(a, b, None, None, 0.0)?,
+        (Form::States, [a, b, c]) => build::state_space(a, b, Some(c), None, 0.0)?,
+        (Form::States, [a, b, c, d, rest @ ..]) => {
+            build::state_space(a, b, Some(c), Some(d), sample_time(rest, 0.0)?)?
+        }
+        (Form::Polynomials, [num, den, rest @ ..]) => {
+            build::transfer_function(num, den, powers, sample_time(rest, 0.0)?)?
+        }
+        (Form::Roots, [z, p, k, rest @ ..]) => {
+            build::zeros_poles_gain(z, p, k, sample_time(rest, 0.0)?)?
+        }
+        _ => {
+            return Err(
+                Diagnostic::new(format!("{} needs more arguments", call.builtin.name))
+                    .note(call.builtin.params[0].help),
+            );
+        }
+    };
+    Ok(model.in_form(form, &call.interpreter.progress)?)
+}
+
+fn pid(call: &mut Call) -> Result<Vec<Value>> {
+    let gain =
+        |name: &'static str| Ok::<_, Diagnostic>(call.optional(name, Call::scalar)?.unwrap_or(0.0));
+    let (p, i, d) = (gain("Kp")?, gain("Ki")?, gain("Kd")?);
+    let lag = if d == 0.0 { 0.0 } else { gain("Tf")? };
+    // Without an integral term there must be no pole at the origin.
+    let length = if i == 0.0 { 2 } else { 3 };
+    one(Model::from_polynomials(
+        &[p * lag + d, p + i * lag, i][..length],
+        &[lag, 1.0, 0.0][..length],
+        0.0,
+    )?)
+}
+
+fn data(call: &mut Call, form: Form) -> Result<Vec<Value>> {
+    let is_bare = call.has("v") && call.value("sys")?.count() == 1;
+    let bare = |(_, value): (&str, Value)| match &value {
+        Value::List(list) if is_bare => list.items()[0].clone(),
+        _ => value,
+    };
+    Ok(fields::in_form(
+        &as_model(call.value("sys")?)?,
+        form,
+        &call.interpreter.progress,
+    )?
+    .into_iter()
+    .map(bare)
+    .collect())
+}
+
+fn to_polynomials(call: &mut Call) -> Result<Vec<Value>> {
+    let model = build::state_space(
+        call.value("A")?,
+        call.value("B")?,
+        Some(call.value("C")?),
+        Some(call.value("D")?),
+        0.0,
+    )?;
+    let (p, m) = model.shape();
+    let input = call
+        .optional("input", Call::index)?
+        .or((m == 1).then_some(0));
+    let input = input.ok_or_else(|| {
+        Diagnostic::new("there are several inputs, so ss2tf needs the number of one")
+    })?;
+    let (mut numerators, mut denominator) = (Vec::new(), Vec::new());
+    for output in 0..p {
+        let entry = model
+            .select(&[output], &[input])?
+            .entries(&call.interpreter.progress)?[0]
+            .clone();
+        denominator = entry.denominator.expanded();
+        numerators.extend(crate::control::lti::polynomial::padded(
+            &entry.numerator.expanded(),
+            denominator.len(),
+        ));
+    }
+    Ok(vec![
+        crate::linalg::Mat::from_row_slice(p, denominator.len(), &numerators).into(),
+        Value::row(denominator),
+    ])
+}
+
+fn to_matrices(call: &mut Call) -> Result<Vec<Value>> {
+    let (num, den) = (call.matrix("num")?, call.vector("den")?);
+    let rows: Vec<Vec<f64>> = num
+        .row_iter()
+        .map(|row| row.iter().copied().collect())
+        .collect();
+    let states = Model::controller_form(&rows, den.as_slice())?;
+    Ok(states.matrices().map(|a| a.clone().into()).into())
+}
+
+/// The argument `name` as a model.
+pub fn model(call: &Call, name: &'static str) -> Result<Model> {
+    as_model(call.value(name)?).map_err(|error| error.argument(name))
+}
+
+/// The models at the front of the further arguments, each with the style that follows it.
+pub fn styled_models<'c>(call: &'c Call) -> Result<(Vec<(&'c Model, &'c [Passed])>, &'c [Passed])> {
+    let (mut all, mut rest) = (Vec::new(), &call.rest[..]);
+    while let Some(model) = rest.first().and_then(|first| model_in(&first.value)) {
+        let count = rest[1..]
+            .iter()
+            .take_while(|passed| matches!(passed.value, Value::Text(_)))
+            .count();
+        all.push((model, &rest[..=count]));
+        rest = &rest[count + 1..];
+    }
+    if all.is_empty() {
+        return Err(
+            Diagnostic::new(format!("{} needs a model first", call.builtin.name))
+                .note("`ss(A, B, C, D)` and `tf(num, den)` make one"),
+        );
+    }
+    Ok((all, rest))
+}

@@ -1,0 +1,56 @@
+//! A model, or a list of them, in place of a function's matrices.
+
+use crate::lang::diagnostic::fail;
+use crate::lang::{Result, Value};
+use crate::number::short;
+
+/// The parts that may differ between the modes of a switched system.
+const OF_EACH_MODE: [&str; 2] = ["A", "B"];
+/// The parts that only label, which the caller may replace.
+const LABELS: [&str; 3] = ["outputs", "inputs", "states"];
+
+pub fn is_model(value: &Value) -> bool {
+    match value {
+        Value::List(list) => matches!(list.items().first(), Some(Value::Object(_))),
+        _ => matches!(value, Value::Object(_)),
+    }
+}
+
+/// The `part` of `model` for the parameter `name`, for which the caller may have `given` a value.
+pub fn part(model: &Value, name: &str, part: &str, given: Option<&Value>) -> Result<Value> {
+    let of = |model: &Value| match model {
+        Value::Object(object) => object.part(part),
+        other => fail!("a list of models cannot also hold {}", other.describe()),
+    };
+    let own = match model {
+        Value::List(list) => {
+            let mut all: Vec<Value> = list.items().iter().map(of).collect::<Result<_>>()?;
+            let numbers = |value: &Value| value.real().ok().map(std::borrow::Cow::into_owned);
+            if OF_EACH_MODE.contains(&part) {
+                Value::list(all)?
+            } else if LABELS.contains(&part)
+                || all.iter().all(|other| numbers(other) == numbers(&all[0]))
+            {
+                all.swap_remove(0)
+            } else {
+                return fail!("the models of a list must have the same {part}");
+            }
+        }
+        _ => of(model)?,
+    };
+    match given {
+        None => Ok(own),
+        Some(given) if LABELS.contains(&part) => Ok(given.clone()),
+        Some(given) if part == "dt" => match (given.real()?.as_slice(), own.real()?.as_slice()) {
+            ([given], [dt]) if (given - dt).abs() <= 1e-12 * dt => Ok(own),
+            (_, [0.0]) => {
+                fail!("dt contradicts the model, which is in continuous time; `c2d` samples it")
+            }
+            (_, dt) => fail!(
+                "dt contradicts the model, whose sample time is {}",
+                short(dt.iter().sum())
+            ),
+        },
+        Some(_) => fail!("the model gives `{name}`, so it cannot be given too"),
+    }
+}
