@@ -32,6 +32,18 @@ pub const TOPICS: &[Topic] = &[
         functions: control::models::FUNCTIONS,
     },
     Topic {
+        title: "Working with models",
+        functions: control::connections::FUNCTIONS,
+    },
+    Topic {
+        title: "Responses",
+        functions: control::responses::FUNCTIONS,
+    },
+    Topic {
+        title: "Poles and frequencies",
+        functions: control::frequency::FUNCTIONS,
+    },
+    Topic {
         title: "Regulators and observers",
         functions: control::regulators::FUNCTIONS,
     },

@@ -5,9 +5,10 @@ use std::rc::Rc;
 use crate::lang::source::Source;
 use crate::lang::{Diagnostic, Result};
 
-const SCRIPTS: [(&str, &str); 7] = [
+const SCRIPTS: [(&str, &str); 8] = [
     ("tour", include_str!("../../scripts/tour.cub")),
     ("walkthrough", include_str!("../../scripts/walkthrough.cub")),
+    ("tracking", include_str!("../../scripts/tracking.cub")),
     (
         "haimovich-2008",
         include_str!("../../scripts/haimovich-2008.cub"),

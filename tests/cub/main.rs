@@ -9,9 +9,11 @@ mod designs;
 mod docs;
 mod errors;
 mod exact;
+mod figures;
 mod files;
 mod language;
 mod limits;
+mod models;
 mod octave;
 mod plants;
 #[cfg(unix)]

@@ -14,7 +14,7 @@ fn mismatches(fixture: &str, program: impl Fn(&str) -> String) -> Vec<String> {
         };
         (got != case["octave"]).then(|| format!("{case} gave {got} {}", output.err))
     };
-    assert!(cases.len() > 100);
+    assert!(cases.len() > 60);
     cases.iter().filter_map(mismatch).collect()
 }
 
@@ -33,6 +33,16 @@ fn functions_and_indexing_give_octaves_result() {
         format!(
             "{input};\nfprintf('\\n@%dx%d ', size(r)); if ~isempty(r), fprintf('%s', mat2str(r + 0, 8)); end"
         )
+    });
+    assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+#[test]
+fn models_give_the_results_of_octaves_control_package() {
+    let setup = "A=[0 1;-2 -3]; B=[0;1]; C=[1 0]; P=ss(A,B,C,0); G=tf([1 4],[1 3 5]); s=tf('s');
+                 M=ss([-1 0.5;0 -2],[1 0;1 2],[1 0;1 1],[0 0;0.5 0]);";
+    let wrong = mismatches("tests/fixtures/octave-control.json", |input| {
+        format!("{setup}\n{input};\nfprintf('\\n@%s', mat2str(r .* (abs(r) > 1e-13) + 0, 9))")
     });
     assert!(wrong.is_empty(), "{wrong:#?}");
 }

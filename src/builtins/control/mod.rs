@@ -2,12 +2,15 @@
 
 pub mod bounds;
 pub mod classical;
+pub mod connections;
 pub mod design;
 mod errors;
+pub mod frequency;
 pub mod gains;
 pub mod models;
 mod pictures;
 pub mod regulators;
+pub mod responses;
 pub mod simulation;
 pub mod switched;
 mod system;

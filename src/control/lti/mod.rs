@@ -3,6 +3,7 @@
 mod analyse;
 mod connect;
 pub(crate) mod factor;
+pub(crate) mod locus;
 pub(crate) mod polynomial;
 pub(crate) mod ratio;
 pub(crate) mod realisation;

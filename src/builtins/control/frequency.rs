@@ -1,0 +1,337 @@
+//! Looking at a loop by its poles and its frequency response.
+
+use super::models::{MODEL, model, styled_models};
+use crate::builtins::general::figures::series::take_styles;
+use crate::builtins::general::figures::{held_series, present};
+use crate::builtins::result::{Draft, column, words};
+use crate::control::lti::locus::{margins, natural_frequencies, root_locus};
+use crate::control::{Model, Progress};
+use crate::lang::builtin::{Builtin, Call, Param, Passed, brief};
+use crate::lang::diagnostic::fail;
+use crate::lang::figure::{Chart, Figure, Point, Series, Stroke};
+use crate::lang::record::Cell;
+use crate::lang::{Result, Value};
+use crate::linalg::{C64, CMat, Mat, Vector};
+
+/// More channels than this make an unreadable plot.
+const MOST_DRAWN: usize = 16;
+const FREQUENCIES: &[Param] = &[Param::rest(
+    "arguments",
+    "A model, or for a plot several, each perhaps with a style; then the angular frequencies, or a list of the least and the greatest",
+)];
+
+pub const FUNCTIONS: &[Builtin] = &[
+    brief(
+        "bode",
+        FREQUENCIES,
+        "[magnitude, phase, w], a column for each channel; with no results, their plot",
+        "bode(tf(1, [1 0.2 1]))",
+        bode,
+    ),
+    brief(
+        "nyquist",
+        FREQUENCIES,
+        "[re, im, w], the frequency response; with no results, its plot",
+        "nyquist(tf(1, [1 0.2 1]))",
+        nyquist,
+    ),
+    brief(
+        "pzmap",
+        &[Param::rest("models", "A model, or for a plot several")],
+        "[poles, zeros]; with no results, their plot",
+        "pzmap(tf([1 4], [1 3 5]))",
+        pzmap,
+    ),
+    brief(
+        "rlocus",
+        &[MODEL, Param::optional("k", "The gains")],
+        "[poles, k], the poles of feedback(k*sys, 1), a column for each gain; with no results, their plot",
+        "rlocus(tf(1, [1 3 2 0]))",
+        rlocus,
+    ),
+    brief(
+        "damp",
+        &[Param::required("sys", "A model, or a state matrix")],
+        "[wn, zeta, poles], by ascending natural frequency; with no results, their table",
+        "damp(tf(1, [1 0.2 1]))",
+        damp,
+    ),
+    brief(
+        "margin",
+        &[MODEL],
+        "[gain, phase, w of each], the margins of an open loop from a sweep; with no results, its Bode plot",
+        "margin(tf(2, [1 3 2 0]))",
+        margin,
+    ),
+];
+
+/// The frequencies, and the response with a row for each and a column for each channel.
+fn sweep(model: &Model, given: &[Passed], progress: &Progress) -> Result<(Vec<f64>, CMat)> {
+    let frequencies = match given {
+        [] => natural_frequencies(model, None, progress)?,
+        [
+            Passed {
+                value: Value::List(ends),
+                ..
+            },
+        ] => match ends
+            .items()
+            .iter()
+            .map(|end| Ok(end.real()?.sum()))
+            .collect::<Result<Vec<f64>>>()?[..]
+        {
+            [low, high] if 0.0 < low && low < high && high.is_finite() => {
+                natural_frequencies(model, Some((low, high)), progress)?
+            }
+            _ => return fail!("the list must hold a positive frequency and a greater one"),
+        },
+        [w] => w.value.real()?.iter().copied().collect(),
+        _ => return fail!("only the frequencies may follow the models"),
+    };
+    let responses = model.frequency_response(&frequencies, progress)?;
+    let (p, m) = model.shape();
+    Ok((
+        frequencies,
+        CMat::from_fn(responses.len(), p * m, |k, j| responses[k][j]),
+    ))
+}
+
+/// In degrees, without jumps of a whole turn. A pure lag or a negative gain begins below zero.
+fn phases(response: &CMat) -> Mat {
+    /// No common loop leads by this much at its lowest frequency.
+    const GREATEST_LEAD: f64 = 135.0;
+    let mut phase = response.map(|z| z.arg().to_degrees());
+    for mut channel in phase.column_iter_mut() {
+        let mut before = GREATEST_LEAD - 180.0;
+        for angle in channel.iter_mut().filter(|angle| angle.is_finite()) {
+            *angle -= 360.0 * ((*angle - before) / 360.0).round();
+            before = *angle;
+        }
+    }
+    phase
+}
+
+/// Plots, for each model, the curves that `curves` gives for each of the `charts`.
+fn draw(
+    call: &mut Call,
+    title: &str,
+    mut charts: Vec<Chart>,
+    curves: impl Fn(&[f64], &[C64]) -> Vec<Vec<Point>>,
+) -> Result<Vec<Value>> {
+    let held = held_series(call);
+    let (models, given) = styled_models(call)?;
+    for (model, arguments) in models {
+        let (w, response) = sweep(model, given, &call.interpreter.progress)?;
+        let (name, p) = (
+            call.interpreter.source().slice(arguments[0].span),
+            model.shape().0,
+        );
+        for (j, channel) in response.column_iter().enumerate().take(MOST_DRAWN) {
+            let label = if response.ncols() > 1 {
+                format!("{name}({},{})", j % p + 1, j / p + 1)
+            } else {
+                name.to_owned()
+            };
+            for (chart, points) in charts.iter_mut().zip(curves(&w, channel.as_slice())) {
+                let mut series = [Series::new(
+                    &label,
+                    points,
+                    Stroke::Line,
+                    held + chart.series.len(),
+                )];
+                take_styles(&mut &arguments[1..], &mut series);
+                chart.series.extend(series);
+            }
+        }
+    }
+    present(
+        call,
+        Figure {
+            title: title.to_owned(),
+            charts,
+        },
+        false,
+    )
+}
+
+fn numbers(call: &Call, parts: fn(&CMat) -> [Mat; 2]) -> Result<Vec<Value>> {
+    let (models, given) = styled_models(call)?;
+    let [(model, _)] = models[..] else {
+        return fail!("numbers are given for one model at a time");
+    };
+    let (w, response) = sweep(model, given, &call.interpreter.progress)?;
+    Ok(parts(&response)
+        .map(Value::from)
+        .into_iter()
+        .chain([Value::column(w)])
+        .collect())
+}
+
+fn bode(call: &mut Call) -> Result<Vec<Value>> {
+    if call.wanted > 0 {
+        return numbers(call, |response| {
+            [response.map(|z| z.norm()), phases(response)]
+        });
+    }
+    bode_plot(call, "Bode diagram")
+}
+
+fn bode_plot(call: &mut Call, title: &str) -> Result<Vec<Value>> {
+    let chart = |x: &str, y: &str| Chart {
+        x_logarithmic: true,
+        ..Chart::new(x, y, Vec::new())
+    };
+    draw(
+        call,
+        title,
+        vec![
+            chart("", "gain, dB"),
+            chart("angular frequency", "phase, degrees"),
+        ],
+        |w, response| {
+            let phase = phases(&CMat::from_column_slice(w.len(), 1, response));
+            vec![
+                w.iter()
+                    .zip(response)
+                    .map(|(&w, z)| (w, 20.0 * z.norm().log10()))
+                    .collect(),
+                w.iter().copied().zip(phase.iter().copied()).collect(),
+            ]
+        },
+    )
+}
+
+fn margin(call: &mut Call) -> Result<Vec<Value>> {
+    let open = model(call, "sys")?;
+    let [(gain, gain_at), (phase, phase_at)] = margins(&open, &call.interpreter.progress)?;
+    if call.wanted > 0 {
+        return Ok([gain, phase, gain_at, phase_at].map(Value::from).into());
+    }
+    call.rest = vec![Passed {
+        label: None,
+        value: open.into(),
+        span: call.passed("sys").map_or(call.span, |passed| passed.span),
+    }];
+    let [gain, phase] = [gain, phase].map(crate::number::short);
+    bode_plot(
+        call,
+        &format!("Gain margin {gain}, phase margin {phase} degrees"),
+    )
+}
+
+fn plane(series: Vec<Series>) -> Vec<Chart> {
+    vec![Chart::new("real part", "imaginary part", series)]
+}
+
+fn points<'z>(all: impl IntoIterator<Item = &'z C64>) -> Vec<Point> {
+    all.into_iter().map(|z| (z.re, z.im)).collect()
+}
+
+fn nyquist(call: &mut Call) -> Result<Vec<Value>> {
+    if call.wanted > 0 {
+        return numbers(call, |response| {
+            [response.map(|z| z.re), response.map(|z| z.im)]
+        });
+    }
+    draw(call, "Nyquist diagram", plane(Vec::new()), |_, response| {
+        let mirrored = response.iter().map(|z| (z.re, -z.im));
+        vec![
+            points(response)
+                .into_iter()
+                .chain([(f64::NAN, f64::NAN)])
+                .chain(mirrored)
+                .collect(),
+        ]
+    })
+}
+
+fn roots_as_dots(model: &Model, progress: &Progress) -> Result<[Series; 2]> {
+    Ok([
+        Series::new("poles", points(&model.poles(progress)?), Stroke::Dots, 1),
+        Series::new("zeros", points(&model.zeros(progress)?), Stroke::Dots, 0),
+    ])
+}
+
+fn pzmap(call: &mut Call) -> Result<Vec<Value>> {
+    let (models, _) = styled_models(call)?;
+    let progress = &call.interpreter.progress;
+    if call.wanted > 0 {
+        return Ok(vec![
+            models[0].0.poles(progress)?.as_slice().into(),
+            models[0].0.zeros(progress)?.as_slice().into(),
+        ]);
+    }
+    let dots = models
+        .iter()
+        .map(|(model, _)| roots_as_dots(model, progress))
+        .collect::<Result<Vec<_>>>()?;
+    present(
+        call,
+        Figure {
+            title: "Poles and zeros".to_owned(),
+            charts: plane(dots.concat()),
+        },
+        false,
+    )
+}
+
+fn rlocus(call: &mut Call) -> Result<Vec<Value>> {
+    let (model, progress) = (model(call, "sys")?, &call.interpreter.progress);
+    let gains = call.optional("k", Call::vector)?;
+    let (poles, gains) = root_locus(&model, gains.as_ref().map(Vector::as_slice), progress)?;
+    if call.wanted > 0 {
+        return Ok(vec![poles.into(), Value::row(gains)]);
+    }
+    let branches = poles
+        .row_iter()
+        .map(|branch| Series::new("", points(&branch), Stroke::Line, 2));
+    let charts = plane(branches.chain(roots_as_dots(&model, progress)?).collect());
+    present(
+        call,
+        Figure {
+            title: "Root locus".to_owned(),
+            charts,
+        },
+        false,
+    )
+}
+
+fn damp(call: &mut Call) -> Result<Vec<Value>> {
+    let progress = &call.interpreter.progress;
+    let (mut poles, period) = match crate::bridge::model_in(call.value("sys")?) {
+        Some(model) => (model.poles(progress)?, model.sample_time().abs()),
+        None => {
+            let a = call.matrix("sys")?;
+            crate::control::model::system::check_state_matrix(&a)?;
+            (crate::linalg::eigen::eigenvalues(&a, progress)?, 0.0)
+        }
+    };
+    let rate = |z: &C64| if period > 0.0 { z.ln() / period } else { *z };
+    poles.sort_by(|a, b| rate(a).norm().total_cmp(&rate(b).norm()));
+    let each =
+        |f: fn(C64) -> f64| Vector::from_iterator(poles.len(), poles.iter().map(rate).map(f));
+    let (frequency, damping) = (each(C64::norm), each(|s| -s.arg().cos()));
+    if call.wanted > 0 {
+        return Ok(vec![
+            frequency.into(),
+            damping.into(),
+            poles.as_slice().into(),
+        ]);
+    }
+    let digits = call.interpreter.digits;
+    let table = [
+        words(
+            "pole",
+            poles.iter().map(|&z| crate::number::complex(z, digits)),
+        ),
+        column("damping", &damping, Cell::Number),
+        column("angular frequency", &frequency, Cell::Number),
+    ];
+    let listing = Draft::new("damp", "", "poles".to_owned())
+        .table(table)
+        .finish()?;
+    listing
+        .iter()
+        .try_for_each(|listing| call.interpreter.host.display(listing, digits))
+        .map(|()| Vec::new())
+}
