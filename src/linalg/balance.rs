@@ -62,11 +62,18 @@ pub fn scale_columns<T: Scalar>(a: &DMatrix<T>, d: &Vector) -> DMatrix<T> {
 ///
 /// The QR iteration keeps those zeros, so decoupled parts of a system stay exactly decoupled.
 pub fn triangular_order<T: Scalar>(a: &DMatrix<T>) -> Vec<usize> {
+    irreducible_blocks(a).concat()
+}
+
+/// The indices of each of those blocks. The eigenvalues of `a` are exactly theirs.
+pub fn irreducible_blocks<T: Scalar>(a: &DMatrix<T>) -> Vec<Vec<usize>> {
     let n = a.nrows();
     let linked = |i: usize, j: usize| i != j && !a[(i, j)].is_zero();
     let ring = (1..n).all(|i| linked(i, i - 1) && linked(i - 1, i));
-    if ring || (0..n).all(|j| (j + 1..n).all(|i| !linked(i, j))) {
-        return (0..n).collect();
+    if ring {
+        return vec![(0..n).collect()];
+    } else if (0..n).all(|j| (j + 1..n).all(|i| !linked(i, j))) {
+        return (0..n).map(|i| vec![i]).collect();
     }
     let mut graph: DiGraph<(), ()> = DiGraph::new();
     let nodes: Vec<NodeIndex> = (0..n).map(|_| graph.add_node(())).collect();
@@ -79,8 +86,7 @@ pub fn triangular_order<T: Scalar>(a: &DMatrix<T>) -> Vec<usize> {
     components.iter_mut().for_each(|component| component.sort());
     components
         .into_iter()
-        .flatten()
-        .map(NodeIndex::index)
+        .map(|component| component.into_iter().map(NodeIndex::index).collect())
         .collect()
 }
 

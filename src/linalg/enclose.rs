@@ -91,6 +91,16 @@ pub fn mul_down(a: &Mat, b: &Mat) -> Mat {
     mul(a, b).map(|x| down(x * shrink))
 }
 
+/// An upper bound on the Euclidean length of `entries`.
+pub fn length_up<'a>(entries: impl IntoIterator<Item = &'a f64>) -> f64 {
+    let entries: Vec<f64> = entries.into_iter().copied().collect();
+    match super::length(&entries) {
+        _ if entries.iter().any(|x| x.is_nan()) => f64::INFINITY,
+        0.0 => 0.0,
+        length => up(length * (1.0 + gamma(entries.len()))),
+    }
+}
+
 /// Lowers each entry of `bound` to that of `other` where that is less.
 pub fn keep_least(bound: &mut Mat, other: &Mat) {
     bound.zip_apply(other, |x, y| *x = x.min(y));
@@ -281,9 +291,17 @@ impl Ball {
 
     pub fn mul(&self, other: &Self) -> Self {
         let (left, right) = (abs(&self.mid), abs(&other.mid));
+        let times = |a: &Mat, b: &Mat| {
+            let is_zero = |a: &Mat| a.iter().all(|&x| x == 0.0);
+            if is_zero(a) || is_zero(b) {
+                Mat::zeros(a.nrows(), b.ncols())
+            } else {
+                mul_up(a, b)
+            }
+        };
         let spread = add_up(
-            &mul_up(&self.radius, &add_up(&right, &other.radius)),
-            &mul_up(&left, &other.radius),
+            &times(&self.radius, &add_up(&right, &other.radius)),
+            &times(&left, &other.radius),
         );
         Self {
             mid: mul(&self.mid, &other.mid),
