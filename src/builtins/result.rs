@@ -1,6 +1,6 @@
 //! Builds a result: its fields, and the panels that it prints as.
 
-use crate::control::Time;
+use crate::control::{Interval, Time};
 use crate::lang::builtin::one;
 use crate::lang::figure::Picture;
 use crate::lang::record::Cell;
@@ -48,6 +48,11 @@ impl Draft {
     pub fn field(mut self, name: &'static str, value: impl Into<Value>) -> Self {
         self.fields.push((name, value.into()));
         self
+    }
+
+    pub fn fields<V: Into<Value>>(self, all: impl IntoIterator<Item = (&'static str, V)>) -> Self {
+        all.into_iter()
+            .fold(self, |draft, (name, value)| draft.field(name, value))
     }
 
     /// A field that is also printed.
@@ -115,4 +120,12 @@ impl Draft {
 /// A list of matrices.
 pub fn list<T: Into<Value>>(items: impl IntoIterator<Item = T>) -> Result<Value> {
     Value::list(items.into_iter().map(Into::into).collect())
+}
+
+pub fn interval_value(interval: &Interval) -> Value {
+    Record::new([
+        ("lo", interval.lo.clone().into()),
+        ("hi", interval.hi.clone().into()),
+    ])
+    .into()
 }

@@ -26,7 +26,7 @@ pub(crate) mod simulate;
 pub(crate) mod switched;
 
 pub use crate::progress::Progress;
-pub use bound::{Method, UltimateBound, ultimate_bound, ultimate_bound_in_basis};
+pub use bound::{Method, UltimateBound};
 pub use classical::canonical::{Canonical, canonical_form};
 pub use classical::kalman::{Kalman, kalman};
 pub use classical::lqr::{Lqr, Weights, lqr};
@@ -37,9 +37,9 @@ pub use design::{
 };
 pub use gain::{
     Accuracy, L1Norm, Peak, Shortfall, WorstCaseGain, hankel_singular_values, l1_norm, peak,
-    worst_case_l1_norm,
+    ultimate_bound, ultimate_bound_in_basis, worst_case_l1_norm,
 };
 pub use lti::{Form, Model, Sampling};
-pub use model::{Error, Plant, Result, StateSpace, Switched, System, Time};
+pub use model::{Error, Interval, Plant, Result, StateSpace, Switched, System, Time};
 pub use simulate::{Between, Response, Trajectory, WorstCase, response, simulate, worst_case};
 pub use switched::{SwitchedPeak, switched_bound, switched_peak};

@@ -311,10 +311,12 @@ impl Layout {
     }
 }
 
-/// The nonnegative `x` to `digits` digits, rounded up if `direction` is 1 and down if it is -1.
+/// `x` to `digits` digits, rounded up if `direction` is 1 and down if it is -1.
 pub fn directed(x: f64, digits: usize, direction: f64) -> String {
     if x == 0.0 || !x.is_finite() {
         return general(x, digits);
+    } else if x < 0.0 {
+        return format!("-{}", directed(-x, digits, -direction));
     }
     let nearest: f64 = padded(x, digits).parse().unwrap_or(x);
     if direction * (nearest - x) >= -FORGIVEN * x {

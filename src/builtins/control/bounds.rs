@@ -2,18 +2,20 @@
 
 use super::errors::warn_of_shortfall;
 use super::pictures::{BoundedRegion, Comparison, InvariantSet};
-use super::system::{
-    self, DIRECT, DISTURBANCE_BOUND, DISTURBED_INPUTS, DT, MODES, NAMES, OUTPUTS, STATE_DEPENDENCE,
-    TOLERANCE,
-};
-use crate::builtins::result::{Column, Draft, column, list, words};
+use super::system::{self, DISTURBANCE_BOUND, DT, NAMES, STATE_DEPENDENCE, TOLERANCE};
+use crate::builtins::result::{Column, Draft, column, interval_value, list, words};
 use crate::control::gain::relative_width;
-use crate::control::{self, Error, Method, Peak, Switched, SwitchedPeak};
-use crate::lang::builtin::{Builtin, Call, Param};
+use crate::control::{self, Error, Interval, Method, Peak, Switched, SwitchedPeak};
+use crate::lang::builtin::{Builtin, Call, Param, one};
 use crate::lang::record::Cell;
 use crate::lang::{Result, Value};
-use crate::linalg::{Mat, Vector};
+use crate::linalg::{C64, Mat, Vector};
 use crate::number::short;
+
+const MODES: Param = system::MODES.or_model("bounded A");
+const DISTURBED_INPUTS: Param = system::DISTURBED_INPUTS.or_model("bounded B");
+const OUTPUTS: Param = system::OUTPUTS.or_model("bounded C");
+const DIRECT: Param = system::DIRECT.or_model("bounded D");
 
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
@@ -34,7 +36,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             Param::named("V", "The basis to use, in place of a computed one"),
             NAMES,
         ],
-        details: "Fields: `b`, the bound, for which the result stands; `V` and `modal`, with the invariant set `abs(inv(V)*x) <= modal`, both empty for an ellipsoid; `rho`, the spectral radius of `R*F`; `method`; `proved`.",
+        details: "Fields: `b`, the bound, for which the result stands; `V` and `modal`, with the invariant set `abs(inv(V)*x) <= modal`, both empty if there is none; with an interval for `w`, `min` and `max`; `rho`, the spectral radius of `R*F`; `method`; `proved`.",
         example: "ub([-1 2; -2 -1], [0; 1], 0.5)",
         run: ub,
     },
@@ -52,7 +54,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             TOLERANCE,
             NAMES,
         ],
-        details: "Fields: `b`, equal to `upper`, for which the result stands; `lower`, which some allowed disturbance attains; `rho`; `proved`. A list needs discrete time, and adds the lists `modes` and `w`: `simulate(A, H, r.w{j}, modes=r.modes{j}, dt=1)` ends with state `j` at `lower(j)`.",
+        details: "Fields: `b`, equal to `upper`, for which the result stands; `lower`, which some allowed disturbance attains; with an interval for `w`, `min` and `max`; `rho`; `proved`. A list needs discrete time, and adds the lists `modes` and `w`: `simulate(A, H, r.w{j}, modes=r.modes{j}, dt=1)` ends with state `j` at `lower(j)`.",
         example: "peak([-1 2; -2 -1], [0; 1], 0.5)",
         run: peak,
     },
@@ -72,6 +74,22 @@ pub const FUNCTIONS: &[Builtin] = &[
         details: "Fields: `basic`, `vertex`, `best`, `ellipsoid`; `exact`, for which the result stands; `proved`. A method that fails has `Inf`, and its column says why.",
         example: "compare([-1 2; -2 -1], eye(2), [1; 0.5])",
         run: compare,
+    },
+    Builtin {
+        name: "interval",
+        summary: "A box from lo to hi, for a disturbance, a start or a limit",
+        params: &[
+            Param::required("lo", "The lower ends, or one for all"),
+            Param::required("hi", "The upper ends, or one for all"),
+        ],
+        details: "Fields: `lo` and `hi`. In a limit an end may be infinite.",
+        example: "peak(-2, 1, interval(0, 3))",
+        run: |call| {
+            one(interval_value(&Interval::new(
+                call.vector("lo")?,
+                call.vector("hi")?,
+            )?))
+        },
     },
 ];
 
@@ -112,6 +130,33 @@ impl Subject {
         }
     }
 
+    /// With an interval for `w`, the fields `min` and `max` and their columns.
+    fn ends(
+        call: &Call,
+        min: &Vector,
+        max: &Vector,
+    ) -> Result<Vec<(&'static str, Vector, Column)>> {
+        let ends = [
+            ("min", min, Cell::Lower as fn(f64) -> Cell),
+            ("max", max, Cell::Upper),
+        ];
+        let wanted = system::given_interval(call, "w")?.is_some();
+        Ok(ends
+            .into_iter()
+            .filter(|_| wanted)
+            .map(|(name, end, cell)| (name, end.clone(), column(name, end, cell)))
+            .collect())
+    }
+
+    fn hidden(&self, call: &Call, hidden: &[C64]) -> Result<Option<String>> {
+        system::hidden_modes(
+            call,
+            hidden,
+            self.system.modes[0].time,
+            "the outputs do not see it",
+        )
+    }
+
     fn label_column(&self) -> Column {
         words(
             if self.system.modes[0].c.is_some() {
@@ -142,6 +187,10 @@ fn ub(call: &mut Call) -> Result<Vec<Value>> {
     } else {
         "Note"
     };
+    let (ends, hidden) = (
+        Subject::ends(call, &bound.min, &bound.max)?,
+        subject.hidden(call, &bound.hidden)?,
+    );
     let set = InvariantSet {
         basis: bound.basis.into(),
         modal: bound.modal,
@@ -160,14 +209,17 @@ fn ub(call: &mut Call) -> Result<Vec<Value>> {
             column("bound", &bound.b, Cell::Upper),
         ]
         .into_iter()
+        .chain(ends.iter().map(|(.., column)| column.clone()))
         .chain(published),
     )
+    .line(hidden)
     .line(
         bound
             .certificate
             .map(|certificate| format!("{lead}: {certificate}.")),
     )
     .field("b", bound.b.clone())
+    .fields(ends.into_iter().map(|(name, end, _)| (name, end)))
     .field("V", set.basis.clone())
     .field("modal", set.modal.clone())
     .loop_gain(bound.rho)
@@ -200,13 +252,23 @@ fn exact(call: &mut Call, system: &Switched) -> Result<(Peak, Option<SwitchedPea
 fn peak(call: &mut Call) -> Result<Vec<Value>> {
     let (subject, setting) = Subject::read(call)?;
     let (peak, switched) = exact(call, &subject.system)?;
+    let (ends, hidden) = (
+        Subject::ends(call, &peak.min, &peak.max)?,
+        subject.hidden(call, &peak.hidden)?,
+    );
     let mut draft = Draft::new("peak", "b", format!("exact ultimate bound, {setting}"))
-        .table([
-            subject.label_column(),
-            column("lower", &peak.lower, Cell::Lower),
-            column("upper", &peak.upper, Cell::Upper),
-        ])
+        .table(
+            [
+                subject.label_column(),
+                column("lower", &peak.lower, Cell::Lower),
+                column("upper", &peak.upper, Cell::Upper),
+            ]
+            .into_iter()
+            .chain(ends.iter().map(|(.., column)| column.clone())),
+        )
+        .line(hidden)
         .field("b", peak.upper.clone())
+        .fields(ends.into_iter().map(|(name, end, _)| (name, end)))
         .field("lower", peak.lower)
         .field("upper", peak.upper.clone())
         .loop_gain(peak.rho);
@@ -290,6 +352,7 @@ fn compare(call: &mut Call) -> Result<Vec<Value>> {
     columns.push(column("exact", &exact.upper, Cell::Upper));
     draft
         .table(columns)
+        .line(subject.hidden(call, &exact.hidden)?)
         .field("exact", exact.upper)
         .proved(proved)
         .picture(Comparison {

@@ -2,8 +2,9 @@
 
 use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX};
 use crate::bridge::model_in;
+use crate::control::certificate::stability::require_stable;
 use crate::control::model::system::{check_finite, check_pair, check_state_matrix, shape};
-use crate::control::{Error, Sampling, Time};
+use crate::control::{Sampling, Time};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
 use crate::lang::{Result, Value};
 use crate::limits;
@@ -13,7 +14,7 @@ use crate::linalg::expm::hold;
 use crate::linalg::jordan::jordan;
 use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::schur::Schur;
-use crate::linalg::{CMat, Mat, divide, mul, norm1, symmetric};
+use crate::linalg::{CMat, Mat, divide, mul, symmetric};
 
 const EQUATION: &[Param] = &[STATE_MATRIX, Param::required("Q", "A square matrix")];
 
@@ -215,7 +216,12 @@ fn gramian(call: &mut Call) -> Result<Vec<Value>> {
     };
     check_pair(&a, &b)?;
     let equation = Lyapunov::new(&a, &call.interpreter.progress)?;
-    Error::require_stable(&equation.eigenvalues(), time, norm1(&a))?;
+    require_stable(
+        &a,
+        &equation.eigenvalues(),
+        time,
+        &call.interpreter.progress,
+    )?;
     let q = mul(&b, &b.transpose());
     one(symmetric(&call.slow(a.nrows(), move || {
         if time.is_discrete() {

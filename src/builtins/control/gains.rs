@@ -31,10 +31,10 @@ pub const FUNCTIONS: &[Builtin] = &[
         name: "l1norm",
         summary: "The peak-to-peak gain, enclosed",
         params: &[
-            STATE_MATRIX,
-            INPUT_MATRIX,
-            OUTPUT_MATRIX,
-            DIRECT,
+            STATE_MATRIX.or_model("bounded A"),
+            INPUT_MATRIX.or_model("bounded B"),
+            OUTPUT_MATRIX.or_model("bounded C"),
+            DIRECT.or_model("bounded D"),
             DT,
             TOLERANCE,
             GAP,
@@ -159,6 +159,12 @@ fn l1norm(call: &mut Call) -> Result<Vec<Value>> {
             .is_discrete()
             .then(|| format!("terms = {}", norm.terms)),
     )
+    .line(system::hidden_modes(
+        call,
+        &norm.hidden,
+        channels.system.time,
+        "the inputs do not drive it, or the outputs do not see it",
+    )?)
     .field("gain", norm.gain)
     .field("lower", norm.lower)
     .field("upper", norm.upper)

@@ -67,7 +67,7 @@ fn worstcase(call: &mut Call) -> Result<Vec<Value>> {
     );
     let labels = system::labels(call, system.outputs())?;
     let worst = control::worst_case(&system, j, &call.interpreter.progress)?;
-    if worst.reaches < 0.999 * worst.upper {
+    if worst.reaches.abs() < 0.999 * worst.upper {
         let warning = format!(
             "this disturbance reaches {}, which is less than 99.9% of the bound {}",
             short(worst.reaches),
@@ -91,7 +91,15 @@ fn worstcase(call: &mut Call) -> Result<Vec<Value>> {
         ),
     )
     .table([
-        column("reaches", &Vector::repeat(1, worst.reaches), Cell::Lower),
+        column(
+            "reaches",
+            &Vector::repeat(1, worst.reaches),
+            if worst.reaches < 0.0 {
+                Cell::Upper
+            } else {
+                Cell::Lower
+            },
+        ),
         column("exact bound", &Vector::repeat(1, worst.upper), Cell::Upper),
         column("at time", &Vector::repeat(1, t.max()), Cell::Number),
         column("samples", &Vector::repeat(1, t.len() as f64), Cell::Number),

@@ -1,10 +1,10 @@
 //! The arguments that describe a system, which many functions share.
 
-use crate::control::{Switched, System, Time};
+use crate::control::{Interval, Switched, System, Time};
 use crate::lang::builtin::{Call, Param, invalid, real_matrix};
 use crate::lang::{Diagnostic, Result, Value};
-use crate::linalg::{Mat, eye};
-use crate::number::{counted, short};
+use crate::linalg::{C64, Mat, eye, vector};
+use crate::number::{counted, pole, short};
 
 pub const STATE_MATRIX: Param = Param::required("A", "The state matrix").or_model("A");
 pub const MODES: Param = Param::required(
@@ -20,7 +20,7 @@ pub const DISTURBED_INPUTS: Param = DISTURBANCE_MATRIX.or_model("B");
 pub const STATE_NAMES: Param = NAMES.or_model("states");
 pub const DISTURBANCE_BOUND: Param = Param::optional(
     "w",
-    "The bound on each disturbance, or one for all; 1 by default",
+    "The bound on each disturbance, one for all, or an `interval`; 1 by default",
 );
 pub const DT: Param = Param::named(
     "dt",
@@ -107,7 +107,10 @@ pub fn in_mode(error: Diagnostic, index: usize) -> Diagnostic {
 /// Adds the arguments `w`, `C`, `D` and `F`, where the function has them and they are given.
 pub fn with_options(call: &Call, mut system: System) -> Result<System> {
     if call.has("w") {
-        system = system.with_bound(call.vector("w")?)?;
+        system = match given_interval(call, "w")? {
+            Some(range) => system.with_range(&range)?,
+            None => system.with_bound(call.vector("w")?)?,
+        };
     }
     if call.has("C") {
         system = system.with_outputs(call.matrix("C")?)?;
@@ -222,4 +225,54 @@ pub fn discrete_sample_time(call: &Call) -> Result<f64> {
         0.0 => Ok(1.0),
         dt => Ok(dt),
     }
+}
+
+/// The argument `name`, if it is a record with the fields `lo` and `hi`.
+pub fn given_interval(call: &Call, name: &'static str) -> Result<Option<Interval>> {
+    let Some(Value::Record(record)) = call.passed(name).map(|passed| &passed.value) else {
+        return Ok(None);
+    };
+    let (Some(lo), Some(hi)) = (record.get("lo"), record.get("hi")) else {
+        return Ok(None);
+    };
+    let interval = Interval::new(
+        vector(&real_matrix(name, lo)?),
+        vector(&real_matrix(name, hi)?),
+    );
+    interval
+        .map(Some)
+        .map_err(|error| Diagnostic::from(error).argument(name))
+}
+
+/// The line that says which modes were left out because of `why`, if any were.
+///
+/// In a model, a mode that grows is what a cancellation has hidden, and it is refused instead.
+pub fn hidden_modes(call: &Call, hidden: &[C64], time: Time, why: &str) -> Result<Option<String>> {
+    /// A double pole on the boundary computes as two about this far from it.
+    const SCATTER: f64 = 1e-6;
+    let slowest = time.slowest(hidden);
+    if hidden.is_empty() {
+        return Ok(None);
+    } else if call.has_model && time.margin(slowest) < -SCATTER {
+        return Err(invalid(
+            "A",
+            format!(
+                "the model is not stable: it has a hidden pole at {}",
+                pole(slowest)
+            ),
+        )
+        .note(
+            "the outputs do not show it, but the real system still has it; `minreal` removes it",
+        ));
+    }
+    let which = if hidden.len() == 1 {
+        "the mode".to_owned()
+    } else {
+        format!("{} modes, the slowest", hidden.len())
+    };
+    Ok(Some(format!(
+        "Note: {which} at {}{} left out: {why}.",
+        pole(slowest),
+        if hidden.len() == 1 { " is" } else { ", are" }
+    )))
 }

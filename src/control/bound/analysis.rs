@@ -6,18 +6,19 @@ use crate::control::certificate::comparison::Comparison;
 use crate::control::certificate::ellipsoid::Ellipsoids;
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::certificate::frame::{Excitation, Frame};
+use crate::control::certificate::norm::{ImpulseGain, WAYS};
+use crate::control::certificate::stability::refusal;
 use crate::control::model::error::attempt;
 use crate::control::{Error, Method, Progress, Result, System};
-use crate::linalg::balance::scale_rows;
-use crate::linalg::eigen::{blocked, unit_divisor};
-use crate::linalg::enclose::{Precision, add_up, keep_least, mul_up, up};
+use crate::linalg::balance::irreducible_blocks;
+use crate::linalg::solve::solve;
+
+use crate::linalg::eigen::blocked;
+use crate::linalg::enclose::{Precision, add_up, keep_least, mul_up};
 use crate::linalg::jordan::jordan;
 use crate::linalg::modes::{Modes, group};
 use crate::linalg::schur::{Schur, back_substitute};
-use crate::linalg::{
-    C64, CMat, EPS, Mat, SLOW_ORDER, Vector, divide, largest, length, max_abs, modulus, norm1,
-};
-use crate::number::pole;
+use crate::linalg::{C64, CMat, EPS, Mat, SLOW_ORDER, largest, length, max_abs, norm1};
 
 /// Eigenvalues share a group when they are this close, relative to their margins.
 const REACHES: [f64; 10] = [
@@ -32,8 +33,11 @@ const REACHES: [f64; 10] = [
     2.0,
     f64::INFINITY,
 ];
-/// Above this order a closed form has no twofold precision, and groups only if eigenvectors do badly.
-pub const LARGE_ORDER: usize = 300;
+/// With a coupled block above this order a closed form has no twofold precision, and groups only if nothing else will
+/// do. Summing the start of the response then makes up for it, and costs far less.
+const LARGE_BLOCK: usize = 100;
+/// The same for a matrix whose zeros split it into smaller blocks, which the Schur form keeps apart.
+const LARGE_ORDER: usize = 300;
 /// Noise above this share of a bound is worth twofold precision.
 const NOISE: f64 = 1e-10;
 /// An enclosure this narrow leaves nothing for another basis to gain.
@@ -42,15 +46,15 @@ const TIGHT: f64 = 1e-7;
 const ELLIPSOID_WORK: usize = 400_000;
 /// Eigenvectors that amplify the input less than this lose too little to be worth grouping.
 const WELL_CONDITIONED: f64 = 1e4;
-/// The widest groups that are tried above [`LARGE_ORDER`], where each try costs a Schur basis.
+/// Nearly parallel eigenvectors are few if they are at most one in so many.
+const FEW_IN: usize = 10;
+/// The widest groups that are tried for a large system, where each try costs a Schur basis.
 const LARGE_REACH: f64 = 0.01;
 /// Rounding must move the eigenvalues less than this share of the way to the boundary for an
 /// unproved estimate to be given.
 const SAFE_SHARE: f64 = 0.1;
 /// Each round of tightening over `F` sums every series again, and the first few gain nearly all.
 const BOX_ROUNDS: usize = 3;
-/// The Jordan basis gives the invariant set unless another's is this many times smaller.
-const OVERSIZE: f64 = 10.0;
 /// Bounds below this share of the largest are ruled by rounding, and held to no tolerance.
 pub const NEGLIGIBLE: f64 = 1e-9;
 
@@ -59,7 +63,21 @@ pub const NEGLIGIBLE: f64 = 1e-9;
 pub enum Effort {
     /// Stop at the first that can be proved.
     FirstProof,
+    /// As many as are worth their time.
     Full,
+    /// The same, and at a large order also those that a certificate without a basis makes needless.
+    Exhaustive,
+}
+
+/// What the eigenvectors of a large matrix are good for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Eigenvectors {
+    /// No other basis is needed, or none can be had.
+    Enough,
+    /// Grouping those few will give a good basis.
+    FewParallel,
+    /// There is no good basis.
+    ManyParallel,
 }
 
 /// A frame with the system's own disturbance matrix in it.
@@ -70,13 +88,27 @@ pub struct Candidate {
 
 pub struct Analysis {
     pub system: Balanced,
-    /// Never empty. The first is the Jordan basis, or else the finest that could be proved.
+    /// The first is the Jordan basis, or else the finest that could be proved. If there is none,
+    /// there is an impulse gain.
     pub candidates: Vec<Candidate>,
     /// The exact gains from each disturbance to each observed row.
     pub gain: Enclosure,
     /// Whether `gain.upper` covers rounding.
     pub proved: bool,
     pub has_jordan_basis: bool,
+    /// The certificates without a basis that have been found, and how many ways have been tried.
+    pub impulse_gains: Vec<ImpulseGain>,
+    ways_tried: usize,
+    pub is_large: bool,
+}
+
+pub fn is_large(a: &Mat) -> bool {
+    let n = a.nrows();
+    n > LARGE_ORDER
+        || (n > LARGE_BLOCK
+            && irreducible_blocks(a)
+                .iter()
+                .any(|block| block.len() > LARGE_BLOCK))
 }
 
 impl Analysis {
@@ -90,33 +122,88 @@ impl Analysis {
             gain,
             proved: false,
             has_jordan_basis: false,
+            impulse_gains: Vec::new(),
+            ways_tried: 0,
+            is_large: is_large(&system.a),
         };
-        let fast = n > LARGE_ORDER && analysis.try_eigenvectors(progress)?;
-        if effort == Effort::Full {
+        let vectors = if analysis.is_large {
+            analysis.try_eigenvectors(progress)?
+        } else {
+            Eigenvectors::FewParallel
+        };
+        if effort != Effort::FirstProof {
             analysis.try_states(system)?;
         }
-        if !fast {
+        let is_needless = effort == Effort::Full
+            && vectors == Eigenvectors::ManyParallel
+            && analysis.find_impulse_gain(progress)?;
+        if vectors != Eigenvectors::Enough && !is_needless {
             analysis.try_groupings(effort, progress)?;
         }
         let affordable = n.pow(3) * k <= ELLIPSOID_WORK && !analysis.gain.is_within(TIGHT);
-        if effort == Effort::Full && affordable {
+        if effort != Effort::FirstProof && affordable {
             analysis.try_ellipsoids(progress)?;
         }
         Ok(analysis)
     }
 
-    /// The quick path for a large matrix. True if its eigenvectors are well conditioned.
-    fn try_eigenvectors(&mut self, progress: &Progress) -> Result<bool> {
+    /// The quick path for a large matrix.
+    fn try_eigenvectors(&mut self, progress: &Progress) -> Result<Eigenvectors> {
         let Some(eigen) = blocked(&self.system.a, true, progress)? else {
-            return Ok(false);
+            return Ok(Eigenvectors::ManyParallel);
         };
-        Error::require_stable(&eigen.values, self.system.time, norm1(&self.system.a))?;
+        if !self.system.time.is_stable(&eigen.values) {
+            return self
+                .do_without_basis(&eigen.values, progress)
+                .map(|()| Eigenvectors::Enough);
+        }
+        let (n, vectors) = (self.system.order(), eigen.vectors.clone());
         self.has_jordan_basis = self.try_modes(Modes::from_eigen(eigen), progress)?;
-        let input = max_abs(&self.system.h) * (self.system.order() as f64).sqrt();
-        Ok(self
+        let most = WELL_CONDITIONED * (n as f64).sqrt();
+        if self
             .candidates
             .first()
-            .is_some_and(|first| max_abs(&first.excitation.g) <= WELL_CONDITIONED * input))
+            .is_some_and(|first| max_abs(&first.excitation.g) <= most * max_abs(&self.system.h))
+        {
+            return Ok(Eigenvectors::Enough);
+        }
+        let probe = CMat::from_fn(n, 1, |i, _| C64::from_polar(1.0, (i * i) as f64));
+        let parts = progress.watch("proof", n > SLOW_ORDER, move || solve(&vectors, probe))?;
+        let parallel = parts.map_or(n, |parts| parts.iter().filter(|z| z.norm() > most).count());
+        Ok(if parallel * FEW_IN <= n {
+            Eigenvectors::FewParallel
+        } else {
+            Eigenvectors::ManyParallel
+        })
+    }
+
+    /// Looks for one more certificate that needs no basis, and says whether it found one.
+    pub fn find_impulse_gain(&mut self, progress: &Progress) -> Result<bool> {
+        while let Some(&way) = WAYS.get(self.ways_tried) {
+            self.ways_tried += 1;
+            if let Some(gain) = ImpulseGain::find(&self.system, way, progress)? {
+                keep_least(
+                    &mut self.gain.upper,
+                    &self.system.mask(&gain.of(&self.system.h.abs())),
+                );
+                self.impulse_gains.push(gain);
+                self.proved = true;
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Goes on although the computed eigenvalues are not stable, if they can be shown wrong.
+    fn do_without_basis(&mut self, values: &[C64], progress: &Progress) -> Result<()> {
+        match refusal(&self.system.a, values, self.system.time, progress) {
+            Error::Undecided(_)
+                if !self.impulse_gains.is_empty() || self.find_impulse_gain(progress)? =>
+            {
+                Ok(())
+            }
+            error => Err(error),
+        }
     }
 
     /// The states themselves as the basis, which is exact for a positive system.
@@ -131,7 +218,7 @@ impl Analysis {
         let dominated = |j: usize| {
             a.column(j).iter().map(|x| x.abs()).sum::<f64>() - a[(j, j)].abs() <= 2.0 * diagonal(j)
         };
-        if possible && (n <= LARGE_ORDER || (0..n).any(dominated)) {
+        if possible && (!self.is_large || (0..n).any(dominated)) {
             self.system.reserve(Stage::Eigenvectors)?;
             if let Ok(gain) = Comparison::in_states(std::slice::from_ref(system)).gain() {
                 keep_least(&mut self.gain.upper, &self.system.mask(&gain));
@@ -156,7 +243,9 @@ impl Analysis {
         self.system.reserve(Stage::Blocks)?;
         let schur = Schur::real(&self.system.a, progress)?;
         let values = schur.eigenvalues();
-        Error::require_stable(&values, time, norm1(&self.system.a))?;
+        if !time.is_stable(&values) {
+            return self.do_without_basis(&values, progress);
+        }
         let all: Vec<usize> = (0..n).collect();
         let mut group_count = 0;
         if self.candidates.is_empty() {
@@ -175,7 +264,7 @@ impl Analysis {
         for (done, reach) in REACHES.into_iter().enumerate() {
             let enough = effort == Effort::FirstProof
                 || self.gain.is_within(TIGHT)
-                || (n > LARGE_ORDER && reach > LARGE_REACH);
+                || (self.is_large && reach > LARGE_REACH);
             if enough && !self.candidates.is_empty() {
                 break;
             }
@@ -190,7 +279,10 @@ impl Analysis {
                     && groups.len() == n;
             }
         }
-        if self.candidates.is_empty() {
+        if self.candidates.is_empty()
+            && self.impulse_gains.is_empty()
+            && !self.find_impulse_gain(progress)?
+        {
             self.settle_for_estimate(&schur, progress)?;
         }
         Ok(())
@@ -199,14 +291,14 @@ impl Analysis {
     /// Adds a basis if its bound can be proved, and says whether it could.
     fn try_modes(&mut self, modes: Option<Modes>, progress: &Progress) -> Result<bool> {
         let Some(modes) = modes else { return Ok(false) };
-        let (system, n) = (self.system.clone(), self.system.order());
+        let (system, n, is_large) = (self.system.clone(), self.system.order(), self.is_large);
         let found = progress.watch("proof", n > SLOW_ORDER, move || {
             let mut frame = Frame::new(&system, modes, Precision::Working)?;
             let mut excitation = frame.excite(&system.h, None);
             let nominal = frame.enclose(&excitation.g);
             let noisy =
                 !excitation.proved || noise_share(&excitation.noise, &nominal.upper) > NOISE;
-            if noisy && n <= LARGE_ORDER {
+            if noisy && !is_large {
                 frame.measure(&system, Precision::Twofold);
                 excitation = frame.excite(&system.h, None);
             }
@@ -238,15 +330,9 @@ impl Analysis {
             self.proved = self.gain.upper.iter().all(|x| x.is_finite());
         }
         let noise = 8.0 * (n as f64).sqrt() * EPS * norm1(&self.system.a);
-        let slowest = time.slowest(&values);
-        let undecided = || {
-            Error::Undecided(format!(
-                "the slowest eigenvalue of A computes as {}, but a change of the size of rounding makes A unstable in {time}",
-                pole(slowest)
-            ))
-        };
-        if !self.proved && time.margin(slowest) <= noise {
-            return Err(Error::unstable(&values, time, noise));
+        let undecided = || refusal(&self.system.a, &values, time, progress);
+        if !self.proved && time.margin(time.slowest(&values)) <= noise {
+            return Err(undecided());
         }
         let slack = self.system.slack.as_ref().map_or(0.0, norm1);
         if !self.proved
@@ -277,21 +363,20 @@ impl Analysis {
     }
 
     pub fn first_is_proved(&self) -> bool {
-        self.candidates[0].excitation.proved
+        self.candidates
+            .first()
+            .is_some_and(|first| first.excitation.proved)
     }
 
     /// The bound of the papers, by [`Method::Basic`] or [`Method::Vertex`].
     pub fn published(&self, system: &System, method: Method) -> Result<Closed> {
-        let Candidate { frame, excitation } = &self.candidates[0];
+        let Candidate { frame, excitation } = self.candidates.first().ok_or_else(|| {
+            Error::Numerical("A has no basis that double precision can hold, and this method needs one; the default does not".to_owned())
+        })?;
         let gain = self.system.mask(&frame.published_gain(excitation));
         close(system, Some(&gain), ROUNDS, |w| {
             Ok(frame.outputs(&frame.modal(excitation, w, method.input())))
         })
-    }
-
-    /// The least bound of all.
-    pub fn best(&self, system: &System, progress: &Progress) -> Result<Closed> {
-        self.close_over(system, &self.gain.upper, progress)
     }
 
     /// Closes `gain` over `F`, and takes the bounds for a whole box where they are less.
@@ -317,55 +402,6 @@ impl Analysis {
             keep_least(&mut closed.b, &vertex.b);
         }
         Ok(closed)
-    }
-
-    /// A basis in the user's coordinates, each block led by a unit column, and the invariant box
-    /// in it for the disturbance bound `w`.
-    pub fn invariant_set(&self, w: &Mat, method: Method) -> (CMat, Vector) {
-        let modal = |candidate: &Candidate| {
-            candidate
-                .frame
-                .modal(&candidate.excitation, w, method.input())
-        };
-        let extent = |candidate: &Candidate| candidate.frame.outputs(&modal(candidate)).sum();
-        // The Jordan basis stays unless nearly parallel vectors make its set far too large.
-        let first = &self.candidates[0];
-        let smallest = self
-            .candidates
-            .iter()
-            .min_by(|a, b| extent(a).total_cmp(&extent(b)))
-            .unwrap_or(first);
-        let chosen = if method == Method::Best
-            && self.candidates.len() > 1
-            && extent(first) > OVERSIZE * extent(smallest)
-        {
-            smallest
-        } else {
-            first
-        };
-        self.in_user_coordinates(chosen, modal(chosen))
-    }
-
-    /// The basis of `chosen` with each block led by a unit column, and `bound` rescaled to match.
-    fn in_user_coordinates(&self, chosen: &Candidate, mut bound: Mat) -> (CMat, Vector) {
-        let mut v = scale_rows(&self.system.scale, &chosen.frame.modes.v);
-        for block in &chosen.frame.modes.blocks {
-            let chain = block.size() > 1 && block.t[(0, 1)] == C64::ONE;
-            let mut divisor = C64::ONE;
-            for j in block.start..block.start + block.size() {
-                if j == block.start || !chain {
-                    divisor = unit_divisor(v.column(j).as_slice());
-                }
-                v.column_mut(j).apply(|z| *z = divide(*z, divisor));
-                bound[j] = if bound[j] == 0.0 {
-                    0.0
-                } else {
-                    // Where overflow has left NaN, only infinity is known to be a bound.
-                    up(bound[j] * modulus(divisor)).min(f64::INFINITY)
-                };
-            }
-        }
-        (v, crate::linalg::vector(&bound))
     }
 }
 

@@ -12,10 +12,9 @@ pub const ROUNDS: usize = 200;
 /// A refinement that leaves the disturbance bound above this share of itself is the last.
 const SETTLED: f64 = 1.0 - 1e-12;
 
-/// A bound on the observed rows, and the bound on the disturbance that goes with it.
+/// A bound on the observed rows.
 pub struct Closed {
     pub b: Mat,
-    pub w: Mat,
     /// `ρ(RF)`.
     pub rho: f64,
 }
@@ -39,11 +38,7 @@ pub fn close(
     let (Some(f), Some(gain)) = (&system.f, gain) else {
         let mut b = bound(&constant)?;
         gain.inspect(|gain| keep_least(&mut b, &mul_up(gain, &constant)));
-        return Ok(Closed {
-            b,
-            w: constant,
-            rho: 0.0,
-        });
+        return Ok(Closed { b, rho: 0.0 });
     };
     let (mut w, rho) = disturbance_bound(system, f, gain)?;
     let mut b = mul_up(gain, &w);
@@ -58,7 +53,7 @@ pub fn close(
             break;
         }
     }
-    Ok(Closed { b, w, rho })
+    Ok(Closed { b, rho })
 }
 
 /// `(I − FR)⁻¹ w̄`, rounded upward, and `ρ(FR)`.

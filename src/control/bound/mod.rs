@@ -2,6 +2,7 @@
 
 pub(crate) mod analysis;
 pub(crate) mod closure;
+pub(crate) mod set;
 #[cfg(test)]
 mod tests;
 
@@ -13,10 +14,10 @@ use super::certificate::balanced::Balanced;
 use super::certificate::comparison::Comparison;
 use super::certificate::ellipsoid::Ellipsoids;
 use super::certificate::input::InputBound;
-use super::model::error::attempt;
+
 use super::{Error, Progress, Result, System};
-use crate::linalg::eigen::eigenvalues;
-use crate::linalg::{C64, CMat, Mat, Vector, norm1, vector};
+
+use crate::linalg::{C64, CMat, Mat, Vector, vector};
 
 /// A way to bound the states.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,7 +29,8 @@ pub enum Method {
     Vertex,
     /// The least invariant ellipsoid of a quadratic Lyapunov function, for each output.
     Ellipsoid,
-    /// The least of all closed forms; never above [`Vertex`](Self::Vertex).
+    /// The least of all closed forms, never above [`Vertex`](Self::Vertex). Where those are several
+    /// times too large, the start of the response is summed first.
     Best,
 }
 
@@ -59,7 +61,12 @@ impl Method {
 pub struct UltimateBound {
     /// The bound on each output.
     pub b: DVector<f64>,
-    /// The basis `V` of the invariant set. Empty where the certificate is an ellipsoid.
+    /// The least and the greatest that each output may finally be. They are `-b` and `b` unless
+    /// the disturbance has a range that is not centred.
+    pub min: DVector<f64>,
+    /// See `min`.
+    pub max: DVector<f64>,
+    /// The basis `V` of the invariant set. Empty where no such set could be proved.
     pub basis: DMatrix<C64>,
     /// The bound on `|V⁻¹x|`, which is an invariant set.
     pub modal: DVector<f64>,
@@ -69,6 +76,8 @@ pub struct UltimateBound {
     pub method: Method,
     /// Whether `b` also covers every rounding error.
     pub proved: bool,
+    /// The eigenvalues of modes that were left out because no output sees them.
+    pub hidden: Vec<C64>,
     /// The published vertex bound, beside the best one.
     pub(crate) published: Option<Vector>,
     /// What the bound rests on, where that is not the method's usual basis.
@@ -78,8 +87,12 @@ pub struct UltimateBound {
 impl UltimateBound {
     /// A proved bound with no basis.
     pub(crate) fn from_closed(system: &System, closed: &Closed, method: Method) -> Result<Self> {
+        let b = system.reported(&closed.b)?;
         Ok(Self {
-            b: system.reported(&closed.b)?,
+            min: -&b,
+            max: b.clone(),
+            b,
+            hidden: Vec::new(),
             basis: CMat::zeros(system.order(), 0),
             modal: Vector::zeros(0),
             rho: closed.rho,
@@ -91,12 +104,8 @@ impl UltimateBound {
     }
 }
 
-/// A closed-form ultimate bound, in O(n³).
-///
-/// # Errors
-/// [`Error::Unstable`], [`Error::Undecided`] if rounding hides whether `A` is stable, and
-/// [`Error::LoopGain`] unless `ρ(RF) < 1`.
-pub fn ultimate_bound(
+/// The bound of a published `method`, which is any but [`Method::Best`].
+pub(crate) fn published_bound(
     system: &System,
     method: Method,
     progress: &Progress,
@@ -111,60 +120,17 @@ pub fn ultimate_bound(
         let closed = close(system, gain.as_ref(), 1, |w| ellipsoids.bound(w, progress))?;
         return UltimateBound::from_closed(system, &closed, method);
     }
-    let effort = if method == Method::Best {
-        Effort::Full
-    } else {
-        Effort::FirstProof
-    };
-    let analysis = Analysis::new(system, effort, progress)?;
-    let closed = if method == Method::Best {
-        analysis.best(system, progress)?
-    } else {
-        analysis.published(system, method)?
-    };
-    let mut result = UltimateBound::from_closed(system, &closed, method)?;
-    (result.basis, result.modal) = analysis.invariant_set(&closed.w, method);
-    if method == Method::Best {
-        result.proved = analysis.proved;
-        result.published = attempt(
-            analysis
-                .published(system, Method::Vertex)
-                .and_then(|closed| system.reported(&closed.b)),
-        )?;
-    } else {
-        result.proved = analysis.first_is_proved();
-        result.certificate = (!analysis.has_jordan_basis)
-            .then_some("no Jordan basis is accurate here, so the basis is block triangular");
-    }
+    let analysis = Analysis::new(system, Effort::FirstProof, progress)?;
+    let mut result =
+        UltimateBound::from_closed(system, &analysis.published(system, method)?, method)?;
+    (result.basis, result.modal) = set::invariant_set(&analysis, system, method);
+    result.proved = analysis.first_is_proved();
+    result.certificate = (!analysis.has_jordan_basis)
+        .then_some("no Jordan basis is accurate here, so the basis is block triangular");
     Ok(result)
 }
 
-/// The bound of the papers in any invertible basis `v`, Jordan or not.
-///
-/// With `L = V⁻¹AV`, the comparison matrix `M` is `|L|`, with `Re L` on its diagonal in continuous
-/// time. A poor basis loosens the bound but cannot falsify it. Every method but [`Method::Basic`]
-/// takes the vertex maximum.
-///
-/// # Errors
-/// Those of [`ultimate_bound`], and [`Error::Invalid`] if `v` is singular or `M` is not stable.
-pub fn ultimate_bound_in_basis(
-    system: &System,
-    v: &DMatrix<C64>,
-    method: Method,
-    progress: &Progress,
-) -> Result<UltimateBound> {
-    let outcome = bound_in_basis(std::slice::from_ref(system), v, method);
-    if outcome.is_err() {
-        Error::require_stable(
-            &eigenvalues(&system.a, progress)?,
-            system.time,
-            norm1(&system.a),
-        )?;
-    }
-    outcome
-}
-
-/// [`ultimate_bound_in_basis`] for one or more modes.
+/// The bound of the papers in the basis `v`, for one or more modes.
 pub(crate) fn bound_in_basis(modes: &[System], v: &CMat, method: Method) -> Result<UltimateBound> {
     if method == Method::Ellipsoid {
         return Err(Error::invalid(
@@ -183,10 +149,9 @@ pub(crate) fn bound_in_basis(modes: &[System], v: &CMat, method: Method) -> Resu
     let closed = close(system, gain.as_ref(), closure::ROUNDS, |w| {
         Ok(comparison.outputs(&comparison.modal(w, method.input())?))
     })?;
-    let modal = vector(&comparison.modal(&closed.w, method.input())?);
-    Ok(UltimateBound {
-        basis: v.clone(),
-        modal,
-        ..UltimateBound::from_closed(system, &closed, method)?
-    })
+    let mut bound = UltimateBound::from_closed(system, &closed, method)?;
+    if let Some(modal) = comparison.invariant_box(system, v, method.input()) {
+        (bound.basis, bound.modal) = (v.clone(), vector(&modal));
+    }
+    Ok(bound)
 }

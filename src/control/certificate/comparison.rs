@@ -2,6 +2,7 @@
 
 use super::balanced::Stage;
 use super::input::InputBound;
+use super::invariance::invariant_box;
 use crate::control::model::system::shape;
 use crate::control::{Error, Result, System, Time};
 use crate::linalg::enclose::{
@@ -63,44 +64,11 @@ impl Comparison {
                 "V has Inf or NaN in it, but must be finite",
             ));
         }
-        let singular = || {
-            Error::invalid(
-                "V",
-                "V is singular, or too nearly so for its inverse to be trusted",
-            )
-        };
-        let precision = if n <= TWOFOLD_ORDER {
-            Precision::Twofold
-        } else {
-            Precision::Working
-        };
-        let (w, identity, size) = (
-            inverse(v).map_err(|_| singular())?,
-            CMat::identity(n, n),
-            abs_up(v),
-        );
-        let (inverse_size, defect) = (abs_up(&w), residual(&w, v, &identity, &identity, precision));
-        let compare = |mode: &System| {
-            let (a, h) = (complex(&mode.a), complex(&mode.h));
-            let (l, g) = (mul3(&w, &a, v), mul(&w, &h));
-            let mut misfit = residual(&a, v, v, &l, precision);
-            if let Some(slack) = &mode.slack {
-                misfit = add_up(&misfit, &mul_up(slack, &size));
-            }
-            let first_order = mul_up(
-                &inverse_size,
-                &beside(&misfit, &residual(&identity, &h, v, &g, precision)),
-            );
-            let radius = fixed_point(n, first_order.ncols(), |d| {
-                add_up(&first_order, &mul_up(&defect, d))
-            })
-            .ok_or_else(singular)?;
-            let m = comparison_matrix(&l, Some(&columns(&radius, 0, n)), mode.time);
-            Ok(ComparedMode {
-                m,
-                g_radius: columns(&radius, n, g.ncols()),
-                g,
-            })
+        let size = abs_up(v);
+        let compare = |(mode, similar): (&System, Similar)| ComparedMode {
+            m: comparison_matrix(&similar.l, Some(&similar.l_radius), mode.time),
+            g: similar.g,
+            g_radius: similar.g_radius,
         };
         let left = match modes[0].observed() {
             Some(c) => add_up(
@@ -110,7 +78,7 @@ impl Comparison {
             None => size.clone(),
         };
         Ok(Self {
-            modes: modes.iter().map(compare).collect::<Result<_>>()?,
+            modes: modes.iter().zip(similar(modes, v)?).map(compare).collect(),
             left,
         })
     }
@@ -128,6 +96,17 @@ impl Comparison {
         by_columns(self.modes[0].g.ncols(), |w| {
             Ok(self.outputs(&self.modal(w, InputBound::Basic)?))
         })
+    }
+
+    /// A box in the basis `v` that stays invariant under the system's own disturbance, `F` and all.
+    pub fn invariant_box(&self, system: &System, v: &CMat, input: InputBound) -> Option<Mat> {
+        let gain = || match self.modes.len() {
+            1 => self
+                .solve(|mode| add_up(&abs_up(&mode.g), &mode.g_radius))
+                .ok(),
+            _ => by_columns(system.w.len(), |w| self.modal(w, InputBound::Basic)).ok(),
+        };
+        invariant_box(system, &abs_up(v), gain, |w| self.modal(w, input).ok())
     }
 
     pub fn outputs(&self, modal: &Mat) -> Mat {
@@ -171,4 +150,57 @@ pub fn by_columns(k: usize, mut bound: impl FnMut(&Mat) -> Result<Mat>) -> Resul
         entries.extend(bound(&Mat::from_fn(k, 1, |i, _| f64::from(i == j)))?.iter());
     }
     Ok(Mat::from_vec(entries.len() / k, k, entries))
+}
+
+/// `V⁻¹AV` and `V⁻¹H`, each within its radius.
+pub struct Similar {
+    pub l: CMat,
+    pub l_radius: Mat,
+    pub g: CMat,
+    pub g_radius: Mat,
+}
+
+/// Each mode in the basis `v`.
+pub fn similar(modes: &[System], v: &CMat) -> Result<Vec<Similar>> {
+    let n = v.nrows();
+    let singular = || {
+        Error::invalid(
+            "V",
+            "V is singular, or too nearly so for its inverse to be trusted",
+        )
+    };
+    let precision = if n <= TWOFOLD_ORDER {
+        Precision::Twofold
+    } else {
+        Precision::Working
+    };
+    let (w, identity, size) = (
+        inverse(v).map_err(|_| singular())?,
+        CMat::identity(n, n),
+        abs_up(v),
+    );
+    let (inverse_size, defect) = (abs_up(&w), residual(&w, v, &identity, &identity, precision));
+    let compare = |mode: &System| {
+        let (a, h) = (complex(&mode.a), complex(&mode.h));
+        let (l, g) = (mul3(&w, &a, v), mul(&w, &h));
+        let mut misfit = residual(&a, v, v, &l, precision);
+        if let Some(slack) = &mode.slack {
+            misfit = add_up(&misfit, &mul_up(slack, &size));
+        }
+        let first_order = mul_up(
+            &inverse_size,
+            &beside(&misfit, &residual(&identity, &h, v, &g, precision)),
+        );
+        let radius = fixed_point(n, first_order.ncols(), |d| {
+            add_up(&first_order, &mul_up(&defect, d))
+        })
+        .ok_or_else(singular)?;
+        Ok(Similar {
+            l,
+            l_radius: columns(&radius, 0, n),
+            g_radius: columns(&radius, n, g.ncols()),
+            g,
+        })
+    };
+    modes.iter().map(compare).collect()
 }

@@ -6,11 +6,12 @@
 
 use super::balanced::{Balanced, Stage};
 use super::comparison::by_columns;
+use super::stability::require_stable;
 use crate::control::model::error::attempt;
 use crate::control::{Error, Progress, Result, Time};
 use crate::linalg::enclose::{Ball, add_up, keep_least, mul_up, up};
 use crate::linalg::lyapunov::Lyapunov;
-use crate::linalg::{Mat, abs, max_abs, mul, norm1, power_of_two, symmetric};
+use crate::linalg::{Mat, abs, max_abs, mul, power_of_two, symmetric};
 
 /// Values of α, as shares of the largest admissible one.
 const SHARES: [f64; 22] = [
@@ -35,7 +36,7 @@ impl Ellipsoids {
         system.reserve(Stage::Blocks)?;
         let equation = Lyapunov::new(&system.a, progress)?;
         let (time, poles) = (system.time, equation.eigenvalues());
-        Error::require_stable(&poles, time, norm1(&system.a))?;
+        require_stable(&system.a, &poles, time, progress)?;
         Ok(Self {
             system: system.clone(),
             equation,

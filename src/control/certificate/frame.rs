@@ -50,6 +50,8 @@ pub struct Frame {
 pub struct Excitation {
     /// `G`.
     pub g: CMat,
+    /// A bound on `|H - VG|`.
+    misfit: Mat,
     /// A bound on the gains from each disturbance to each coordinate of `z - z_nominal`.
     drift: Mat,
     /// A bound on the gains from each disturbance to each output's distance from the nominal one.
@@ -159,6 +161,7 @@ impl Frame {
         }
         Excitation {
             g,
+            misfit,
             drift,
             noise,
             proved,
@@ -184,7 +187,7 @@ impl Frame {
         result
     }
 
-    /// The papers' bound on `|V⁻¹x|` for the disturbance bound `w`. The set it defines is invariant.
+    /// The papers' ultimate bound on `|V⁻¹x|` for the disturbance bound `w`.
     pub fn modal(&self, excitation: &Excitation, w: &Mat, input: InputBound) -> Mat {
         let input = input.of(&excitation.g, w);
         add_up(
@@ -193,12 +196,78 @@ impl Frame {
         )
     }
 
-    /// The papers' matrix `R`.
-    pub fn published_gain(&self, excitation: &Excitation) -> Mat {
-        self.outputs(&add_up(
+    /// A box in `|V⁻¹x|` that is invariant under the disturbance bound `w`, for every basis whose
+    /// entries are within the share `doubt` of this one's. Each bound may be rounded up afterwards.
+    pub fn invariant_box(
+        &self,
+        system: &Balanced,
+        excitation: &Excitation,
+        w: &Mat,
+        input: InputBound,
+        doubt: f64,
+    ) -> Option<Mat> {
+        let gains = self.comparison_gains();
+        let sizes: Vec<Mat> = self
+            .modes
+            .blocks
+            .iter()
+            .map(|block| abs_up(&block.t))
+            .collect();
+        // Rounding one bound up adds to what it passes on to the others of its block.
+        let links: Vec<Mat> = sizes
+            .iter()
+            .map(|t| {
+                scale_up(
+                    &t.map_with_location(|i, j, x| x * f64::from(i != j)),
+                    4.0 * gamma(t.nrows()),
+                )
+            })
+            .collect();
+        let (v, input) = (abs_up(&self.modes.v), input.of(&excitation.g, w));
+        let a = system
+            .slack
+            .as_ref()
+            .map_or_else(|| system.a.abs(), |slack| add_up(&system.a.abs(), slack));
+        let (entering, misfit) = (
+            mul_up(&abs_up(&excitation.g), w),
+            mul_up(&excitation.misfit, w),
+        );
+        let bound = |leak: &Mat| self.apply(&gains, &add_up(&input, leak));
+        let leak = |leak: &Mat| {
+            let z = scale_up(&bound(leak), 1.0 + gamma(8));
+            let moved = add_up(
+                &mul_up(&a, &mul_up(&v, &z)),
+                &mul_up(
+                    &v,
+                    &add_up(&add_up(&self.apply(&sizes, &z), &entering), leak),
+                ),
+            );
+            let forcing = add_up(
+                &add_up(&mul_up(&self.residual, &z), &misfit),
+                &scale_up(&moved, doubt),
+            );
+            add_up(
+                &add_up(
+                    &mul_up(&self.inverse_size, &forcing),
+                    &mul_up(&self.defect, leak),
+                ),
+                &self.apply(&links, &z),
+            )
+        };
+        fixed_point(input.nrows(), 1, leak).map(|leak| bound(&leak))
+    }
+
+    /// The papers' gain from each disturbance to each coordinate.
+    pub fn modal_gain(&self, excitation: &Excitation) -> Mat {
+        add_up(
             &self.apply(&self.comparison_gains(), &abs_up(&excitation.g)),
             &excitation.drift,
-        ))
+        )
+    }
+
+    /// The papers' matrix `R`.
+    pub fn published_gain(&self, excitation: &Excitation) -> Mat {
+        self.outputs(&self.modal_gain(excitation))
     }
 
     fn comparison_gains(&self) -> Vec<Mat> {
@@ -271,11 +340,15 @@ impl Frame {
         let mut result = Enclosure::zeros(p, k);
         if p * blocks.len() * k > MOST_RESIDUES {
             let mut size = abs_up(z);
-            self.modes
-                .blocks
-                .iter()
-                .filter(|block| block.size() > 1)
-                .for_each(|block| size.rows_mut(block.start, block.size()).fill(0.0));
+            // As below, a complex mode stands for its mirror too, whose rows `z` need not have.
+            for block in &self.modes.blocks {
+                size.rows_mut(block.start, block.size())
+                    .scale_mut(if block.size() > 1 {
+                        0.0
+                    } else {
+                        block.weight()
+                    });
+            }
             result.upper = mul_up(&self.left_size, &self.respond(&size));
             return result;
         }

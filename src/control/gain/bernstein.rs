@@ -5,6 +5,9 @@
 
 use std::sync::LazyLock;
 
+use crate::linalg::enclose::gamma;
+use crate::linalg::{EPS, Mat};
+
 /// Coefficients of each polynomial: one more than its degree.
 pub const COEFFICIENTS: usize = 22;
 /// The most cuts on the way to one piece; a simple root needs a handful.
@@ -33,6 +36,16 @@ pub static POWERS: LazyLock<[[f64; COEFFICIENTS]; COEFFICIENTS]> = LazyLock::new
     std::array::from_fn(|k| std::array::from_fn(|j| sums[j][k] / sums[COEFFICIENTS - 1][k]))
 });
 
+/// Column `k` holds the coefficients of `sᵏ`, each rounded once.
+pub static MONOMIALS: LazyLock<Mat> = LazyLock::new(|| {
+    let choose = |n: usize, k: usize| {
+        (0..k).fold(1, |count, i| count * n.saturating_sub(i) / (i + 1)) as f64
+    };
+    Mat::from_fn(COEFFICIENTS, COEFFICIENTS, |j, k| {
+        choose(j, k) / choose(COEFFICIENTS - 1, k)
+    })
+});
+
 /// A stretch of the unit interval on which the polynomial has nearly one sign.
 pub struct Piece {
     pub width: f64,
@@ -40,6 +53,8 @@ pub struct Piece {
     pub signed: f64,
     /// An upper bound on the integral of the magnitude.
     pub magnitude: f64,
+    /// A bound on what rounding has done to either integral.
+    pub radius: f64,
 }
 
 /// Cuts the unit interval at the roots and visits the pieces from left to right.
@@ -49,7 +64,7 @@ pub fn pieces(coefficients: &[f64; COEFFICIENTS], tolerance: f64, visit: &mut im
     let whole: f64 = coefficients.iter().map(|x| x.abs()).sum();
     cut(
         coefficients,
-        1.0,
+        (1.0, 0.0),
         tolerance * whole / COEFFICIENTS as f64,
         MAX_DEPTH,
         visit,
@@ -58,16 +73,20 @@ pub fn pieces(coefficients: &[f64; COEFFICIENTS], tolerance: f64, visit: &mut im
 
 fn cut(
     b: &[f64; COEFFICIENTS],
-    width: f64,
+    (width, radius): (f64, f64),
     allowed: f64,
     depth: usize,
     visit: &mut impl FnMut(Piece),
 ) {
     let share = width / COEFFICIENTS as f64;
+    let magnitude = share * b.iter().map(|x| x.abs()).sum::<f64>();
+    // Each cut has rounded the width twice.
+    let rounding = gamma(COEFFICIENTS + 2 * (MAX_DEPTH - depth));
     let piece = Piece {
         width,
         signed: share * b.iter().sum::<f64>(),
-        magnitude: share * b.iter().map(|x| x.abs()).sum::<f64>(),
+        magnitude,
+        radius: radius * width * (1.0 + rounding) + magnitude * rounding,
     };
     let crossing = || {
         (0..COEFFICIENTS - 1)
@@ -87,6 +106,26 @@ fn cut(
     } else {
         0.5
     };
+    let (left, right, error) = split(b, at);
+    cut(
+        &left,
+        (width * at, radius + error),
+        allowed,
+        depth - 1,
+        visit,
+    );
+    cut(
+        &right,
+        (width * (1.0 - at), radius + error),
+        allowed,
+        depth - 1,
+        visit,
+    );
+}
+
+/// The coefficients to the left and to the right of `at`, by de Casteljau's rule, and a bound on
+/// the error of each. A mean of errors is no larger than they are, so each level adds only its own.
+pub fn split(b: &[f64; COEFFICIENTS], at: f64) -> ([f64; COEFFICIENTS], [f64; COEFFICIENTS], f64) {
     let (mut left, mut right) = (*b, *b);
     for (level, left) in left.iter_mut().enumerate().skip(1) {
         for i in 0..COEFFICIENTS - level {
@@ -94,6 +133,6 @@ fn cut(
         }
         *left = right[0];
     }
-    cut(&left, width * at, allowed, depth - 1, visit);
-    cut(&right, width * (1.0 - at), allowed, depth - 1, visit);
+    let size = b.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
+    (left, right, 3.0 * COEFFICIENTS as f64 * EPS * size)
 }

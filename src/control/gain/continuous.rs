@@ -1,109 +1,152 @@
 //! Continuous time: integrates the magnitude of the impulse response.
 //!
-//! The enclosure is the integral so far plus the closed form of the tail, widened by the retired
-//! modes, the Taylor remainders, the noise of the basis and an allowance for rounding.
+//! The enclosure is the integral of the polynomials so far plus the bound on the tail, widened by
+//! the error of the polynomials and by the rounding of their integrals.
 
 use super::bernstein::{COEFFICIENTS, pieces};
-use super::stepper::Stepper;
-use super::{Goal, Open, Outcome};
+use super::follow::Follow;
+use super::goal::{Goal, Open, Outcome};
 use crate::budget::Budget;
-use crate::control::bound::analysis::Candidate;
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::{Progress, Result};
 use crate::linalg::Mat;
-use crate::linalg::enclose::gamma;
+use crate::linalg::enclose::{add_up, down, gamma, up};
 
 /// The work allowed, and the steps that are taken whatever they cost.
 const WORK: f64 = 5e9;
 const LEAST_STEPS: usize = 400;
+/// A step costs more in a larger system, so each so many parts add the allowance once, up to a point.
+const PARTS_PER_ALLOWANCE: f64 = 25.0;
+const MOST_ALLOWANCES: f64 = 8.0;
 /// The work of integrating one polynomial.
 const PIECE_COST: f64 = 400.0;
 /// Numbers in one batch of coefficients.
 const BATCH: usize = 200_000;
+/// The share of a gain's width that all retired modes together may take with them.
+const RETIRED: f64 = 0.25;
+/// A mode below this share of the error that has been made anyway is not worth following.
+const BELOW_NOISE: f64 = 0.01;
+
+/// The integrals of the magnitudes of the polynomials, for each output and disturbance.
+struct Integrals {
+    sum: Enclosure,
+    /// How much of its width is rounding.
+    rounding: Mat,
+}
+
+impl Integrals {
+    /// Adds consecutive polynomials, each over `step`, to the entry `k`.
+    fn add(&mut self, k: usize, coefficients: &[f64], step: f64, tolerance: f64) {
+        let (mut lower, mut upper, mut radius, mut count) = (0.0, 0.0, 0.0, 0);
+        for polynomial in coefficients.as_chunks().0 {
+            pieces(polynomial, tolerance, &mut |piece| {
+                (lower, upper, radius, count) = (
+                    lower + piece.signed.abs(),
+                    upper + piece.magnitude,
+                    radius + piece.radius,
+                    count + 1,
+                );
+            });
+        }
+        let error = up((radius + (upper + radius) * gamma(count)) * step);
+        self.sum.lower[k] = down(self.sum.lower[k] + down(lower * step - error));
+        self.sum.upper[k] = up(self.sum.upper[k] + up(upper * step + error));
+        self.rounding[k] += error;
+    }
+}
 
 /// Narrows `gain` by integrating until its tail is small enough.
 pub fn integrate(
-    candidate: &Candidate,
+    response: &mut dyn Follow,
     goal: Goal,
     gain: &mut Enclosure,
     progress: &Progress,
 ) -> Result<Outcome> {
-    let Candidate { frame, excitation } = candidate;
     let (p, k) = gain.upper.shape();
-    let mut stepper = Stepper::new(frame, excitation.g.clone());
     let mut open = Open::new(gain, goal);
-    let mut integral = Enclosure::zeros(p, k);
-    let mut retired = Mat::zeros(p, k);
-    let share = 0.25 / frame.modes.leading_blocks().count() as f64;
-    let mut budget = Budget::new("integrating the impulse response", WORK, progress);
-    let mut steps_at_this_length = 0;
-    while open.any() && (!budget.is_spent() || stepper.steps < LEAST_STEPS) {
-        let length = stepper.step;
-        stepper.retire(|rest| {
-            let allowed =
-                |c: usize| share * goal.width(gain.lower[c]).max(0.01 * excitation.noise[c]);
-            let negligible = (0..rest.len()).all(|c| !open.0[c] || rest[c] <= allowed(c));
-            if negligible {
-                retired += rest;
-            }
-            negligible
+    let mut integrals = Integrals {
+        sum: Enclosure::zeros(p, k),
+        rounding: Mat::zeros(p, k),
+    };
+    let work = WORK * (response.parts() as f64 / PARTS_PER_ALLOWANCE).clamp(1.0, MOST_ALLOWANCES);
+    let mut budget = Budget::new("integrating the impulse response", work, progress);
+    let (share, floor) = (
+        RETIRED / response.parts() as f64,
+        response.error() * BELOW_NOISE,
+    );
+    let (mut steps, mut steps_at_this_length) = (0, 0);
+    while open.any() && (!budget.is_spent() || steps < LEAST_STEPS) {
+        let length = response.step();
+        response.retire(&mut |rest| {
+            (0..rest.len())
+                .all(|c| !open.0[c] || rest[c] <= share * goal.width(gain.lower[c]).max(floor[c]))
         })?;
-        if stepper.step != length {
+        if response.step() != length {
             steps_at_this_length = 0;
         }
-        let outputs: Vec<usize> = (0..p)
-            .filter(|i| (0..k).any(|j| open.0[i + j * p]))
-            .collect();
-        let inputs: Vec<usize> = (0..k)
-            .filter(|j| open.0[j * p..(j + 1) * p].contains(&true))
-            .collect();
-        let observer = stepper.observer(&outputs);
-        let step_cost = stepper.cost() + outputs.len() as f64 * PIECE_COST + observer.len() as f64;
-        let batch = (BATCH / (COEFFICIENTS * outputs.len().max(observer.nrows()))).max(1);
-        let mut left = if stepper.is_finished() {
+        let count = if response.is_finished() {
             0
         } else {
             (steps_at_this_length / 4).max(8)
         };
-        steps_at_this_length += left;
-        while left > 0 {
-            let count = left.min(batch);
-            for &j in &inputs {
-                budget.spend(count as f64 * step_cost)?;
-                let coefficients = stepper.advance(j, count, &observer);
-                let rows = outputs
-                    .iter()
-                    .zip(coefficients.as_slice().chunks_exact(count * COEFFICIENTS));
-                for (&i, steps) in rows.filter(|(i, _)| open.0[**i + j * p]) {
-                    let tolerance = (0.01 * goal.width(gain.upper[(i, j)]) / gain.upper[(i, j)])
-                        .clamp(1e-15, 1e-4);
-                    let (mut lower, mut upper) = (0.0, 0.0);
-                    for step in steps.as_chunks().0 {
-                        pieces(step, tolerance, &mut |piece| {
-                            (lower, upper) = (lower + piece.signed.abs(), upper + piece.magnitude)
-                        });
-                    }
-                    integral.lower[(i, j)] += lower * stepper.step;
-                    integral.upper[(i, j)] += upper * stepper.step;
-                }
-            }
-            stepper.steps += count;
-            left -= count;
-        }
-        let tail = frame.enclose(&stepper.z);
-        let noise =
-            &excitation.noise + stepper.output_error() + &integral.upper * gamma(stepper.steps);
-        let mut current = integral.plus(&tail).widened(&(&noise + &retired));
+        (steps, steps_at_this_length) = (steps + count, steps_at_this_length + count);
+        follow(
+            response,
+            count,
+            &open,
+            (goal, gain),
+            &mut integrals,
+            &mut budget,
+        )?;
+        let (tail, error) = (response.tail(), response.error());
+        let mut current = integrals.sum.plus(&tail).widened(&error);
         // The integral of a gain that was closed earlier has stopped short of its tail.
         for c in (0..p * k).filter(|&c| !open.0[c]) {
             (current.lower[c], current.upper[c]) = (0.0, f64::INFINITY);
         }
         gain.intersect(&current);
-        budget.reach(open.update(gain, goal, &tail, &noise));
-        budget.spend(50.0 * (p * k * observer.nrows()) as f64)?;
+        budget.reach(open.update(gain, goal, &tail, &add_up(&error, &integrals.rounding)));
+        if count == 0 {
+            open.0.fill(false);
+        }
     }
     Ok(Outcome {
-        steps: stepper.steps,
+        steps,
         finished: !open.any(),
     })
+}
+
+/// Takes `count` steps, and integrates the gains that are still open.
+fn follow(
+    response: &mut dyn Follow,
+    mut count: usize,
+    open: &Open,
+    (goal, gain): (Goal, &Enclosure),
+    integrals: &mut Integrals,
+    budget: &mut Budget,
+) -> Result<()> {
+    let (p, k) = gain.upper.shape();
+    let outputs: Vec<usize> = (0..p)
+        .filter(|i| (0..k).any(|j| open.0[i + j * p]))
+        .collect();
+    let (cost, width) = response.watch(&outputs);
+    let batch = (BATCH / (COEFFICIENTS * outputs.len().max(width))).max(1);
+    while count > 0 {
+        let steps = count.min(batch);
+        for j in (0..k).filter(|j| open.0[j * p..(j + 1) * p].contains(&true)) {
+            budget.spend(steps as f64 * (cost + outputs.len() as f64 * PIECE_COST))?;
+            let coefficients = response.advance(j, steps);
+            let channels = outputs
+                .iter()
+                .map(|i| i + j * p)
+                .zip(coefficients.as_slice().chunks_exact(steps * COEFFICIENTS));
+            for (c, polynomials) in channels.filter(|(c, _)| open.0[*c]) {
+                let tolerance =
+                    (0.01 * goal.width(gain.upper[c]) / gain.upper[c]).clamp(1e-15, 1e-4);
+                integrals.add(c, polynomials, response.step(), tolerance);
+            }
+        }
+        count -= steps;
+    }
+    Ok(budget.spend(50.0 * (p * k * width) as f64)?)
 }

@@ -1,24 +1,27 @@
 //! Discrete time: sums the impulse response, with every rounding error enclosed.
 //!
 //! The error of each step enters the true system as an impulse. All of them together, and the
-//! state at which the sum stops, are one uncertain input whose response a frame encloses.
+//! state at which the sum stops, are one uncertain input whose response a certificate encloses.
 
-use super::{Goal, Open, Outcome};
+use super::goal::{Goal, Open, Outcome};
 use crate::budget::Budget;
 use crate::control::certificate::balanced::Balanced;
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::certificate::frame::Frame;
+use crate::control::certificate::norm::{ImpulseGain, least_response};
 use crate::control::{Progress, Result};
 use crate::linalg::balance::scale_rows;
 use crate::linalg::enclose::{Precision, TINY, add_up, gamma, mul_up, row_terms, scale_up};
+use crate::linalg::sparse::Operator;
 use crate::linalg::twofold::{self, two_sum};
-use crate::linalg::{EPS, Mat, above, abs, mul, rows};
+use crate::linalg::{EPS, Mat, above, abs, rows};
 
 /// The work allowed, and the steps that are taken whatever they cost.
 const WORK: f64 = 3e9;
 const LEAST_STEPS: usize = 2000;
 /// Enclosing the tail costs as much as many steps, so at least this many lie between two tries.
 const LEAST_BATCH: usize = 32;
+const ROUGH: f64 = 0.01;
 /// Noise up to this multiple of the errors already made is put down to them, and will not fall.
 const LASTING_NOISE: f64 = 1.2;
 
@@ -28,6 +31,7 @@ pub struct Response<'a> {
     precision: Precision,
     /// `A`, with `C` below it if there is one.
     stacked: Mat,
+    operator: Operator,
     /// The state is `high + low`.
     high: Mat,
     low: Mat,
@@ -43,13 +47,15 @@ impl<'a> Response<'a> {
     pub fn new(system: &'a Balanced, precision: Precision) -> Self {
         let (n, k) = system.h.shape();
         let total = Mat::zeros(system.c.as_ref().map_or(n, Mat::nrows), k);
+        let stacked = system
+            .c
+            .as_ref()
+            .map_or_else(|| system.a.clone(), |c| above(&system.a, c));
         Self {
             system,
             precision,
-            stacked: system
-                .c
-                .as_ref()
-                .map_or_else(|| system.a.clone(), |c| above(&system.a, c)),
+            operator: Operator::new(&stacked),
+            stacked,
             high: system.h.clone(),
             low: Mat::zeros(n, k),
             mass: Mat::zeros(n, k),
@@ -61,10 +67,10 @@ impl<'a> Response<'a> {
 
     fn step(&mut self) {
         let (next, low) = match self.precision {
-            Precision::Working => (mul(&self.stacked, &self.high), None),
+            Precision::Working => (self.operator.times(&self.high), None),
             Precision::Twofold => {
                 let (mut high, mut low) = twofold::product(&self.stacked, &self.high);
-                low += mul(&self.stacked, &self.low);
+                low += self.operator.times(&self.low);
                 high.iter_mut()
                     .zip(low.iter_mut())
                     .for_each(|(high, low)| (*high, *low) = two_sum(*high, *low));
@@ -126,21 +132,56 @@ impl<'a> Response<'a> {
     fn cost(&self) -> f64 {
         let products = (self.stacked.len() * self.high.ncols()) as f64;
         let entries = (self.stacked.nrows() * self.high.ncols()) as f64;
-        100.0
-            + 4.0 * entries
-            + products
-                * if self.precision == Precision::Twofold {
-                    2.0
-                } else {
-                    0.1
-                }
+        let product = match self.precision {
+            Precision::Twofold => 2.0 * products,
+            Precision::Working => {
+                (0.1 * products).min(self.operator.cost() * self.high.ncols() as f64)
+            }
+        };
+        100.0 + 4.0 * entries + product
+    }
+}
+
+/// What bounds the rest of a sum.
+#[derive(Clone, Copy)]
+pub enum Tail<'a> {
+    /// A frame, and whether it was proved for the system's own input.
+    Basis(&'a Frame, bool),
+    States(&'a [ImpulseGain]),
+}
+
+impl Tail<'_> {
+    /// The response from `state`, the noise on it from `error` and all else, and the part of that
+    /// noise which no further steps remove. `None` if a proof that should hold does not.
+    fn bound(self, state: &Mat, error: &Mat) -> Option<(Enclosure, Mat, Mat)> {
+        match self {
+            Self::Basis(frame, is_proved) => {
+                let rest = frame.excite(state, Some(error));
+                let made = frame.excite(&(state * 0.0), Some(error)).noise;
+                (rest.proved || !is_proved).then(|| (frame.enclose(&rest.g), rest.noise, made))
+            }
+            Self::States(gains) => {
+                let (upper, noise) = (
+                    least_response(gains, &state.abs()),
+                    least_response(gains, error),
+                );
+                Some((
+                    Enclosure {
+                        lower: upper.map(|_| 0.0),
+                        upper,
+                    },
+                    noise.clone(),
+                    noise,
+                ))
+            }
+        }
     }
 }
 
 /// Narrows `gain` by summing until its tail is small enough.
 pub fn sum(
     system: &Balanced,
-    frame: &Frame,
+    certificate: Tail,
     goal: Goal,
     precision: Precision,
     gain: &mut Enclosure,
@@ -150,24 +191,24 @@ pub fn sum(
     let mut open = Open::new(gain, goal);
     let mut budget = Budget::new("summing the impulse response", WORK, progress);
     let most_steps = budget.affords(response.cost()).max(LEAST_STEPS);
+    // A rough goal is soon met, and with many inputs a step costs about as much as the tail.
+    let least_batch = if goal.relative > ROUGH {
+        LEAST_BATCH / 2
+    } else {
+        LEAST_BATCH
+    };
     while open.any() && response.steps < most_steps {
-        for _ in 0..(response.steps / 3).max(LEAST_BATCH) {
+        for _ in 0..(response.steps / 3).max(least_batch) {
             budget.spend(response.cost())?;
             response.step();
         }
         let (sum, state_error) = response.settle();
-        let rest = frame.excite(&response.high, Some(&state_error));
-        let tail = frame.enclose(&rest.g);
-        if rest.proved || !frame.excite(&system.h, None).proved {
-            gain.intersect(&sum.plus(&tail).widened(&rest.noise));
-        }
+        let Some((tail, noise, made)) = certificate.bound(&response.high, &state_error) else {
+            continue;
+        };
+        gain.intersect(&sum.plus(&tail).widened(&noise));
         // Noise that is proportional to the tail still falls, so the floor is the errors made.
-        let made = frame
-            .excite(&(&response.high * 0.0), Some(&state_error))
-            .noise;
-        let falling = rest
-            .noise
-            .zip_map(&made, |all, made| (all - LASTING_NOISE * made).max(0.0));
+        let falling = noise.zip_map(&made, |all, made| (all - LASTING_NOISE * made).max(0.0));
         let done = open.update(
             gain,
             goal,

@@ -5,8 +5,12 @@ use nalgebra::DVector;
 
 use crate::budget::Budget;
 use crate::control::certificate::balanced::Stage;
+use crate::control::certificate::conditioned::{Hidden, conditioned};
 use crate::control::certificate::enclosure::Enclosure;
-use crate::control::{Error, Progress, Result, System};
+use crate::control::certificate::stability::require_stable;
+use crate::control::{Progress, Result, System};
+use crate::linalg::balance::balance;
+use crate::linalg::exact::EXACT_ORDER;
 use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::svd::singular_values;
 use crate::linalg::{Mat, Vector, abs, columns, eye, finite, largest, mul, mul3, norm1};
@@ -16,13 +20,26 @@ const WORK: f64 = 1e10;
 const LEAST_TERMS: usize = 1000;
 const TASK: &str = "summing the impulse response";
 
+/// Whether the powers of a small discrete-time `A` grow so far that squaring loses their digits.
+pub fn swells(system: &System, progress: &Progress) -> Result<bool> {
+    /// A transient of this size costs half the digits.
+    const SWOLLEN: f64 = 1e4;
+    const SQUARINGS: usize = 30;
+    progress.check()?;
+    let is_small = system.time.is_discrete() && system.order() <= EXACT_ORDER;
+    let powers = std::iter::successors(is_small.then(|| balance(&system.a).1), |power| {
+        Some(mul(power, power))
+    });
+    Ok(powers.take(SQUARINGS).any(|power| norm1(&power) > SWOLLEN))
+}
+
 /// The Lyapunov equations of the two Gramians of a stable system.
 fn gramian_equations(system: &System, progress: &Progress) -> Result<(Lyapunov, Lyapunov)> {
     Stage::Blocks.reserve(system.order(), system.h.ncols(), system.outputs())?;
     let reach = Lyapunov::new(&system.a, progress)?;
     let observe = Lyapunov::new(&system.a.transpose(), progress)?;
     for equation in [&reach, &observe] {
-        Error::require_stable(&equation.eigenvalues(), system.time, norm1(&system.a))?;
+        require_stable(&system.a, &equation.eigenvalues(), system.time, progress)?;
     }
     Ok((reach, observe))
 }
@@ -34,6 +51,21 @@ fn gramian_equations(system: &System, progress: &Progress) -> Result<(Lyapunov, 
 /// # Errors
 /// [`Error::Unstable`].
 pub fn hankel_singular_values(system: &System, progress: &Progress) -> Result<DVector<f64>> {
+    let better = swells(system, progress)?.then(|| {
+        conditioned(
+            &System {
+                f: None,
+                ..system.clone()
+            },
+            Hidden::Unseen,
+            progress,
+        )
+    });
+    let better = better
+        .transpose()?
+        .flatten()
+        .filter(|better| better.hidden.is_empty());
+    let system = better.as_ref().map_or(system, |better| &better.system);
     let (reach, observe) = gramian_equations(system, progress)?;
     let discrete = system.time.is_discrete();
     let right = reach.gramian_factor(&system.h, discrete)?;

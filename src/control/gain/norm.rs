@@ -2,14 +2,17 @@
 
 use nalgebra::DMatrix;
 
-use super::hankel::HankelBounds;
-use super::{Gains, Goal, Shortfall, check_tolerance, relative_width};
-use crate::control::bound::analysis::Effort;
+use super::check_tolerance;
+use super::goal::{Goal, Shortfall, relative_width};
+use super::hankel::{HankelBounds, swells};
+use super::refine::Gains;
+use crate::control::bound::analysis::{Effort, is_large};
+use crate::control::certificate::conditioned::Hidden;
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::model::system::{check_direct, overflow};
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::enclose::mul_up;
-use crate::linalg::{Mat, abs, is_finite, max_abs};
+use crate::linalg::{C64, Mat, abs, is_finite, max_abs};
 
 /// The tolerance to which rounding lets an enclosure be refined.
 pub const FINEST: f64 = 1e-13;
@@ -44,6 +47,8 @@ pub struct L1Norm {
     pub upper: DMatrix<f64>,
     /// Terms summed, or steps integrated, before the tail was bounded.
     pub terms: usize,
+    /// The eigenvalues of modes that were left out, because no input drives them or no output sees them.
+    pub hidden: Vec<C64>,
     /// Whether the bounds also cover every rounding error.
     pub proved: bool,
     /// Why the accuracy was missed, if it was.
@@ -65,6 +70,15 @@ pub fn l1_norm(
     Norms::new(system, d, progress)?.refine(accuracy, progress)
 }
 
+/// A small system needs only its first basis, as a rule; a large one may need none.
+fn first_effort(system: &System) -> Effort {
+    if is_large(&system.a) {
+        Effort::Full
+    } else {
+        Effort::FirstProof
+    }
+}
+
 pub struct Norms {
     system: System,
     direct: Enclosure,
@@ -80,7 +94,12 @@ impl Norms {
             ..system.clone()
         };
         Ok(Self {
-            gains: Gains::new(&system, Effort::FirstProof, progress)?,
+            gains: Gains::new(
+                &system,
+                first_effort(&system),
+                Hidden::UnseenOrUndriven,
+                progress,
+            )?,
             direct: Enclosure {
                 lower: abs(d),
                 upper: abs(d),
@@ -130,7 +149,8 @@ impl Norms {
     /// Formula (5). Its own rounding is not tracked; instead it is widened, where need be, to hold
     /// an enclosure whose rounding is.
     fn by_hankel_bounds(&mut self, accuracy: Accuracy, progress: &Progress) -> Result<L1Norm> {
-        let bounds = HankelBounds::new(&self.system, progress)?;
+        let system = self.for_hankel_bounds(progress)?;
+        let bounds = HankelBounds::new(&system, progress)?;
         let most = bounds.most_terms();
         let terms = match accuracy {
             Accuracy::Terms(terms) if terms > most => {
@@ -175,6 +195,14 @@ impl Norms {
         Ok(norm)
     }
 
+    /// The system in coordinates in which the powers of `A` can be formed.
+    fn for_hankel_bounds(&mut self, progress: &Progress) -> Result<System> {
+        if swells(self.gains.system(), progress)? {
+            self.gains.condition(progress)?;
+        }
+        Ok(self.gains.system().clone())
+    }
+
     fn finish(&self, enclosure: &Enclosure, terms: usize, proved: bool) -> Result<L1Norm> {
         let Enclosure { lower, upper } = enclosure.plus(&self.direct);
         let sums = if upper.ncols() == 1 {
@@ -190,6 +218,7 @@ impl Norms {
             lower,
             upper,
             terms,
+            hidden: self.gains.hidden.clone(),
             proved,
             shortfall: None,
         })
@@ -221,7 +250,13 @@ pub(crate) fn convergence(
     if !system.time.is_discrete() {
         let start = norms
             .finish(
-                &Gains::new(&system, Effort::FirstProof, progress)?.enclosure(),
+                &Gains::new(
+                    &system,
+                    first_effort(&system),
+                    Hidden::UnseenOrUndriven,
+                    progress,
+                )?
+                .enclosure(),
                 0,
                 false,
             )
@@ -230,6 +265,7 @@ pub(crate) fn convergence(
         history.sort_by_key(|&(terms, ..)| terms);
         return Ok(history);
     }
+    let system = norms.for_hankel_bounds(progress)?;
     let bounds = HankelBounds::new(&system, progress)?;
     let last = match accuracy {
         Accuracy::Terms(terms) => terms,

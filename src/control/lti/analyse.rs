@@ -11,6 +11,7 @@ use crate::linalg::balance::balance;
 use crate::linalg::eigen::{eigenvalues, sort_poles};
 use crate::linalg::expm::hold;
 use crate::linalg::solve::{inverse, solve, solve_with_condition};
+use crate::linalg::twofold::two_sum;
 use crate::linalg::{C64, CMat, EPS, Mat, SLOW_ORDER, complex, modulus, mul, mul3, norm1, shifted};
 
 /// Below this reciprocal condition number a pole is taken to lie where the gain is asked for.
@@ -43,6 +44,30 @@ impl Model {
             .written_entries()
             .filter(|_| self.known_states().is_none())?;
         entries.get(0).filter(|_| entries.len() == 1)
+    }
+
+    /// A model with the same bounds, whose matrices hold the stored coefficients exactly.
+    ///
+    /// Taking the direct term out of a filter rounds its numerator, and a narrow filter can magnify
+    /// that a billion times. One sample of delay leaves no direct term, and changes no bound.
+    pub(crate) fn for_bounds(&self) -> Result<Self> {
+        let Some(ratio) = self
+            .only_ratio()
+            .filter(|ratio| self.ts != 0.0 && ratio.denominator.factors.len() == 1)
+        else {
+            return Ok(self.clone());
+        };
+        let (above, below) = (ratio.numerator.expanded(), ratio.denominator.expanded());
+        let is_exact = |(&b, &a): (&f64, &f64)| {
+            above[0].mul_add(a, -(above[0] * a)) == 0.0 && two_sum(b, -above[0] * a).1 == 0.0
+        };
+        if above.len() != below.len() || above.iter().zip(&below).all(is_exact) {
+            return Ok(self.clone());
+        }
+        Ok(
+            Self::from_polynomials(&above, &[&below[..], &[0.0]].concat(), self.ts)?
+                .named(self.names.clone()),
+        )
     }
 
     /// Every pole, hidden ones too, by ascending real part.

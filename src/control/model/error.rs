@@ -123,15 +123,6 @@ impl Error {
             fits_other_time: eigenvalues.iter().all(|&z| time.other().margin(z) > noise),
         }
     }
-
-    /// Refuses eigenvalues that are not all stable. They are those of a matrix of this `norm`.
-    pub(crate) fn require_stable(eigenvalues: &[C64], time: Time, norm: f64) -> Result<()> {
-        if time.is_stable(eigenvalues) {
-            Ok(())
-        } else {
-            Err(Self::unstable(eigenvalues, time, 8.0 * linalg::EPS * norm))
-        }
-    }
 }
 
 /// Turns the failure of one of several attempts into `None`, but lets an interrupt through.

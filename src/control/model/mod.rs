@@ -1,6 +1,7 @@
 //! Systems and plants, whose shapes and values are checked once, when they are made.
 
 pub(crate) mod error;
+mod interval;
 mod plant;
 pub(crate) mod statespace;
 mod switched;
@@ -8,6 +9,7 @@ pub(crate) mod system;
 mod time;
 
 pub use self::error::{Error, Result};
+pub use self::interval::Interval;
 pub use self::plant::Plant;
 pub use self::statespace::StateSpace;
 pub use self::switched::Switched;

@@ -32,8 +32,15 @@ impl Switched {
                     ));
                 }
             }
-            if (&mode.w, &mode.c, &mode.d, &mode.f, mode.time)
-                != (&first.w, &first.c, &first.d, &first.f, first.time)
+            if (&mode.w, &mode.range, &mode.c, &mode.d, &mode.f, mode.time)
+                != (
+                    &first.w,
+                    &first.range,
+                    &first.c,
+                    &first.d,
+                    &first.f,
+                    first.time,
+                )
             {
                 return Err(Error::invalid(
                     "A",

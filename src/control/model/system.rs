@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Error, Result, Time};
+use super::{Error, Interval, Result, Time};
 use crate::limits;
 use crate::linalg::enclose::{add_up, down, mul_down, mul_up};
 use crate::linalg::{Mat, Vector, above, abs, column, eye, rows, vector};
@@ -14,6 +14,8 @@ pub struct System {
     pub(crate) a: Mat,
     pub(crate) h: Mat,
     pub(crate) w: Vector,
+    /// Where the disturbance lies within `±w`, if its box is not centred.
+    pub(crate) range: Option<Interval>,
     pub(crate) c: Option<Mat>,
     pub(crate) d: Option<Mat>,
     pub(crate) f: Option<Mat>,
@@ -34,6 +36,7 @@ impl System {
             w: Vector::repeat(h.ncols(), 1.0),
             a,
             h,
+            range: None,
             c: None,
             d: None,
             f: None,
@@ -57,12 +60,68 @@ impl System {
             return Err(Error::invalid("w", message));
         }
         check_nonnegative("w", &column(&w))?;
+        self.range = None;
         self.w = if w.len() == k {
             w
         } else {
             Vector::repeat(k, w[0])
         };
         Ok(self)
+    }
+
+    /// Sets the box in which the disturbance lies, which need not be centred on zero.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a wrong length, or an end that is not finite.
+    pub fn with_range(self, range: &Interval) -> Result<Self> {
+        let range = range.sized("w", self.h.ncols(), "disturbance")?;
+        range.require_finite("w")?;
+        let system = self.with_bound(range.magnitude())?;
+        Ok(Self {
+            range: (range.lo != -&range.hi).then_some(range),
+            ..system
+        })
+    }
+
+    /// The box of the disturbance, apart from `F`.
+    pub(crate) fn disturbances(&self) -> Interval {
+        self.range.clone().unwrap_or_else(|| Interval {
+            lo: -&self.w,
+            hi: self.w.clone(),
+        })
+    }
+
+    /// Refuses a box that is not centred, on behalf of `what`.
+    pub(crate) fn require_centred(&self, what: &str) -> Result<()> {
+        match self.range {
+            None => Ok(()),
+            Some(_) => Err(Error::invalid(
+                "w",
+                format!(
+                    "{what} needs a disturbance centred on zero; `ub` bounds this one by its magnitude"
+                ),
+            )),
+        }
+    }
+
+    /// A system with these matrices under the same constant disturbance bound.
+    pub(crate) fn with_matrices(&self, a: Mat, h: Mat, c: Mat, slack: Option<Mat>) -> Self {
+        let w = if h.ncols() == self.w.len() {
+            self.w.clone()
+        } else {
+            Vector::repeat(h.ncols(), 1.0)
+        };
+        Self {
+            a,
+            h,
+            w,
+            range: None,
+            c: Some(c),
+            d: None,
+            f: None,
+            time: self.time,
+            slack,
+        }
     }
 
     /// Bounds the outputs `C x` instead of the states.

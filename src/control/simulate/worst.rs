@@ -4,8 +4,10 @@ use nalgebra::{DMatrix, DVector};
 
 use super::simulate;
 use crate::control::bound::analysis::Effort;
-use crate::control::gain::stepper::Stepper;
-use crate::control::gain::{Gains, Goal, pieces};
+use crate::control::certificate::conditioned::Hidden;
+use crate::control::gain::offset::Offset;
+use crate::control::gain::refine::Gains;
+use crate::control::gain::{Goal, pieces};
 use crate::control::model::system::check_index;
 use crate::control::{Progress, Result, System};
 use crate::linalg::enclose::{mul_down, mul_up};
@@ -35,7 +37,8 @@ pub struct WorstCase {
     pub t: DVector<f64>,
     /// The disturbance, with a row for each sample, held between samples.
     pub w: DMatrix<f64>,
-    /// The value of the output at the last sample, by simulation.
+    /// The value of the output at the last sample, by simulation. It is negative only where a range
+    /// that is not centred takes the output further that way.
     pub reaches: f64,
     /// An upper bound on what any disturbance reaches.
     pub upper: f64,
@@ -51,31 +54,54 @@ pub fn worst_case(system: &System, output: usize, progress: &Progress) -> Result
     check_index("j", output, system.outputs())?;
     let n = system.order();
     let system = system.single_output(output);
-    let c = system.output_matrix();
-    let mut gains = Gains::new(&system, Effort::Full, progress)?;
+    let mut gains = Gains::new(&system, Effort::Full, Hidden::Unseen, progress)?;
     gains.refine(Goal::relative(TOLERANCE), progress)?;
+    let range = system.disturbances();
     let (gain, bound) = (gains.enclosure(), column(&system.w));
-    let (goal, upper) = (
+    let (goal, swing) = (
         REACH * mul_down(&gain.lower, &bound)[0],
-        system.reported(&mul_up(&gain.upper, &bound))?[0],
+        system
+            .clone()
+            .with_bound(range.radii().1)?
+            .reported(&mul_up(&gain.upper, &column(&range.radii().1)))?,
     );
     let most = MOST_SAMPLES.min(MOST_NUMBERS / n.max(bound.len()));
     let (t, mut w) = if system.time.is_discrete() {
-        sampled(&system, &c, goal, most, progress)?
+        sampled(
+            gains.system(),
+            &gains.system().output_matrix(),
+            goal,
+            most,
+            progress,
+        )?
     } else {
         switching(&system, &gains, goal, most, progress)?
     };
-    let response = simulate(&system, &w, &t, &Vector::zeros(n), progress)?;
     let last = t.len() - 1;
-    let mut reaches = response.x.row(last).dot(&c);
     if let Some(d) = &system.d {
-        for j in 0..d.len() {
-            w[(last, j)] = bound[j].copysign(d[j]);
-            reaches += w[(last, j)] * d[j];
-        }
+        (0..d.len()).for_each(|j| w[(last, j)] = bound[j].copysign(d[j]));
     }
+    let (mut side, mut upper) = (1.0, swing[0]);
+    if system.range.is_some() {
+        let offset = Offset::new(&system, &gains, progress)?;
+        let (min, max) = offset.around(&swing)?;
+        (side, upper) = (offset.side(0), max[0].max(-min[0]));
+    }
+    let w = w.map_with_location(|_, j, x| {
+        if side * x >= 0.0 {
+            range.hi[j]
+        } else {
+            range.lo[j]
+        }
+    });
+    let followed = gains.system();
+    let response = simulate(followed, &w, &t, &Vector::zeros(followed.order()), progress)?;
+    let direct = system
+        .d
+        .as_ref()
+        .map_or(0.0, |d| w.row(last).dot(&d.row(0)));
     Ok(WorstCase {
-        reaches,
+        reaches: response.x.row(last).dot(&followed.output_matrix()) + direct,
         t,
         w,
         upper,
@@ -118,36 +144,24 @@ fn switching(
     most: usize,
     progress: &Progress,
 ) -> Result<(Vector, Mat)> {
-    let (candidate, w) = (gains.candidate(), &system.w);
-    let mut stepper = Stepper::new(&candidate.frame, candidate.excitation.g.clone());
+    let (mut stepper, w, mut steps) = (gains.follower(), &system.w, 0);
     let negligible = DROPPED * goal / system.order() as f64;
     // For each disturbance, the ages at which its impulse response takes a new sign, and the sign.
     let mut flips: Vec<Vec<(f64, f64)>> = vec![vec![(0.0, 1.0)]; w.len()];
     let (mut age, mut reached) = (0.0f64, 0.0);
-    while reached < goal
-        && stepper.steps < 4 * most
-        && flips.iter().map(Vec::len).sum::<usize>() < most
-    {
+    while reached < goal && steps < 4 * most && flips.iter().map(Vec::len).sum::<usize>() < most {
         progress.report("following the impulse response", reached / goal)?;
-        stepper.retire(|rest| (rest * w)[0] <= negligible)?;
+        stepper.retire(&mut |rest| (rest * w)[0] <= negligible)?;
         if stepper.is_finished() {
             break;
         }
-        let (observer, step, count) = (
-            stepper.observer(&[0]),
-            stepper.step,
-            1 + stepper.steps.min(8192) / 32,
-        );
+        stepper.watch(&[0]);
+        let (step, count) = (stepper.step(), 1 + steps.min(8192) / 32);
         // Times on a binary grid differ exactly, and by few powers of two, which is quick to simulate.
         let grid = power_of_two(step) / GRID;
         for (j, flips) in flips.iter_mut().enumerate() {
             let mut now = age;
-            for coefficients in stepper
-                .advance(j, count, &observer)
-                .as_slice()
-                .as_chunks()
-                .0
-            {
+            for coefficients in stepper.advance(j, count).as_slice().as_chunks().0 {
                 pieces(coefficients, TOLERANCE, &mut |piece| {
                     let share = piece.signed.abs() * step * w[j];
                     if share > LEAST_PIECE * goal
@@ -162,7 +176,7 @@ fn switching(
                 });
             }
         }
-        stepper.steps += count;
+        steps += count;
         age += count as f64 * step;
     }
     Ok(signal(&flips, age, w))

@@ -2,6 +2,7 @@
 
 use super::witness;
 use crate::control::certificate::bases::{self, Basis};
+use crate::control::certificate::products::Products;
 use crate::control::certificate::quadratic::{self, LARGEST_ORDER};
 use crate::control::certificate::tree::{Bracket, Region, Tree};
 use crate::control::{Error, Method, Progress, Result, System};
@@ -15,6 +16,7 @@ pub struct Certificates<'a> {
     bases: Vec<Basis>,
     /// Ellipsoids for the system's own disturbance bound.
     ellipsoids: Vec<Region>,
+    products: Option<Products>,
     method: Method,
 }
 
@@ -24,6 +26,7 @@ impl<'a> Certificates<'a> {
             modes,
             bases: vec![basis],
             ellipsoids: Vec::new(),
+            products: None,
             method: Method::Best,
         }
     }
@@ -49,7 +52,13 @@ impl<'a> Certificates<'a> {
         } else {
             Vec::new()
         };
-        if bases.is_empty() && ellipsoids.is_empty() {
+        let is_bare = bases.is_empty() && ellipsoids.is_empty();
+        let products = if is_bare && method == Method::Best {
+            Products::find(modes, progress)?
+        } else {
+            None
+        };
+        if is_bare && products.is_none() {
             let tried = match method {
                 Method::Basic | Method::Vertex => "no common basis was found".to_owned(),
                 _ if n > LARGEST_ORDER => format!(
@@ -57,7 +66,7 @@ impl<'a> Certificates<'a> {
                 ),
                 Method::Ellipsoid => "no common quadratic Lyapunov function was found".to_owned(),
                 Method::Best => {
-                    "no common basis or quadratic Lyapunov function was found".to_owned()
+                    "no common basis or quadratic Lyapunov function was found, nor products that contract".to_owned()
                 }
             };
             return Err(Error::Undecided(format!(
@@ -68,22 +77,29 @@ impl<'a> Certificates<'a> {
             modes,
             bases,
             ellipsoids,
+            products,
             method,
         })
     }
 
     pub fn name(&self) -> &'static str {
-        self.bases
-            .first()
-            .map_or("a common quadratic Lyapunov function", |basis| basis.name)
+        match (self.bases.first(), &self.products) {
+            (Some(basis), _) => basis.name,
+            (None, Some(_)) => "every long product of the modes contracts",
+            (None, None) => "a common quadratic Lyapunov function",
+        }
     }
 
     /// The best basis, and the invariant box in it.
-    pub fn invariant_set(&self, w: &Mat) -> Option<(CMat, Vector)> {
+    pub fn invariant_set(&self) -> Option<(CMat, Vector)> {
         let basis = self.bases.first()?;
         Some((
             basis.v.clone(),
-            vector(&basis.comparison.modal(w, self.method.input()).ok()?),
+            vector(&basis.comparison.invariant_box(
+                &self.modes[0],
+                &basis.v,
+                self.method.input(),
+            )?),
         ))
     }
 
@@ -107,6 +123,7 @@ impl<'a> Certificates<'a> {
         } else if !self.ellipsoids.is_empty() {
             regions.extend(quadratic::ellipsoids(self.modes, w, progress)?);
         }
+        regions.extend(self.products.as_ref().map(|products| products.region(w)));
         if regions.is_empty() {
             return Err(Error::Undecided(
                 "no certificate covers each disturbance alone, as F needs".to_owned(),

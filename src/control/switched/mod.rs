@@ -69,7 +69,7 @@ pub fn switched_bound(
     let closed = close_switched(&certificates, work, TIGHT, progress)?;
     let mut bound = UltimateBound::from_closed(first, &closed, method)?;
     bound.certificate = Some(certificates.name());
-    if let Some((basis, modal)) = certificates.invariant_set(&closed.w) {
+    if let Some((basis, modal)) = certificates.invariant_set() {
         (bound.basis, bound.modal) = (basis, modal);
     }
     Ok(bound)
@@ -118,6 +118,7 @@ pub fn switched_peak(
 ) -> Result<SwitchedPeak> {
     check_tolerance(tolerance)?;
     let first = &system.modes[0];
+    first.require_centred("the exact bound under switching")?;
     if !first.time.is_discrete() {
         return Err(Error::invalid(
             "A",
@@ -144,6 +145,9 @@ pub fn switched_peak(
         .unzip();
     Ok(SwitchedPeak {
         peak: Peak {
+            min: -&upper,
+            max: upper.clone(),
+            hidden: Vec::new(),
             lower,
             upper,
             rho: closed.rho,

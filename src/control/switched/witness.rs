@@ -1,6 +1,7 @@
 //! The search for a switching sequence that makes the state grow.
 
 use crate::budget::Budget;
+use crate::control::certificate::stability::is_shown_unstable;
 use crate::control::model::error::attempt;
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::eigen::{eigenvalues, spectral_radius};
@@ -32,9 +33,13 @@ pub fn refuse_unstable_modes(modes: &[System], progress: &Progress) -> Result<()
         .iter()
         .map(|mode| eigenvalues(&mode.a, progress))
         .collect::<std::result::Result<Vec<_>, _>>()?;
-    let Some(index) = spectra.iter().position(|poles| !time.is_stable(poles)) else {
-        return Ok(());
-    };
+    let mut shown = None;
+    for index in (0..modes.len()).filter(|&index| !time.is_stable(&spectra[index])) {
+        if shown.is_none() && is_shown_unstable(&modes[index].a, time, progress)? {
+            shown = Some(index);
+        }
+    }
+    let Some(index) = shown else { return Ok(()) };
     let fits_other_time = spectra.iter().all(|poles| time.other().is_stable(poles));
     let eigenvalue = time.slowest(&spectra[index]);
     let on_boundary = time.margin(eigenvalue).abs() <= 8.0 * EPS * norm1(&modes[index].a);

@@ -165,6 +165,8 @@ pub struct Call<'a, 'h> {
     pub wanted: usize,
     pub span: Span,
     pub rest: Vec<Passed>,
+    /// Whether a model stands in for the matrices.
+    pub has_model: bool,
     slots: Vec<Option<Passed>>,
 }
 
@@ -296,6 +298,7 @@ impl<'a, 'h> Call<'a, 'h> {
             wanted,
             span,
             rest,
+            has_model: model.is_some(),
             slots,
         })
     }

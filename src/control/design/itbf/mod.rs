@@ -272,7 +272,7 @@ impl Problem<'_> {
         };
         let closed = close_switched(&certificates, TIGHTENING, TOLERANCE, progress)?;
         let basis = certificates
-            .invariant_set(&closed.w)
+            .invariant_set()
             .map_or_else(|| complex(&eye(first.order())), |(v, _)| v);
         Ok((first.reported(&closed.b)?, basis, true))
     }

@@ -1,0 +1,159 @@
+//! The certificates that need no basis. They bound the response to any impulse in the states.
+//!
+//! If `V = x'Px` is positive and falls by at least `q·x'x`, then Cauchy's inequality with the
+//! weight `exp(q t / 2λ)` gives `∫‖x‖ ≤ (2λ/q)·‖x(0)‖`, for any `λ ≥ ‖P‖`; and so for the sum.
+
+use super::balanced::{Balanced, Stage};
+use super::comparison::comparison_matrix;
+use super::ellipsoid::state_ball;
+use crate::control::model::error::attempt;
+use crate::control::{Progress, Result, Time};
+use crate::linalg::balance::{scale_columns, scale_rows, unscale_rows};
+use crate::linalg::enclose::{Ball, gamma, keep_least, length_up, mul_up, scale_up, up};
+use crate::linalg::metzler::{Inequality, least_solution};
+use crate::linalg::sign::dichotomy;
+use crate::linalg::{Mat, SLOW_ORDER, Vector, abs, complex, eye, mul, norm1, power_of_two};
+
+/// The share of `x'x` by which the form must be shown to fall.
+const FALL: f64 = 0.25;
+
+/// Whether `x'Px` is shown to fall by [`FALL`]`·x'x` along every motion of every matrix in `a`.
+pub fn falls(form: &Mat, a: &Ball, time: Time) -> bool {
+    let form = Ball::exact(form.clone());
+    let flow = form.mul(a);
+    let rise = match time {
+        Time::Continuous => flow.plus(1.0, &flow.transpose()),
+        Time::Discrete => a.transpose().mul(&flow).plus(-1.0, &form),
+    };
+    Ball::exact(eye(a.mid.nrows()) * -FALL)
+        .plus(-1.0, &rise)
+        .is_positive_definite()
+}
+
+/// A bound on the integral, or the sum, of `‖x‖` for each unit of `‖x(0)‖`. It proves stability.
+pub fn norm_gain(a: Ball, time: Time, progress: &Progress) -> Result<Option<f64>> {
+    let Some(parts) = attempt(dichotomy(
+        &a.mid,
+        eye(a.mid.nrows()),
+        time.is_discrete(),
+        progress,
+    ))?
+    else {
+        return Ok(None);
+    };
+    let (form, n) = (parts.form, a.mid.nrows());
+    Ok(progress.watch("proof", n > SLOW_ORDER, move || {
+        let is_shown = Ball::exact(form.clone()).is_positive_definite() && falls(&form, &a, time);
+        is_shown.then(|| up(2.0 / FALL * norm1(&form) * (1.0 + gamma(n))))
+    })?)
+}
+
+/// The gains from impulses in the states to the outputs.
+#[derive(Clone)]
+pub enum ImpulseGain {
+    /// By a Lyapunov norm of `x / scale`: the gain to each output for each unit of that length.
+    Norm { scale: Vector, outputs: Vec<f64> },
+    /// Entry by entry, by the comparison system in the states themselves.
+    Entries(Mat),
+}
+
+/// Ways to find an [`ImpulseGain`].
+#[derive(Clone, Copy)]
+pub enum Way {
+    Comparison,
+    Norm,
+    /// With each state in units of its own response, for chains along which that grows or fades.
+    ScaledNorm,
+}
+
+pub const WAYS: [Way; 3] = [Way::Comparison, Way::Norm, Way::ScaledNorm];
+
+impl ImpulseGain {
+    pub fn find(system: &Balanced, way: Way, progress: &Progress) -> Result<Option<Self>> {
+        let n = system.order();
+        system.reserve(Stage::Eigenvectors)?;
+        let scale = match way {
+            Way::Comparison => return Ok(Self::by_comparison(system)),
+            Way::Norm => Some(Vector::repeat(n, 1.0)),
+            Way::ScaledNorm => response_sizes(system, progress)?,
+        };
+        let Some(scale) = scale else { return Ok(None) };
+        let similar = |a: &Mat| scale_columns(&unscale_rows(&scale, a), &scale);
+        let a = similar(&system.a);
+        if scale_columns(&scale_rows(&scale, &a), &scale.map(f64::recip)) != system.a {
+            return Ok(None);
+        }
+        let slack = system
+            .slack
+            .as_ref()
+            .map(|slack| scale_up(&similar(slack), 1.0));
+        Ok(
+            norm_gain(state_ball(&a, slack.as_ref()), system.time, progress)?.map(|gain| {
+                let c = scale_up(&abs(&scale_columns(&system.output_matrix(), &scale)), gain);
+                Self::Norm {
+                    outputs: c.row_iter().map(|row| length_up(&row)).collect(),
+                    scale,
+                }
+            }),
+        )
+    }
+
+    fn by_comparison(system: &Balanced) -> Option<Self> {
+        let m = comparison_matrix(&complex(&system.a), system.slack.as_ref(), system.time);
+        let n = m.nrows();
+        // A stable comparison matrix has positive minors of order two, which is quick to refute.
+        let is_possible = (0..n).all(|j| {
+            m[(j, j)] < 0.0 && (0..j).all(|i| m[(i, j)] * m[(j, i)] <= m[(i, i)] * m[(j, j)])
+        });
+        let states = is_possible.then(|| least_solution(&[Inequality { m: &m, g: eye(n) }]))??;
+        Some(Self::Entries(mul_up(
+            &abs(&system.output_matrix()),
+            &states,
+        )))
+    }
+
+    /// A bound on the l1 norm of each output after each column of nonnegative `impulses`.
+    pub fn of(&self, impulses: &Mat) -> Mat {
+        match self {
+            Self::Entries(gain) => mul_up(gain, impulses),
+            Self::Norm { scale, outputs } => {
+                let scaled = scale_up(&unscale_rows(scale, impulses), 1.0);
+                let lengths = Mat::from_iterator(
+                    1,
+                    scaled.ncols(),
+                    scaled.column_iter().map(|column| length_up(&column)),
+                );
+                mul_up(&Mat::from_column_slice(outputs.len(), 1, outputs), &lengths)
+            }
+        }
+    }
+}
+
+/// The least that any of `gains`, of which there is one, gives for these `impulses`.
+pub fn least_response(gains: &[ImpulseGain], impulses: &Mat) -> Mat {
+    let mut least = gains[0].of(impulses);
+    gains[1..]
+        .iter()
+        .for_each(|gain| keep_least(&mut least, &gain.of(impulses)));
+    least
+}
+
+/// A power of two near the root mean square of each state's impulse response.
+fn response_sizes(system: &Balanced, progress: &Progress) -> Result<Option<Vector>> {
+    /// A state that barely responds still gets a scale whose square is far from underflow.
+    const LEAST_SHARE: f64 = 1e-100;
+    let weight = mul(&system.h, &system.h.transpose());
+    let Some(gramian) = attempt(dichotomy(
+        &system.a.transpose(),
+        weight,
+        system.time.is_discrete(),
+        progress,
+    ))?
+    else {
+        return Ok(None);
+    };
+    let sizes = gramian.form.diagonal().map(|x| x.abs().sqrt());
+    Ok(Some(
+        sizes.map(|x| power_of_two(x.max(LEAST_SHARE * sizes.max()))),
+    ))
+}

@@ -1,0 +1,158 @@
+//! A switched system whose products contract, though no single step need (Gripenberg 1996).
+//!
+//! Every past of the system begins with one of finitely many words of modes, each of whose products
+//! `P` has a norm below one. Then `‖x‖ ≤ ‖P‖·‖x⁻‖ + (the norms of the word's prefixes)·‖H w‖`.
+
+use super::comparison::{Similar, similar};
+use super::quadratic;
+use super::tree::Region;
+use crate::budget::Budget;
+use crate::control::model::error::attempt;
+use crate::control::{Progress, Result, System};
+use crate::linalg::balance::scale_rows;
+use crate::linalg::enclose::{add_up, gamma, length_up, mul_up, up};
+use crate::linalg::solve::cholesky;
+use crate::linalg::{Mat, Vector, abs, complex, eye, largest, mul, real};
+
+/// The modes are divided by each of these in turn, until they share an ellipsoid to measure by.
+const SHRINKS: [f64; 9] = [1.01, 1.03, 1.06, 1.1, 1.17, 1.3, 1.6, 2.2, 4.0];
+/// The decay for each step that a word must show, and the work allowed for it. The first shows
+/// stability; the others only make the bound smaller.
+const RATES: [(f64, f64); 4] = [(0.9997, 4e9), (0.995, 2e8), (0.97, 5e7), (0.85, 5e7)];
+/// A product that is still growing after this many steps is as good as diverging.
+const LONGEST: usize = 2000;
+/// The ellipsoid costs n⁶, and the words soon pass the budget.
+const LARGEST_ORDER: usize = 20;
+
+pub struct Products {
+    /// The norm is that of `basis⁻¹x`.
+    basis: Mat,
+    /// For each mode, a bound on `|basis⁻¹H|`.
+    inputs: Vec<Mat>,
+    /// The ultimate bound on the norm, for each unit that a step adds to it.
+    gain: f64,
+}
+
+/// A word of modes, from the latest back.
+struct Word {
+    product: Mat,
+    norm: f64,
+    /// The sum of the norms of the shorter products.
+    sum: f64,
+    length: usize,
+}
+
+/// An upper bound on the spectral norm: the eighth root of the Frobenius norm of `(P'P)⁴`.
+fn norm_up(p: &Mat) -> f64 {
+    let size = length_up(p);
+    if !(1e-30..1e30).contains(&size) {
+        return size;
+    }
+    let square = p.tr_mul(p);
+    let fourth = &square * &square;
+    // Each product errs by less than gamma times the norms of its factors, which is relative here.
+    (&fourth * &fourth).norm().powf(0.125) * (1.0 + 8.0 * p.len() as f64 * gamma(p.len()))
+}
+
+impl Products {
+    pub fn find(modes: &[System], progress: &Progress) -> Result<Option<Self>> {
+        let n = modes[0].order();
+        if !modes[0].time.is_discrete() || n > LARGEST_ORDER {
+            return Ok(None);
+        }
+        let Some(basis) = roundest_basis(modes, progress)? else {
+            return Ok(None);
+        };
+        let Some(seen) = attempt(similar(modes, &complex(&basis)))? else {
+            return Ok(None);
+        };
+        let mut gain = None;
+        for (rate, work) in RATES {
+            let Some(found) = contract(
+                &seen,
+                rate,
+                Budget::new("multiplying modes", work, progress),
+            )?
+            else {
+                break;
+            };
+            gain = Some(gain.map_or(found, |gain: f64| gain.min(found)));
+        }
+        let inputs = seen
+            .iter()
+            .map(|mode| add_up(&abs(&mode.g), &mode.g_radius))
+            .collect();
+        Ok(gain.map(|gain| Self {
+            basis,
+            inputs,
+            gain,
+        }))
+    }
+
+    /// A ball that attracts every trajectory under the disturbance bound `w`.
+    pub fn region(&self, w: &Mat) -> Region {
+        let radius =
+            up(self.gain * largest(self.inputs.iter().map(|input| length_up(&mul_up(input, w)))));
+        // The support function allows for the rounding of this product.
+        Region::Ellipsoid {
+            s: mul(&self.basis, &self.basis.transpose()),
+            scale: Vector::repeat(self.basis.nrows(), radius),
+        }
+    }
+}
+
+/// A basis in which the longest of the modes is about as short as it can be.
+fn roundest_basis(modes: &[System], progress: &Progress) -> Result<Option<Mat>> {
+    let n = modes[0].order();
+    for shrink in SHRINKS {
+        let shrunk =
+            |mode: &System| mode.with_matrices(&mode.a / shrink, eye(n), Mat::zeros(1, n), None);
+        let shrunk: Vec<System> = modes.iter().map(shrunk).collect();
+        if let Some(Region::Ellipsoid { s, scale }) =
+            quadratic::ellipsoids(&shrunk, &Mat::repeat(n, 1, 1.0), progress)?.first()
+        {
+            return Ok(cholesky(s).map(|factor| scale_rows(scale, &factor)));
+        }
+    }
+    Ok(None)
+}
+
+/// The gain, if every long enough word has a norm below `rate` to the power of its length.
+fn contract(modes: &[Similar], rate: f64, mut budget: Budget) -> Result<Option<f64>> {
+    let n = modes[0].l.nrows();
+    let steps: Vec<Mat> = modes.iter().map(|mode| real(&mode.l)).collect();
+    // What a step's rounding and its radius add, for each unit of the product's and the state's norm.
+    let loss =
+        largest(modes.iter().zip(&steps).map(|(mode, step)| {
+            up(length_up(&mode.l_radius) + n as f64 * gamma(n) * length_up(step))
+        }));
+    let mut open = vec![Word {
+        product: eye(n),
+        norm: 1.0,
+        sum: 0.0,
+        length: 0,
+    }];
+    let mut gain = 0.0f64;
+    while let Some(word) = open.pop() {
+        budget.spend((steps.len() * (400 + 3 * n.pow(3))) as f64)?;
+        if budget.is_spent() || word.length > LONGEST || !word.norm.is_finite() {
+            return Ok(None);
+        }
+        let (sum, length) = (up(word.sum + word.norm), word.length + 1);
+        for product in steps.iter().map(|step| &word.product * step) {
+            let norm = norm_up(&product);
+            match up(norm + loss * sum) {
+                factor if factor <= rate.powi(length as i32) => {
+                    gain = gain.max(up(sum / (1.0 - factor)))
+                }
+                _ => open.push(Word {
+                    product,
+                    norm,
+                    sum,
+                    length,
+                }),
+            }
+        }
+    }
+    Ok(Some(gain))
+}

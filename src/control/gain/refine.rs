@@ -1,0 +1,485 @@
+//! The gains of one system, which start from its closed forms and are refined by following the
+//! impulse response: in a basis, in the states themselves, or in coordinates found exactly.
+
+use super::continuous;
+use super::discrete::{self, Tail};
+use super::follow::Follow;
+use super::goal::{Goal, Outcome, Shortfall, relative_width};
+use super::stepper::Stepper;
+use super::taylor::InStates;
+use crate::control::bound::analysis::{Analysis, Candidate, Effort, NEGLIGIBLE, noise_share};
+use crate::control::bound::closure::{Closed, close};
+use crate::control::certificate::balanced::Stage;
+use crate::control::certificate::conditioned::{
+    Equivalent, Hidden, conditioned, without_hidden_states,
+};
+use crate::control::certificate::enclosure::Enclosure;
+use crate::control::certificate::norm::least_response;
+use crate::control::{Error, Progress, Result, System};
+use crate::linalg::enclose::{
+    Ball, Precision, add_up, down, keep_least, mul_up, product_error, scale_up,
+};
+use crate::linalg::solve::solve;
+use crate::linalg::{C64, EPS, Mat, SLOW_ORDER, above, beside, eye, norm1, shifted, twofold};
+
+/// Up to this order a residual in twofold precision fits the work budget.
+const TWOFOLD_ORDER: usize = 1500;
+
+/// Bases with less noise than this are all as good as exact.
+const QUIET: f64 = 1e-13;
+
+/// A sum in working precision cannot be trusted to reach a finer tolerance than this.
+const WORKING_TOLERANCE: f64 = 1e-10;
+
+/// Noise above this share of the tolerance is worth a residual in twofold precision.
+const NOISE_IN_TOLERANCE: f64 = 1e-3;
+
+/// A basis with a larger block than this is slower to step through than the states are.
+const LARGEST_BLOCK: usize = 16;
+/// A basis with more noise than this is no basis for a rough bound either.
+const TOO_NOISY: f64 = 1e-2;
+/// Rounding leaves any long sum about this wide, so no other way is tried for a narrower one.
+const NARROW: f64 = 1e-8;
+/// The most steps in one time constant that following the states can afford.
+const STIFF: f64 = 1e6;
+
+pub struct Gains {
+    /// The system that is analysed: the given one, or an equivalent with the same observed rows.
+    system: System,
+    /// For an equivalent, how far its gains may be from those of the given system.
+    blur: Option<Mat>,
+    analysis: Analysis,
+    effort: Effort,
+    /// What earlier analyses have shown.
+    known: Enclosure,
+    may_hide: Hidden,
+    is_conditioned: bool,
+    /// Whether the last refinement went through the states.
+    in_states: bool,
+    /// The eigenvalues of the modes that were left out.
+    pub hidden: Vec<C64>,
+    /// Terms summed, or steps taken, in the last refinement.
+    pub terms: usize,
+}
+
+impl Gains {
+    /// Further bases and certificates are sought only when those at hand fall short.
+    pub fn new(
+        system: &System,
+        effort: Effort,
+        may_hide: Hidden,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let refused = match Self::of(system.clone(), effort, may_hide, progress) {
+            Ok(mut gains) => {
+                if !gains.proved() {
+                    gains.condition(progress)?;
+                }
+                return Ok(gains);
+            }
+            Err(error @ (Error::Unstable { .. } | Error::Undecided(_) | Error::Numerical(_))) => {
+                error
+            }
+            Err(error) => return Err(error),
+        };
+        if let Some(part) = without_hidden_states(system, may_hide, progress)? {
+            let mut gains = Self::new(&part.system, effort, may_hide, progress)?;
+            gains.blur.get_or_insert(part.blur);
+            gains.hidden.extend(part.hidden);
+            return Ok(gains);
+        }
+        Self::of_equivalent(
+            conditioned(system, may_hide, progress)?.ok_or(refused)?,
+            may_hide,
+            progress,
+        )
+    }
+
+    fn of(system: System, effort: Effort, may_hide: Hidden, progress: &Progress) -> Result<Self> {
+        let analysis = Analysis::new(&system, effort, progress)?;
+        let (p, k) = analysis.gain.upper.shape();
+        let known = Enclosure::unknown(p, k);
+        Ok(Self {
+            system,
+            blur: None,
+            analysis,
+            effort,
+            known,
+            may_hide,
+            is_conditioned: false,
+            in_states: false,
+            hidden: Vec::new(),
+            terms: 0,
+        })
+    }
+
+    fn of_equivalent(
+        Equivalent {
+            system,
+            blur,
+            hidden,
+        }: Equivalent,
+        may_hide: Hidden,
+        progress: &Progress,
+    ) -> Result<Self> {
+        Ok(Self {
+            blur: Some(blur),
+            hidden,
+            is_conditioned: true,
+            ..Self::of(system, Effort::Full, may_hide, progress)?
+        })
+    }
+
+    /// Moves to well-conditioned coordinates, and says whether it could.
+    pub fn condition(&mut self, progress: &Progress) -> Result<bool> {
+        if std::mem::replace(&mut self.is_conditioned, true) {
+            return Ok(false);
+        }
+        let Some(equivalent) = conditioned(&self.system, self.may_hide, progress)? else {
+            return Ok(false);
+        };
+        let mut better = Self::of_equivalent(equivalent, self.may_hide, progress)?;
+        better.hidden.append(&mut self.hidden);
+        if self.proved() {
+            better.known = self.enclosure();
+        }
+        *self = better;
+        Ok(true)
+    }
+
+    /// The analysis, unless it is of an equivalent system.
+    pub fn of_the_system_itself(&self) -> Option<&Analysis> {
+        self.blur.is_none().then_some(&self.analysis)
+    }
+
+    /// The system whose gains are computed.
+    pub fn system(&self) -> &System {
+        &self.system
+    }
+
+    pub fn enclosure(&self) -> Enclosure {
+        let gain = &self.analysis.gain;
+        let mut gain = self
+            .blur
+            .as_ref()
+            .map_or_else(|| gain.clone(), |blur| gain.widened(blur));
+        gain.intersect(&self.known);
+        gain
+    }
+
+    /// The gains closed over the disturbance of `system`.
+    pub fn close(&self, system: &System, progress: &Progress) -> Result<Closed> {
+        let upper = self.enclosure().upper;
+        match self.of_the_system_itself() {
+            Some(analysis) => analysis.close_over(system, &upper, progress),
+            None => close(system, Some(&upper), 1, |w| Ok(mul_up(&upper, w))),
+        }
+    }
+
+    /// The share of noise in a candidate. Finer bases are cheaper to step through, so among quiet
+    /// ones the first counts as the quietest.
+    fn noise(&self, candidate: &Candidate) -> f64 {
+        noise_share(&candidate.excitation.noise, &self.analysis.gain.upper).max(QUIET)
+    }
+
+    fn quietest(&self) -> Option<usize> {
+        let candidates = &self.analysis.candidates;
+        (0..candidates.len()).min_by(|&a, &b| {
+            self.noise(&candidates[a])
+                .total_cmp(&self.noise(&candidates[b]))
+        })
+    }
+
+    pub fn proved(&self) -> bool {
+        self.quietest()
+            .is_none_or(|index| self.analysis.candidates[index].excitation.proved)
+    }
+
+    /// A way to follow the impulse response in continuous time, the one that last worked.
+    pub fn follower(&self) -> Box<dyn Follow + '_> {
+        let Analysis {
+            system,
+            candidates,
+            impulse_gains,
+            ..
+        } = &self.analysis;
+        match self.quietest().filter(|_| !self.in_states) {
+            Some(index) => Box::new(Stepper::new(
+                &candidates[index].frame,
+                &candidates[index].excitation,
+            )),
+            None => Box::new(InStates::new(system, impulse_gains)),
+        }
+    }
+
+    /// The steady-state gains.
+    ///
+    /// The computed state is at rest under a slightly different input, whose effect is bounded.
+    pub fn steady_state(&self, progress: &Progress) -> Result<Ball> {
+        let Analysis {
+            system,
+            candidates,
+            impulse_gains,
+            ..
+        } = &self.analysis;
+        let (n, k) = system.h.shape();
+        let level = f64::from(system.time.is_discrete());
+        let (a, h) = (shifted(&system.a, level), -&system.h);
+        let x = progress.watch("steady state", n > SLOW_ORDER, move || solve(&a, h))??;
+        let (left, right) = (
+            beside(&beside(&system.a, &system.h), &(&x * -level)),
+            above(&above(&x, &eye(k)), &eye(k)),
+        );
+        let (high, low) = twofold::product(&left, &right);
+        let rounding = scale_up(
+            &mul_up(&left.abs(), &right.abs()),
+            twofold::gamma(n + 2 * k) + EPS * EPS,
+        );
+        let mut residual = add_up(&scale_up(&(high + low).abs(), 1.0 + EPS), &rounding)
+            .add_scalar(crate::linalg::enclose::SAFE_MINIMUM);
+        if let Some(slack) = &system.slack {
+            residual = add_up(&residual, &mul_up(slack, &x.abs()));
+        }
+        let c = system.output_matrix();
+        let mut radius = Mat::repeat(c.nrows(), k, f64::INFINITY);
+        if !impulse_gains.is_empty() {
+            radius = least_response(impulse_gains, &residual);
+        }
+        if let Some(index) = self.quietest() {
+            keep_least(
+                &mut radius,
+                &candidates[index]
+                    .frame
+                    .excite(&Mat::zeros(n, k), Some(&residual))
+                    .noise,
+            );
+        }
+        radius = add_up(&radius, &product_error(&c.abs(), &x.abs()));
+        let radius = self
+            .blur
+            .as_ref()
+            .map_or(radius.clone(), |blur| add_up(&radius, blur));
+        Ok(Ball {
+            mid: crate::linalg::mul(&c, &x),
+            radius,
+        })
+    }
+
+    /// Narrows the enclosure toward `goal`, and says what stopped it short.
+    pub fn refine(&mut self, goal: Goal, progress: &Progress) -> Result<Option<Shortfall>> {
+        let mut shortfall = self.refine_as_it_is(goal, progress)?;
+        if shortfall.is_some() && self.is_as_narrow_as_any() {
+            return Ok(shortfall);
+        }
+        let has_more_bases = self.effort == Effort::FirstProof
+            || (self.effort == Effort::Full && self.analysis.is_large && self.in_states);
+        if shortfall.is_some() && has_more_bases {
+            let (known, was_in_states) = (self.enclosure(), self.in_states);
+            let mut analysis = Analysis::new(&self.system, Effort::Exhaustive, progress)?;
+            if self.proved() {
+                analysis.gain.intersect(&self.analysis.gain);
+                self.known = known;
+            }
+            (self.analysis, self.effort, self.in_states) = (analysis, Effort::Exhaustive, false);
+            if shortfall == Some(Shortfall::Rounding) || was_in_states {
+                shortfall = self
+                    .refine_in_basis(goal, progress)?
+                    .or(shortfall.filter(|_| !self.meets(goal)));
+            }
+        }
+        Ok(shortfall)
+    }
+
+    /// Whether the goal is met by every gain that is not lost in the rounding of the largest.
+    fn meets(&self, goal: Goal) -> bool {
+        let gain = self.enclosure();
+        let floor = 0.5 * NEGLIGIBLE * gain.lower.max();
+        (0..gain.upper.len()).all(|k| gain.upper[k] <= floor || goal.in_full().is_met(&gain, k))
+    }
+
+    fn is_as_narrow_as_any(&self) -> bool {
+        let gain = self.enclosure();
+        relative_width(gain.lower.as_slice(), gain.upper.as_slice()) <= NARROW
+    }
+
+    /// Whether a basis shows a mode so slow that no budget would follow it step by step.
+    fn is_too_stiff_for_states(&self) -> bool {
+        let system = &self.analysis.system;
+        let speed = if system.time.is_discrete() {
+            1.0
+        } else {
+            norm1(&system.a)
+        };
+        let blocks = self
+            .analysis
+            .candidates
+            .iter()
+            .take(1)
+            .flat_map(|first| &first.frame.modes.blocks);
+        blocks
+            .map(|block| {
+                system
+                    .time
+                    .margin(system.time.slowest(block.t.diagonal().as_slice()))
+            })
+            .any(|margin| margin * STIFF < speed)
+    }
+
+    /// Refines in the quietest basis and in the states, beginning with the more promising.
+    fn refine_as_it_is(&mut self, goal: Goal, progress: &Progress) -> Result<Option<Shortfall>> {
+        if goal.is_met_by(&self.analysis.gain) {
+            return Ok(None);
+        }
+        let is_good = |candidate: &Candidate| {
+            self.noise(candidate) < TOO_NOISY
+                && candidate
+                    .frame
+                    .modes
+                    .blocks
+                    .iter()
+                    .all(|block| block.size() <= LARGEST_BLOCK)
+        };
+        let basis_first = self
+            .quietest()
+            .is_some_and(|index| is_good(&self.analysis.candidates[index]));
+        let mut shortfall = Some(Shortfall::Rounding);
+        if basis_first {
+            shortfall = self.refine_in_basis(goal, progress)?;
+        }
+        if shortfall.is_some() && self.is_as_narrow_as_any() {
+            return Ok(shortfall);
+        } else if shortfall == Some(Shortfall::Rounding) && self.condition(progress)? {
+            return self.refine_as_it_is(goal, progress);
+        }
+        let mut is_fresh = !self.analysis.impulse_gains.is_empty();
+        while shortfall == Some(Shortfall::Rounding)
+            && !self.is_too_stiff_for_states()
+            && (std::mem::take(&mut is_fresh) || self.analysis.find_impulse_gain(progress)?)
+        {
+            shortfall = self.refine_in_states(goal, progress)?;
+        }
+        if shortfall.is_some() && !basis_first {
+            shortfall = self
+                .refine_in_basis(goal, progress)?
+                .or(shortfall.filter(|_| !self.meets(goal)));
+        }
+        Ok(shortfall)
+    }
+
+    fn conclude(&mut self, outcome: &Outcome, goal: Goal) -> Option<Shortfall> {
+        self.terms = outcome.steps;
+        (!self.meets(goal)).then_some(if outcome.finished {
+            Shortfall::Rounding
+        } else {
+            Shortfall::Budget
+        })
+    }
+
+    fn refine_in_states(&mut self, goal: Goal, progress: &Progress) -> Result<Option<Shortfall>> {
+        self.in_states = true;
+        // The steady-state gain is attained, and is the whole gain of a positive system.
+        if let Some(steady) = crate::control::model::error::attempt(self.steady_state(progress))?
+            .filter(|_| self.proved())
+        {
+            let lower = steady
+                .mid
+                .zip_map(&steady.radius, |mid, radius| down(mid.abs() - radius));
+            self.analysis.gain.intersect(&Enclosure {
+                upper: lower.map(|_| f64::INFINITY),
+                lower,
+            });
+        }
+        let Analysis {
+            system,
+            impulse_gains,
+            gain,
+            ..
+        } = &mut self.analysis;
+        let outcome = if system.time.is_discrete() {
+            sum(
+                |precision, gain| {
+                    discrete::sum(
+                        system,
+                        Tail::States(impulse_gains),
+                        goal,
+                        precision,
+                        gain,
+                        progress,
+                    )
+                },
+                goal,
+                gain,
+            )?
+        } else {
+            continuous::integrate(
+                &mut InStates::new(system, impulse_gains),
+                goal,
+                gain,
+                progress,
+            )?
+        };
+        Ok(self.conclude(&outcome, goal))
+    }
+
+    /// `None` also if there is no basis.
+    fn refine_in_basis(&mut self, goal: Goal, progress: &Progress) -> Result<Option<Shortfall>> {
+        let Some(index) = self.quietest() else {
+            return Ok(None);
+        };
+        let is_noisy =
+            self.noise(&self.analysis.candidates[index]) > NOISE_IN_TOLERANCE * goal.relative;
+        let Analysis {
+            system,
+            candidates,
+            gain,
+            ..
+        } = &mut self.analysis;
+        let Candidate { frame, excitation } = &mut candidates[index];
+        system.reserve(if frame.modes.blocks.len() == system.order() {
+            Stage::Eigenvectors
+        } else {
+            Stage::Blocks
+        })?;
+        let outcome = if system.time.is_discrete() {
+            sum(
+                |precision, gain| {
+                    discrete::sum(
+                        system,
+                        Tail::Basis(frame, excitation.proved),
+                        goal,
+                        precision,
+                        gain,
+                        progress,
+                    )
+                },
+                goal,
+                gain,
+            )?
+        } else {
+            if is_noisy && frame.precision == Precision::Working && system.order() <= TWOFOLD_ORDER
+            {
+                frame.measure(system, Precision::Twofold);
+                *excitation = frame.excite(&system.h, None);
+            }
+            continuous::integrate(&mut Stepper::new(frame, excitation), goal, gain, progress)?
+        };
+        self.in_states = false;
+        Ok(self.conclude(&outcome, goal))
+    }
+}
+
+/// Sums in working precision, and in twofold precision where that is too coarse.
+fn sum(
+    sum_in: impl Fn(Precision, &mut Enclosure) -> Result<Outcome>,
+    goal: Goal,
+    gain: &mut Enclosure,
+) -> Result<Outcome> {
+    if goal.relative >= WORKING_TOLERANCE || goal.absolute != 0.0 {
+        let outcome = sum_in(Precision::Working, gain)?;
+        let width = relative_width(gain.lower.as_slice(), gain.upper.as_slice());
+        if !outcome.finished || width <= goal.relative || goal.is_met_by(gain) {
+            return Ok(outcome);
+        }
+    }
+    sum_in(Precision::Twofold, gain)
+}

@@ -1,0 +1,127 @@
+//! A box that need not be centred on zero.
+
+use nalgebra::DVector;
+
+use super::{Error, Result};
+use crate::linalg::{Vector, twofold::two_sum};
+use crate::number::{counted, short};
+
+/// `lo ≤ x ≤ hi`, entry by entry. An end may be infinite.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Interval {
+    pub(crate) lo: Vector,
+    pub(crate) hi: Vector,
+}
+
+impl Interval {
+    /// Either end may have one entry for all.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for lengths that differ, for NaN, or where `lo` is above `hi`.
+    pub fn new(lo: DVector<f64>, hi: DVector<f64>) -> Result<Self> {
+        let count = lo.len().max(hi.len());
+        let (lo, hi) = (
+            spread("lo", &lo, count, "hi")?,
+            spread("hi", &hi, count, "lo")?,
+        );
+        match (0..count)
+            .find(|&i| !(lo[i] <= hi[i] && lo[i] < f64::INFINITY && hi[i] > f64::NEG_INFINITY))
+        {
+            Some(i) => Err(Error::invalid(
+                "lo",
+                format!(
+                    "entry {} runs from {} to {}, but lo must not be above hi, nor the box empty",
+                    i + 1,
+                    short(lo[i]),
+                    short(hi[i])
+                ),
+            )),
+            None => Ok(Self { lo, hi }),
+        }
+    }
+
+    /// From `-size` to `size`.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for an entry that is negative or NaN.
+    pub fn symmetric(size: DVector<f64>) -> Result<Self> {
+        Self::new(-&size, size)
+    }
+
+    /// The lower and the upper end.
+    pub fn ends(&self) -> (&DVector<f64>, &DVector<f64>) {
+        (&self.lo, &self.hi)
+    }
+
+    /// With `count` entries, one for each `noun`, from as many or from one for all.
+    pub(crate) fn sized(&self, name: &'static str, count: usize, noun: &str) -> Result<Self> {
+        let what = format!("the system has {}", counted(count, noun));
+        let fit = |end: &Vector| match end.len() {
+            1 => Ok(Vector::repeat(count, end[0])),
+            length if length == count => Ok(end.clone()),
+            length => Err(Error::invalid(
+                name,
+                format!("{name} has {} but {what}", counted(length, "entry")),
+            )),
+        };
+        Ok(Self {
+            lo: fit(&self.lo)?,
+            hi: fit(&self.hi)?,
+        })
+    }
+
+    pub(crate) fn require_finite(&self, name: &'static str) -> Result<()> {
+        if self.lo.iter().chain(&self.hi).all(|x| x.is_finite()) {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            name,
+            format!("both ends of {name} must be finite"),
+        ))
+    }
+
+    /// The larger magnitude of the two ends.
+    pub(crate) fn magnitude(&self) -> Vector {
+        self.lo.zip_map(&self.hi, |lo, hi| lo.abs().max(hi.abs()))
+    }
+
+    pub(crate) fn centre(&self) -> Vector {
+        self.lo.zip_map(
+            &self.hi,
+            |lo, hi| if lo == hi { lo } else { lo / 2.0 + hi / 2.0 },
+        )
+    }
+
+    /// The radii about the centre of a box within it, and of one that holds it.
+    pub(crate) fn radii(&self) -> (Vector, Vector) {
+        let centre = self.centre();
+        let distance = |from: f64, to: f64| match two_sum(to, -from) {
+            (distance, 0.0) => (distance, distance),
+            (distance, _) => (distance.next_down(), distance.next_up()),
+        };
+        let sides = |i: usize| {
+            (
+                distance(self.lo[i], centre[i]),
+                distance(centre[i], self.hi[i]),
+            )
+        };
+        (
+            Vector::from_fn(centre.len(), |i, _| sides(i).0.0.min(sides(i).1.0).max(0.0)),
+            Vector::from_fn(centre.len(), |i, _| sides(i).0.1.max(sides(i).1.1)),
+        )
+    }
+}
+
+fn spread(name: &'static str, end: &Vector, count: usize, other: &str) -> Result<Vector> {
+    match end.len() {
+        1 => Ok(Vector::repeat(count, end[0])),
+        length if length == count && count > 0 => Ok(end.clone()),
+        length => Err(Error::invalid(
+            name,
+            format!(
+                "{name} has {} but {other} has {count}",
+                counted(length, "entry")
+            ),
+        )),
+    }
+}
