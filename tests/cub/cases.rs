@@ -181,5 +181,5 @@ fn canonical_design_meets_a_target_that_its_first_mu_only_touches() {
 
 #[test]
 fn overflow_in_the_proof_leaves_no_nan() {
-    passes("r = ub(-1e308); assert(r.b >= 1e-308 && r.modal >= 1e-308)");
+    passes("r = ub(-1e308); assert(r.b >= 1e-308 && all(r.modal >= 1e-308))");
 }

@@ -81,7 +81,7 @@ fn gains_keep_their_targets_under_delayed_state_dependent_disturbances() {
             result.b
         );
         assert!(
-            result.k.norm() <= known.norm() && result.proved == discrete,
+            result.k.norm() <= known.norm() && result.proved,
             "seed {seed}"
         );
         assert!(

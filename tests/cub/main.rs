@@ -11,6 +11,7 @@ mod errors;
 mod exact;
 mod figures;
 mod files;
+mod hard;
 mod language;
 mod limits;
 mod models;
