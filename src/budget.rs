@@ -21,7 +21,7 @@ impl Budget {
     pub fn new(task: &'static str, allowed: f64, progress: &Progress) -> Self {
         Self {
             task,
-            allowed,
+            allowed: allowed * progress.share(),
             spent: 0.0,
             done: 0.0,
             stretch: (0.0, 1.0),

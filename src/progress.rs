@@ -16,6 +16,8 @@ type Listener = dyn Fn(&str, f64) + Send + Sync;
 pub struct Progress {
     cancelled: Arc<AtomicBool>,
     listener: Option<Arc<Listener>>,
+    /// The share of every work budget that is given up.
+    thrift: f64,
 }
 
 /// A computation was stopped through its [`Progress`].
@@ -28,6 +30,7 @@ impl Progress {
         Self {
             cancelled: Arc::default(),
             listener: Some(Arc::new(listener)),
+            thrift: 0.0,
         }
     }
 
@@ -43,9 +46,21 @@ impl Progress {
     /// The same handle without its listener, for the inner steps of a task that reports itself.
     pub(crate) fn quiet(&self) -> Self {
         Self {
-            cancelled: Arc::clone(&self.cancelled),
             listener: None,
+            ..self.clone()
         }
+    }
+
+    /// The same handle with this `share` of every work budget, for a step that is repeated often.
+    pub(crate) fn with_share(&self, share: f64) -> Self {
+        Self {
+            thrift: 1.0 - share,
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn share(&self) -> f64 {
+        1.0 - self.thrift
     }
 
     pub(crate) fn check(&self) -> Result<(), Interrupted> {

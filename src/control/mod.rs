@@ -9,6 +9,7 @@
 //! | How far can each state stray, by a closed form? | [`ultimate_bound`] |
 //! | And exactly? | [`peak`] |
 //! | Which small gain keeps the states within limits? | [`design()`] |
+//! | And with input limits, noisy sensors or an uncertain plant? | [`design_to`] |
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
 //! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf()`] |
 //! | What do the papers' own designs give? | [`canonical_design`], [`minub()`] |
@@ -32,8 +33,8 @@ pub use classical::kalman::{Kalman, kalman};
 pub use classical::lqr::{Lqr, Weights, lqr};
 pub use classical::place::{Placement, place};
 pub use design::{
-    CanonicalDesign, Choices, Design, LeastBound, Reason, Structure, SwitchedDesign,
-    canonical_design, design, itbf, minub,
+    CanonicalDesign, Choices, Controlled, Design, Goal, LeastBound, Reason, Specification,
+    Structure, SwitchedDesign, canonical_design, design, design_to, itbf, minub,
 };
 pub use gain::{
     Accuracy, L1Norm, Peak, Shortfall, WorstCaseGain, hankel_singular_values, l1_norm, peak,

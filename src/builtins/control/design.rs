@@ -1,15 +1,15 @@
 //! `design`, `canonical`, `minub` and `statezeros`.
 
 use super::system::{
-    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, INPUT_MATRIX, STATE_DEPENDENCE, STATE_MATRIX,
-    STATE_NAMES,
+    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, INPUT_MATRIX, NAMES, STATE_DEPENDENCE,
+    STATE_MATRIX, STATE_NAMES,
 };
 use crate::builtins::result::{Draft, column, list, words};
 use crate::control::classical::zeros::state_zeros;
 use crate::control::model::system::{check_input_matrix, check_state_matrix};
 use crate::control::{
-    self, CanonicalDesign, Choices, Design, Error, LeastBound, Plant, Reason, Structure, System,
-    Time, canonical_design, canonical_form,
+    self, CanonicalDesign, Choices, Design, LeastBound, Plant, Reason, Structure, System, Time,
+    canonical_design, canonical_form,
 };
 use crate::lang::builtin::{Builtin, Call, Param, invalid, one};
 use crate::lang::record::Cell;
@@ -20,18 +20,40 @@ use crate::number::short;
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
         name: "design",
-        summary: "The smallest gain found, u = K x, that guarantees given bounds",
+        summary: "A controller, u = K x, that guarantees given bounds",
         params: &[
-            STATE_MATRIX,
-            INPUT_MATRIX,
+            Param::required(
+                "A",
+                "The state matrix, or a list of them: one gain for any switching",
+            )
+            .or_model("A"),
+            Param::required("B", "The input matrix, or a list of them").or_model("B"),
             Param::required(
                 "b*",
-                "The limit on each state, or one for all; `Inf` leaves a state free",
+                "The limit on each state or output, or one for all; `Inf` leaves one free",
             ),
             Param::named("H", "How the disturbances enter; `B` by default"),
             Param::named("w", DISTURBANCE_BOUND.help),
             STATE_DEPENDENCE,
             DT,
+            Param::named("C", "Limits the outputs C x + D u instead of the states").or_model("C"),
+            Param::named("D", "The direct term of those outputs").or_model("D"),
+            Param::named("umax", "The limit on each input, or one for all"),
+            Param::named(
+                "goal",
+                "\"gain\", the least norm, the default without `umax`; \"effort\", the least max(u ./ umax), the default with it; or \"bound\", the least max(b ./ b*)",
+            ),
+            Param::named(
+                "decay",
+                "The least decay rate of the poles, for each unit of time",
+            ),
+            Param::named("measure", "The controller sees only y = measure*x + v"),
+            Param::named("noise", "The bound on each entry of v, or one for all"),
+            Param::named(
+                "order",
+                "The controller's own states; by default 0 if that works, and else the plant's order",
+            ),
+            Param::named("K0", "A gain to start from as well"),
             Param::named(
                 "method",
                 "\"best\", the default, or \"canonical\": Algorithm 4.4 of Kofman 2008, which each argument below selects too",
@@ -49,9 +71,9 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "minimize",
                 "Keeps the poles fixed, and finds the eigenvectors with the least bound on this state while the others keep `b*`",
             ),
-            STATE_NAMES,
+            NAMES,
         ],
-        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`; `method`; `proved`. With \"canonical\", `b` is formula (15), and there are also `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
+        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`; `u`, each input's guaranteed peak; `controller`, an `ss` from y to u, whose `[D C; B A]` is `K`; `gainmargin`; `least`, a value of the goal that no linear controller gets below, or 0; `method`; `proved`. With \"canonical\", `b` is formula (15), and in place of the four before `method` there are `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
         example: "design([0 -0.05; 0.05 0], 0.01*eye(2), [0.01; 0.01], w=1/sqrt(2))",
         run: design,
     },
@@ -104,6 +126,20 @@ pub const FUNCTIONS: &[Builtin] = &[
 ];
 
 fn design(call: &mut Call) -> Result<Vec<Value>> {
+    let Some(choices) = canonical_choices(call)? else {
+        return super::specified::design(call);
+    };
+    let foreign = [
+        "C", "D", "umax", "goal", "decay", "measure", "noise", "order", "K0",
+    ];
+    if let Some(name) = foreign.into_iter().find(|name| call.has(name)) {
+        return Err(invalid(
+            name,
+            format!(
+                "method=\"canonical\" takes matrices and limits the states, so it has no `{name}`"
+            ),
+        ));
+    }
     let dt = system::sample_time(call)?;
     let (a, b) = (call.matrix("A")?, call.matrix("B")?);
     check_state_matrix(&a)?;
@@ -118,37 +154,6 @@ fn design(call: &mut Call) -> Result<Vec<Value>> {
     let target = plant.target(&call.vector("b*")?)?;
     let labels = system::labels(call, target.len())?;
     let progress = &call.interpreter.progress;
-    let start = |how: &str, design: &Design, target: &Vector| {
-        let draft = Draft::new(
-            "design",
-            "K",
-            format!("{how}, u = K x, {}", system::setting(dt, 1)),
-        );
-        let table = [
-            words("state", labels.clone()),
-            // Rounded like the bound, so that a bound that meets it never shows above it.
-            column("target", target, Cell::Upper),
-            column("guaranteed", &design.b, Cell::Upper),
-        ];
-        with_gain(draft.table(table), design, plant.system.time)
-    };
-    let Some(choices) = canonical_choices(call)? else {
-        let design = control::design(&plant, &target, progress)?;
-        let published = match (dt == 0.0)
-            .then(|| canonical_design(&plant, &target, Choices::default(), &progress.quiet()))
-        {
-            Some(Ok(published)) => format!(
-                "; Algorithm 4.4 of Kofman 2008 needs {}",
-                short(published.design.k.norm())
-            ),
-            Some(Err(Error::Interrupted)) => return Err(Error::Interrupted.into()),
-            Some(Err(_)) => "; Algorithm 4.4 of Kofman 2008 fails here".to_owned(),
-            None => String::new(),
-        };
-        let draft = start("smallest gain found", &design, &target)
-            .line(format!("norm of K: {}{published}", short(design.k.norm())));
-        return draft.field("method", "best").proved(design.proved).finish();
-    };
     let mut shown = target.clone();
     choices
         .minimise
@@ -171,7 +176,19 @@ fn design(call: &mut Call) -> Result<Vec<Value>> {
         u,
         rho,
     } = canonical_design(&plant, &target, choices, progress)?;
-    let draft = start(&how, &design, &shown).line(format!(
+    let table = [
+        words("state", labels),
+        // Rounded like the bound, so that a bound that meets it never shows above it.
+        column("target", &shown, Cell::Upper),
+        column("guaranteed", &design.b, Cell::Upper),
+    ];
+    let draft = Draft::new(
+        "design",
+        "K",
+        format!("{how}, u = K x, {}", system::setting(dt, 1)),
+    )
+    .table(table);
+    let draft = with_gain(draft, &design, plant.system.time).line(format!(
         "norm of K: {}; mu = {}",
         short(design.k.norm()),
         short(mu)

@@ -284,7 +284,7 @@ fn rlocus(call: &mut Call) -> Result<Vec<Value>> {
     }
     let branches = poles
         .row_iter()
-        .map(|branch| Series::new("", points(&branch), Stroke::Line, 2));
+        .map(|branch| Series::new("", points(branch), Stroke::Line, 2));
     let charts = plane(branches.chain(roots_as_dots(&model, progress)?).collect());
     present(
         call,

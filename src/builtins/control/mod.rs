@@ -12,5 +12,6 @@ mod pictures;
 pub mod regulators;
 pub mod responses;
 pub mod simulation;
+mod specified;
 pub mod switched;
 mod system;

@@ -303,8 +303,11 @@ pub fn model(call: &Call, name: &'static str) -> Result<Model> {
     as_model(call.value(name)?).map_err(|error| error.argument(name))
 }
 
+/// A model, and the arguments that say how it is drawn.
+type Styled<'c> = (&'c Model, &'c [Passed]);
+
 /// The models at the front of the further arguments, each with the style that follows it.
-pub fn styled_models<'c>(call: &'c Call) -> Result<(Vec<(&'c Model, &'c [Passed])>, &'c [Passed])> {
+pub fn styled_models<'c>(call: &'c Call) -> Result<(Vec<Styled<'c>>, &'c [Passed])> {
     let (mut all, mut rest) = (Vec::new(), &call.rest[..]);
     while let Some(model) = rest.first().and_then(|first| model_in(&first.value)) {
         let count = rest[1..]

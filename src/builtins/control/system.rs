@@ -104,14 +104,23 @@ pub fn in_mode(error: Diagnostic, index: usize) -> Diagnostic {
     error.note(format!("this is about mode {}", index + 1))
 }
 
-/// Adds the arguments `w`, `C`, `D` and `F`, where the function has them and they are given.
-pub fn with_options(call: &Call, mut system: System) -> Result<System> {
+/// Adds the arguments `w` and `F`, where the function has them and they are given.
+pub fn with_disturbance(call: &Call, mut system: System) -> Result<System> {
     if call.has("w") {
         system = match given_interval(call, "w")? {
             Some(range) => system.with_range(&range)?,
             None => system.with_bound(call.vector("w")?)?,
         };
     }
+    if call.has("F") {
+        system = system.with_state_dependence(call.matrix("F")?)?;
+    }
+    Ok(system)
+}
+
+/// The same with `C` and `D` too.
+pub fn with_options(call: &Call, system: System) -> Result<System> {
+    let mut system = with_disturbance(call, system)?;
     if call.has("C") {
         system = system.with_outputs(call.matrix("C")?)?;
     }
@@ -120,9 +129,6 @@ pub fn with_options(call: &Call, mut system: System) -> Result<System> {
         .filter(|d| d.as_slice() != [0.0])
     {
         system = system.with_direct(d)?;
-    }
-    if call.has("F") {
-        system = system.with_state_dependence(call.matrix("F")?)?;
     }
     Ok(system)
 }

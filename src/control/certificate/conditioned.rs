@@ -193,7 +193,7 @@ pub fn conditioned(
     // Rounding has moved each entry of H and of C by a share of itself, or by underflow.
     let size = |entries: f64| entries + 1e17 * TINY;
     let blur = Mat::from_fn(p, k, |i, j| {
-        up(3.0 * ROUNDING * gain * size(length_up(&c.row(i))) * size(length_up(&h.column(j))))
+        up(3.0 * ROUNDING * gain * size(length_up(c.row(i))) * size(length_up(h.column(j))))
     });
     Ok(crate::linalg::is_finite(&blur).then(|| Equivalent {
         system: system.with_matrices(a, h, c, Some(slack)),

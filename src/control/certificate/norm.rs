@@ -91,7 +91,7 @@ impl ImpulseGain {
             norm_gain(state_ball(&a, slack.as_ref()), system.time, progress)?.map(|gain| {
                 let c = scale_up(&abs(&scale_columns(&system.output_matrix(), &scale)), gain);
                 Self::Norm {
-                    outputs: c.row_iter().map(|row| length_up(&row)).collect(),
+                    outputs: c.row_iter().map(length_up).collect(),
                     scale,
                 }
             }),
@@ -118,11 +118,8 @@ impl ImpulseGain {
             Self::Entries(gain) => mul_up(gain, impulses),
             Self::Norm { scale, outputs } => {
                 let scaled = scale_up(&unscale_rows(scale, impulses), 1.0);
-                let lengths = Mat::from_iterator(
-                    1,
-                    scaled.ncols(),
-                    scaled.column_iter().map(|column| length_up(&column)),
-                );
+                let lengths =
+                    Mat::from_iterator(1, scaled.ncols(), scaled.column_iter().map(length_up));
                 mul_up(&Mat::from_column_slice(outputs.len(), 1, outputs), &lengths)
             }
         }

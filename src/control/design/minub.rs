@@ -4,8 +4,9 @@
 use nalgebra::DVector;
 
 use super::Design;
+use super::descent::{Aim, Objective};
+use super::generalised::Generalised;
 use super::patterns::{Pattern, equal_formula};
-use super::search::Goal;
 use crate::budget::Budget;
 use crate::control::classical::lqr::diagonal_gain;
 use crate::control::classical::place::SingleInput;
@@ -15,9 +16,8 @@ use crate::control::model::error::attempt;
 use crate::control::model::system::check_index;
 use crate::control::{Error, Method, Plant, Progress, Result, Time, peak, ultimate_bound};
 use crate::linalg::eigen::sort_poles;
-use crate::linalg::{C64, Mat, Vector, modulus, rows, vector};
+use crate::linalg::{C64, Mat, Vector, modulus, rows};
 use crate::optimise::simplex::{Stop, minimise_restarted};
-use crate::optimise::sqp::Descent;
 
 const TASK: &str = "searching for a gain";
 /// The seeds that are followed up, and the work allowed for the descent and the polish of each.
@@ -280,15 +280,17 @@ fn descend(
     budget: Budget,
     progress: &Progress,
 ) -> Result<Mat> {
-    let goal = Goal {
-        plant,
-        target: Vector::repeat(plant.system.order(), f64::INFINITY),
+    let n = plant.system.order();
+    let aim = Aim {
+        plants: &[Generalised::of_states(plant)],
+        objective: Objective::Row(state),
+        caps: Vector::repeat(n, f64::INFINITY),
+        calibration: Vector::repeat(n, 1.0),
         least_margin: LEAST_MARGIN,
-        minimise: Some(state),
+        robust_inputs: 0,
+        units: seed.map(|_| 0.1 * scale),
     };
-    let mut descent = Descent::new(vector(seed), 0.1 * scale);
-    descent.run(budget, &mut |x| goal.at(x, progress))?;
-    let descended = goal.gain(&descent.x);
+    let descended = aim.descend(seed, budget, progress)?;
     let helps = summed(plant, &descended, state).0 < summed(plant, seed, state).0;
     Ok(if helps { descended } else { seed.clone() })
 }

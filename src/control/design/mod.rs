@@ -1,11 +1,21 @@
-//! State feedback `u = K x` with a guaranteed bound.
+//! Feedback with a guaranteed bound: the search for a specification, and the papers' algorithms.
 
 mod cancel;
+mod check;
+mod descent;
 mod eigenstructure;
+mod failure;
+mod generalised;
 mod itbf;
+mod least;
 mod minub;
 mod patterns;
+mod projected;
 mod search;
+mod signals;
+mod specification;
+mod spectrum;
+mod starts;
 mod surrogate;
 
 use nalgebra::{DMatrix, DVector};
@@ -13,7 +23,8 @@ use nalgebra::{DMatrix, DVector};
 pub use self::eigenstructure::{CanonicalDesign, Choices, canonical_design};
 pub use self::itbf::{SwitchedDesign, itbf};
 pub use self::minub::{LeastBound, Reason, Structure, minub};
-pub use self::search::design;
+pub use self::search::{Controlled, design, design_to};
+pub use self::specification::{Goal, Specification};
 use super::{Progress, Result, System};
 use crate::linalg::C64;
 use crate::linalg::eigen::{eigenvalues, sort_poles};
@@ -26,7 +37,7 @@ pub struct Design {
     pub k: DMatrix<f64>,
     /// `A + B K`.
     pub closed_loop: DMatrix<f64>,
-    /// The ultimate bound of each state.
+    /// The ultimate bound of each state, or of each output that a specification limits.
     pub b: DVector<f64>,
     /// The eigenvalues of the closed loop, by ascending real part.
     pub poles: Vec<C64>,

@@ -5,7 +5,7 @@
 
 use super::{Formula, Problem, ROOM};
 use crate::budget::Budget;
-use crate::control::design::search::reached;
+use crate::control::design::failure::reached;
 use crate::control::{Error, Progress, Result};
 use crate::linalg::{C64, CMat, Vector, largest, modulus, normal};
 use crate::optimise::simplex::{Minimum, Stop, minimise};

@@ -1,0 +1,166 @@
+//! Why a design was not found.
+
+use super::check::Incumbent;
+use super::least::least;
+use super::{Goal, Specification};
+use crate::control::classical::staircase::Staircase;
+use crate::control::{Error, Progress, Result};
+use crate::linalg::Vector;
+use crate::number::{general, pole, short};
+
+const SHOWN: usize = 8;
+
+pub fn check_floor(specification: &Specification) -> Result<()> {
+    let applies = specification.time().is_discrete()
+        && specification.outputs.is_none()
+        && specification.goal() != Goal::Bound;
+    let target = &specification.target;
+    for floor in specification
+        .plants
+        .iter()
+        .filter(|_| applies)
+        .map(|plant| plant.floor())
+    {
+        if let Some(i) = (0..floor.len()).find(|&i| target[i] < floor[i]) {
+            return Err(Error::not_achieved(
+                "b*",
+                format!(
+                    "the target {} for state {} is below its floor abs(H)*w = {}",
+                    short(target[i]),
+                    i + 1,
+                    short(floor[i])
+                ),
+                &[
+                    "in discrete time one step of the disturbance moves the state that far, whatever the gain",
+                ],
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// The bounds that a failed search reached, for a message.
+pub fn reached(b: &Vector, target: &Vector) -> String {
+    listed(b, target, |i| (format!("state {}", i + 1), "target"))
+}
+
+fn listed(b: &Vector, limits: &Vector, name: impl Fn(usize) -> (String, &'static str)) -> String {
+    let mut rows: Vec<usize> = (0..b.len()).filter(|&i| limits[i].is_finite()).collect();
+    rows.sort_by(|&i, &j| (b[j] / limits[j]).total_cmp(&(b[i] / limits[i])));
+    let line = |&i: &usize| {
+        format!(
+            "\n  {}: {} ({} {})",
+            name(i).0,
+            short(b[i]),
+            name(i).1,
+            short(limits[i])
+        )
+    };
+    let lines: String = rows.iter().take(SHOWN).map(line).collect();
+    format!(
+        "the best bounds reached, worst first:{lines}{}",
+        if rows.len() > SHOWN { "\n  ..." } else { "" }
+    )
+}
+
+/// A mode that no controller can stabilise, as an error.
+fn obstacle(specification: &Specification, progress: &Progress) -> Result<Option<Error>> {
+    for plant in &specification.plants {
+        let (a, time) = (&plant.system.a, plant.system.time);
+        if let Some(mode) = Staircase::new(a, &plant.b).unstabilisable(time, progress)? {
+            return Ok(Some(Error::Unstabilisable(mode)));
+        } else if let Some(mode) =
+            Staircase::new(&a.transpose(), &specification.sensors().transpose())
+                .unstabilisable(time, progress)?
+        {
+            return Ok(Some(Error::invalid(
+                "measure",
+                format!(
+                    "the mode at {} cannot be detected: the sensors do not see it",
+                    pole(mode)
+                ),
+            )));
+        }
+    }
+    Ok(None)
+}
+
+pub fn explain(
+    specification: &Specification,
+    incumbent: &Incumbent,
+    progress: &Progress,
+) -> Result<Error> {
+    /// A miss below this is the rounding of the bound, and a factor above one by less shows nothing.
+    const ROUNDING: f64 = 1e-9;
+    if incumbent.nearest.is_none()
+        && let Some(error) = obstacle(specification, progress)?
+    {
+        return Ok(error);
+    }
+    let (caps, p) = (specification.caps(), specification.target.len());
+    let name = |i: usize| match i.checked_sub(p) {
+        Some(input) => (format!("input {}", input + 1), "umax"),
+        None => (
+            format!(
+                "{} {}",
+                if specification.outputs.is_some() {
+                    "output"
+                } else {
+                    "state"
+                },
+                i + 1
+            ),
+            "target",
+        ),
+    };
+    let found = match &incumbent.nearest {
+        Some(nearest) if incumbent.excess(nearest) < 1.0 + ROUNDING => {
+            let advice = "a gain meets it but for rounding, which leaves no room for a guarantee: raise b* by one part in 1e9";
+            return Ok(Error::not_achieved(
+                "b*",
+                "the target is exactly at the least bound that was found",
+                &[advice],
+            ));
+        }
+        Some(nearest) if nearest.margin < specification.margin => format!(
+            "its poles decay too slowly; {}",
+            listed(&nearest.bounds, &caps, name)
+        ),
+        Some(nearest) => listed(&nearest.bounds, &caps, name),
+        None if specification.plants[0].system.f.is_some() => {
+            "no gain that was tried makes rho(R*F) less than 1".to_owned()
+        }
+        None => "no gain that was tried could be shown to stabilise the plant".to_owned(),
+    };
+    Ok(
+        match least(
+            specification,
+            (&caps.map(|_| f64::INFINITY), &caps),
+            1.0,
+            progress,
+        )? {
+            factor if factor > 1.0 + ROUNDING => {
+                let shown = if factor < 1.001 {
+                    "a little over 1".to_owned()
+                } else {
+                    format!("at least {}", general(factor * (1.0 - 5e-4), 4))
+                };
+                Error::not_achieved(
+                    "b*",
+                    format!(
+                        "no linear controller meets these limits: together they must give by a factor of {shown}"
+                    ),
+                    &[&found],
+                )
+            }
+            _ => Error::not_achieved(
+                "b*",
+                "the search found no gain that meets the target",
+                &[
+                    &found,
+                    "the search is local, so this does not show that no such gain exists",
+                ],
+            ),
+        },
+    )
+}

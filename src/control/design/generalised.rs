@@ -1,0 +1,232 @@
+//! One plant for every design: a controller with states is a static gain on a plant with more.
+
+use super::Specification;
+use crate::control::{Plant, Result, System, Time};
+use crate::linalg::enclose::{add_up, mul_up, product_error, scale_up};
+use crate::linalg::{EPS, Mat, Vector, above, beside, column, eye, mul, mul3, rows, vector};
+
+/// `x' = A x + B u + H w`, with the rows `C x + D u` and the measurements `M x + N w`.
+#[derive(Clone)]
+pub struct Generalised {
+    pub a: Mat,
+    pub b: Mat,
+    pub h: Mat,
+    pub c: Mat,
+    pub d: Mat,
+    pub measure: Mat,
+    pub noise: Mat,
+    pub w: Vector,
+    /// How the disturbance grows with each row.
+    pub f: Option<Mat>,
+    pub time: Time,
+    /// The rows of the states that `F` needs, which come before the outputs and the inputs.
+    pub leading: usize,
+}
+
+/// `a` in the corner of a larger matrix of zeros.
+fn padded(a: &Mat, rows: usize, columns: usize) -> Mat {
+    a.clone().resize(a.nrows() + rows, a.ncols() + columns, 0.0)
+}
+
+/// `a`, and the identity on `order` more signals.
+fn extended(a: &Mat, order: usize) -> Mat {
+    above(
+        &padded(a, 0, order),
+        &beside(&Mat::zeros(order, a.ncols()), &eye(order)),
+    )
+}
+
+impl Generalised {
+    /// State feedback, with the states as its rows.
+    pub fn of_states(plant: &Plant) -> Self {
+        let (Plant { system, b }, (n, k)) = (plant, plant.system.h.shape());
+        Self {
+            a: system.a.clone(),
+            b: b.clone(),
+            h: system.h.clone(),
+            c: eye(n),
+            d: b * 0.0,
+            measure: eye(n),
+            noise: Mat::zeros(n, k),
+            w: system.w.clone(),
+            f: system.f.clone(),
+            time: system.time,
+            leading: 0,
+        }
+    }
+
+    /// One for each mode, for a controller of this `order`.
+    pub fn modes(specification: &Specification, order: usize) -> Vec<Self> {
+        let (n, m, sensors) = (
+            specification.states(),
+            specification.inputs(),
+            specification.sensors(),
+        );
+        let (c, d) = specification.limited();
+        let noisy = specification.noise.as_ref().map_or(0, Vector::len);
+        let mode = |Plant { system, b }: &Plant| {
+            let (leading, k) = (if system.f.is_some() { n } else { 0 }, system.w.len());
+            let c = above(&Mat::identity(leading, n), &padded(&c, m, 0));
+            let d = above(&Mat::zeros(leading, m), &above(&d, &eye(m)));
+            Self {
+                a: padded(&system.a, order, order),
+                b: extended(b, order),
+                h: padded(&system.h, order, noisy),
+                f: system.f.as_ref().map(|f| padded(f, noisy, c.nrows() - n)),
+                c: padded(&c, 0, order),
+                d: padded(&d, 0, order),
+                measure: extended(&sensors, order),
+                noise: Mat::from_fn(sensors.nrows() + order, k + noisy, |i, j| {
+                    f64::from(j == k + i)
+                }),
+                w: Vector::from_iterator(
+                    k + noisy,
+                    system
+                        .w
+                        .iter()
+                        .chain(specification.noise.iter().flatten())
+                        .copied(),
+                ),
+                time: system.time,
+                leading,
+            }
+        };
+        specification.plants.iter().map(mode).collect()
+    }
+
+    /// `A` of the loop under the gain `k`.
+    pub fn closed_matrix(&self, k: &Mat) -> Mat {
+        &self.a + mul3(&self.b, k, &self.measure)
+    }
+
+    /// `H`, `C` and `D` of that loop.
+    pub fn closed_paths(&self, k: &Mat) -> [Mat; 3] {
+        [
+            &self.h + mul3(&self.b, k, &self.noise),
+            &self.c + mul3(&self.d, k, &self.measure),
+            mul3(&self.d, k, &self.noise),
+        ]
+    }
+
+    /// The plant whose poles lie further inside by `shift`.
+    pub fn slowed(&self, shift: f64) -> Self {
+        let mut plant = self.clone();
+        if self.time.is_discrete() {
+            (plant.a, plant.b) = (plant.a / (1.0 + shift), plant.b / (1.0 + shift));
+        } else {
+            plant.a -= eye(self.a.nrows()) * shift;
+        }
+        plant
+    }
+
+    /// How far the computed `base + left·k·right` may be from the exact one.
+    fn rounding(base: &Mat, left: &Mat, k: &Mat, right: &Mat) -> Mat {
+        // Choosing rows or columns rounds nothing.
+        let is_choice = |a: &Mat| {
+            a.row_iter()
+                .all(|row| row.iter().all(|&x| x == 0.0 || x == 1.0) && row.sum() <= 1.0)
+        };
+        let (reach, right_size) = (mul_up(&left.abs(), &k.abs()), right.abs());
+        let mut error = mul_up(&product_error(&left.abs(), &k.abs()), &right_size);
+        for (i, mut row) in error.row_iter_mut().enumerate() {
+            row *= f64::from(!is_choice(&rows(left, i, 1)));
+        }
+        if !is_choice(&right.transpose()) {
+            error = add_up(&error, &product_error(&reach, &right_size));
+        }
+        let size = mul_up(&reach, &right_size);
+        let sum = base.zip_map(&size, |base, size| {
+            if base == 0.0 || size == 0.0 {
+                0.0
+            } else {
+                2.0 * EPS * (base.abs() + size)
+            }
+        });
+        add_up(&error, &sum)
+    }
+}
+
+/// The loops of all modes under one gain, with every rounding of forming them accounted for.
+pub struct Loops {
+    pub modes: Vec<System>,
+    /// How far the true rows may be from the stored ones, for each state and each disturbance.
+    doubts: (Mat, Mat),
+    f: Option<Mat>,
+    w: Vector,
+}
+
+impl Loops {
+    /// The outputs of each loop are its states, and then the outputs and inputs that are limited.
+    pub fn new(plants: &[Generalised], k: &Mat) -> Result<Self> {
+        let (first, n) = (&plants[0], plants[0].a.nrows());
+        let own = |a: &Mat| rows(a, first.leading, a.nrows() - first.leading);
+        let f = first.f.as_ref().map(|f| {
+            padded(
+                &f.columns(0, first.leading).into_owned(),
+                0,
+                n - first.leading,
+            )
+        });
+        // What rounding does to the path of the noise is one more disturbance on each state.
+        let stray = |plant: &Generalised| {
+            mul_up(
+                &Generalised::rounding(&plant.h, &plant.b, k, &plant.noise),
+                &column(&plant.w),
+            )
+        };
+        let strays = plants
+            .iter()
+            .map(stray)
+            .fold(Mat::zeros(n, 1), |most, stray| most.sup(&stray));
+        let strayed: Vec<usize> = (0..n).filter(|&i| strays[i] > 0.0).collect();
+        let w = vector(&above(&column(&first.w), &strays.select_rows(&strayed)));
+        let mode = |plant: &Generalised| {
+            let [h, c, d] = plant.closed_paths(k);
+            let mut system = System::new(
+                plant.closed_matrix(k),
+                beside(&h, &eye(n).select_columns(&strayed)),
+                plant.time,
+            )?
+            .with_bound(w.clone())?
+            .with_outputs(above(&eye(n), &own(&c)))?
+            .with_direct(above(
+                &Mat::zeros(n, w.len()),
+                &padded(&own(&d), 0, strayed.len()),
+            ))?;
+            if let Some(f) = &f {
+                system = system.with_state_dependence(padded(f, strayed.len(), 0))?;
+            }
+            system.slack = Some(Generalised::rounding(&plant.a, &plant.b, k, &plant.measure));
+            Ok(system)
+        };
+        let doubt = |base: &Mat, right: &Mat| own(&Generalised::rounding(base, &first.d, k, right));
+        let doubts = (
+            doubt(&first.c, &first.measure),
+            doubt(&(mul(&first.c, &first.h) * 0.0), &first.noise),
+        );
+        Ok(Self {
+            modes: plants.iter().map(mode).collect::<Result<_>>()?,
+            doubts,
+            f,
+            w: first.w.clone(),
+        })
+    }
+
+    /// The bounds on the limited outputs and inputs, from those on all outputs of the loops.
+    pub fn limited(&self, b: &Vector) -> Vector {
+        let (n, b) = (self.doubts.0.ncols(), column(b));
+        let states = rows(&b, 0, n);
+        let w = self.f.as_ref().map_or_else(
+            || column(&self.w),
+            |f| add_up(&column(&self.w), &mul_up(f, &states)),
+        );
+        let doubt = scale_up(
+            &add_up(
+                &mul_up(&self.doubts.0, &states),
+                &mul_up(&self.doubts.1, &w),
+            ),
+            1.0,
+        );
+        vector(&add_up(&rows(&b, n, b.len() - n), &doubt))
+    }
+}

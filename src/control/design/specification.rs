@@ -1,0 +1,340 @@
+//! What an engineer asks of a controller.
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::control::model::system::{check_direct, check_finite, shape};
+use crate::control::{Error, Plant, Result, Switched, Time};
+use crate::linalg::{Mat, Vector, column, eye};
+use crate::number::{counted, short};
+
+/// What a design makes as small as it can, within the limits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Goal {
+    /// The Frobenius norm of the gain, among controllers that are not fragile or wasteful.
+    Gain,
+    /// The largest input peak, in units of its limit if there is one.
+    Effort,
+    /// The largest output bound in units of its target, which then only weighs.
+    Bound,
+}
+
+/// A plant, or the corners of a family of them, with limits, sensors and a goal.
+#[derive(Debug, Clone)]
+pub struct Specification {
+    pub(super) plants: Vec<Plant>,
+    /// `C` and `D` of the limited outputs, unless those are the states.
+    pub(super) outputs: Option<(Mat, Mat)>,
+    pub(crate) target: Vector,
+    pub(crate) input_limits: Option<Vector>,
+    goal: Option<Goal>,
+    /// The least margin of a pole.
+    pub(super) margin: f64,
+    pub(super) measure: Option<Mat>,
+    pub(super) noise: Option<Vector>,
+    pub(super) order: Option<usize>,
+    pub(super) start: Option<Mat>,
+}
+
+/// A positive limit for each of `count` signals, from one for each or one for all.
+fn limits(name: &'static str, given: &Vector, count: usize, noun: &str) -> Result<Vector> {
+    if given.len() != 1 && given.len() != count {
+        return Err(Error::invalid(
+            name,
+            format!(
+                "{name} has {} but the system has {}",
+                counted(given.len(), "entry"),
+                counted(count, noun)
+            ),
+        ));
+    } else if let Some(i) = given.iter().position(|x| x.is_nan() || *x <= 0.0) {
+        return Err(Error::invalid(
+            name,
+            format!(
+                "{name}({}) is {}, but a limit must be positive; Inf leaves the {noun} free",
+                i + 1,
+                short(given[i])
+            ),
+        ));
+    }
+    Ok(Vector::from_fn(count, |i, _| given[i % given.len()]))
+}
+
+impl Specification {
+    /// Keeps each state within `target` under any switching of the `plants`, and so for every
+    /// plant between them. The target has an entry for each state or one for all, and infinity
+    /// leaves a state free.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for no plant, plants of different shapes, or a target that does not fit.
+    pub fn new(plants: Vec<Plant>, target: &DVector<f64>) -> Result<Self> {
+        let mut specification = Self::unlimited(plants)?;
+        specification.target = specification.plants[0].target(target)?;
+        Ok(specification)
+    }
+
+    /// The same for the outputs `C x + D u`.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new), and for matrices that do not fit.
+    pub fn of_outputs(
+        plants: Vec<Plant>,
+        c: DMatrix<f64>,
+        d: DMatrix<f64>,
+        target: &DVector<f64>,
+    ) -> Result<Self> {
+        let mut specification = Self::unlimited(plants)?;
+        specification.plants[0]
+            .system
+            .clone()
+            .with_outputs(c.clone())?;
+        check_direct(&d, c.nrows(), specification.inputs())?;
+        specification.target = limits("b*", target, c.nrows(), "output")?;
+        specification.outputs = Some((c, d));
+        Ok(specification)
+    }
+
+    fn unlimited(plants: Vec<Plant>) -> Result<Self> {
+        let switched = Switched::new(plants.iter().map(|plant| plant.system.clone()).collect())?;
+        switched.modes[0].require_centred("a design")?;
+        if let Some(odd) = plants
+            .iter()
+            .find(|plant| plant.b.shape() != plants[0].b.shape())
+        {
+            return Err(Error::invalid(
+                "B",
+                format!(
+                    "B is {} in one mode but {} in another",
+                    shape(&plants[0].b),
+                    shape(&odd.b)
+                ),
+            ));
+        }
+        Ok(Self {
+            plants,
+            outputs: None,
+            target: Vector::zeros(0),
+            input_limits: None,
+            goal: None,
+            margin: 0.0,
+            measure: None,
+            noise: None,
+            order: None,
+            start: None,
+        })
+    }
+
+    /// Limits the peak of each input, with an entry for each or one for all.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a wrong length, or an entry that is not positive.
+    pub fn with_input_limits(self, umax: &DVector<f64>) -> Result<Self> {
+        let umax = limits("umax", umax, self.inputs(), "input")?;
+        Ok(Self {
+            input_limits: umax.iter().any(|x| x.is_finite()).then_some(umax),
+            ..self
+        })
+    }
+
+    /// The default is [`Goal::Effort`] with input limits, and else [`Goal::Gain`].
+    pub fn with_goal(self, goal: Goal) -> Self {
+        Self {
+            goal: Some(goal),
+            ..self
+        }
+    }
+
+    /// The least decay rate of the poles, for each unit of time or each step.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a rate that is negative or not finite.
+    pub fn with_decay(self, rate: f64) -> Result<Self> {
+        if !(rate >= 0.0 && rate.is_finite()) {
+            return Err(Error::invalid(
+                "decay",
+                "decay must be finite and not negative",
+            ));
+        }
+        Ok(Self {
+            margin: if self.time().is_discrete() {
+                -(-rate).exp_m1()
+            } else {
+                rate
+            },
+            ..self
+        })
+    }
+
+    /// Lets the controller see only `measure·x`. Set it before the noise.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless it is finite and has a column for each state.
+    pub fn with_sensors(self, measure: DMatrix<f64>) -> Result<Self> {
+        if measure.ncols() != self.states()
+            || measure.nrows() == 0
+            || measure.nrows() > crate::limits::ORDER
+        {
+            return Err(Error::invalid(
+                "measure",
+                format!(
+                    "measure is {} but needs a row for each sensor and a column for each of the {}",
+                    shape(&measure),
+                    counted(self.states(), "state")
+                ),
+            ));
+        }
+        check_finite("measure", &measure)?;
+        Ok(Self {
+            measure: Some(measure),
+            noise: None,
+            ..self
+        })
+    }
+
+    /// Bounds the noise that is added to each measurement, with an entry for each or one for all.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a wrong length, or an entry that is negative or not finite.
+    pub fn with_noise(self, noise: &DVector<f64>) -> Result<Self> {
+        check_finite("noise", &column(noise))?;
+        let count = self.sensors().nrows();
+        if noise.iter().any(|&x| x < 0.0) || (noise.len() != 1 && noise.len() != count) {
+            return Err(Error::invalid(
+                "noise",
+                format!(
+                    "noise must not be negative, and needs an entry for each of the {} or one for all",
+                    counted(count, "measurement")
+                ),
+            ));
+        }
+        let noise = Vector::from_fn(count, |i, _| noise[i % noise.len()]);
+        Ok(Self {
+            noise: noise.iter().any(|&x| x > 0.0).then_some(noise),
+            ..self
+        })
+    }
+
+    /// The number of the controller's own states. By default it is 0 if that works, and else the
+    /// plant's.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] above the order of the plant.
+    pub fn with_order(self, order: usize) -> Result<Self> {
+        if order > self.states() {
+            return Err(Error::invalid(
+                "order",
+                format!("order must be at most that of the plant, {}", self.states()),
+            ));
+        }
+        Ok(Self {
+            order: Some(order),
+            ..self
+        })
+    }
+
+    /// A gain to start from as well: `u = k y`, or `[D C; B A]` of a controller with states. Set
+    /// the sensors and the order before it.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] unless it is finite and fits them.
+    pub fn with_start(self, k: DMatrix<f64>) -> Result<Self> {
+        let (m, q) = (self.inputs(), self.sensors().nrows());
+        let order = self
+            .order
+            .unwrap_or(k.nrows().saturating_sub(m).min(self.states()));
+        if k.shape() != (m + order, q + order) {
+            return Err(Error::invalid(
+                "K0",
+                format!(
+                    "K0 is {} but must be {}x{}",
+                    shape(&k),
+                    m + order,
+                    q + order
+                ),
+            ));
+        }
+        check_finite("K0", &k)?;
+        Ok(Self {
+            start: Some(k),
+            ..self
+        })
+    }
+
+    pub(super) fn without_decay(&self) -> Self {
+        Self {
+            margin: 0.0,
+            ..self.clone()
+        }
+    }
+
+    /// The same with every state measured, and no noise.
+    pub(super) fn fully_measured(&self) -> Self {
+        Self {
+            measure: None,
+            noise: None,
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn goal(&self) -> Goal {
+        self.goal.unwrap_or(if self.input_limits.is_some() {
+            Goal::Effort
+        } else {
+            Goal::Gain
+        })
+    }
+
+    pub(super) fn time(&self) -> Time {
+        self.plants[0].system.time
+    }
+
+    pub(super) fn states(&self) -> usize {
+        self.plants[0].b.nrows()
+    }
+
+    pub(super) fn inputs(&self) -> usize {
+        self.plants[0].b.ncols()
+    }
+
+    pub(super) fn sensors(&self) -> Mat {
+        self.measure.clone().unwrap_or_else(|| eye(self.states()))
+    }
+
+    /// `C` and `D` of the limited outputs.
+    pub(super) fn limited(&self) -> (Mat, Mat) {
+        self.outputs
+            .clone()
+            .unwrap_or_else(|| (eye(self.states()), Mat::zeros(self.states(), self.inputs())))
+    }
+
+    /// A value for the outputs and then the inputs. Infinity leaves one out.
+    fn stacked(&self, outputs: bool, inputs: Option<f64>) -> Vector {
+        let each = |l: usize| {
+            inputs.map_or(f64::INFINITY, |default| {
+                self.input_limits.as_ref().map_or(default, |umax| umax[l])
+            })
+        };
+        let first = self
+            .target
+            .iter()
+            .map(|&b| if outputs { b } else { f64::INFINITY });
+        Vector::from_iterator(
+            self.target.len() + self.inputs(),
+            first.chain((0..self.inputs()).map(each)),
+        )
+    }
+
+    /// What the outputs and then the inputs must stay within.
+    pub(super) fn caps(&self) -> Vector {
+        self.stacked(self.goal() != Goal::Bound, Some(f64::INFINITY))
+    }
+
+    /// The units in which the peak that is to be small is measured.
+    pub(super) fn weights(&self) -> Vector {
+        if self.goal() == Goal::Bound {
+            self.stacked(true, None)
+        } else {
+            self.stacked(false, Some(1.0))
+        }
+    }
+}
