@@ -23,6 +23,7 @@ mod reports;
 mod runner;
 mod saving;
 mod scripts;
+mod specifications;
 mod support;
 mod switching;
 mod text_files;

@@ -206,3 +206,103 @@ fn sensitive_problems_are_solved_or_blamed_on_their_conditioning() {
         &["Riccati equation is too ill-conditioned"],
     );
 }
+
+/// Each problem of a file of cases, with the start of the code that loads and samples its plant.
+fn design_cases(name: &str) -> Vec<(String, Value)> {
+    let all: Vec<Value> = serde_json::from_slice(&std::fs::read(case(name)).unwrap()).unwrap();
+    let load = |case: &Value| {
+        let file = folder().join(format!("compleib/{}.mat", case["plant"].as_str().unwrap()));
+        format!(
+            "load('{}'); H = B1; T = {}; if T > 0, [~, H] = c2d(A, B1, T); [A, B] = c2d(A, B, T); end; target = {}(:);",
+            file.display(),
+            case["T"],
+            case["target"].to_string().replace('"', "")
+        )
+    };
+    all.into_iter().map(|case| (load(&case), case)).collect()
+}
+
+/// The plants of one `kind` whose specification is missed, and the number of that kind.
+fn missed(kind: &str) -> (Vec<String>, usize) {
+    let cases: Vec<_> = design_cases("design.json")
+        .into_iter()
+        .filter(|(_, case)| case["kind"] == kind)
+        .collect();
+    let is_missed = |(load, case): &&(String, Value)| {
+        let sensors = case
+            .get("noise")
+            .map_or(String::new(), |noise| format!(", measure=C, noise={noise}"));
+        let input = if kind == "modes" {
+            "{0.7*B, 1.3*B}"
+        } else {
+            "B"
+        };
+        let code = format!(
+            "{load} umax = {}(:); d = design(A, {input}, target, H=H, dt=T, umax=umax{sensors}); assert(d.b <= target); assert(d.u <= umax)",
+            case["umax"]
+        );
+        crate::support::run(&code).status != 0
+    };
+    (
+        cases
+            .iter()
+            .filter(is_missed)
+            .map(|(_, case)| format!("{} {}", case["plant"], case["T"]))
+            .collect(),
+        cases.len(),
+    )
+}
+
+#[test]
+#[ignore = "reads the cases beside CUB_PLANTS"]
+fn every_design_with_all_states_limited_is_met() {
+    assert_eq!(missed("all"), (vec![], 70));
+}
+
+#[test]
+#[ignore = "reads the cases beside CUB_PLANTS"]
+fn every_design_with_few_states_limited_is_met() {
+    assert_eq!(missed("few"), (vec![], 70));
+}
+
+#[test]
+#[ignore = "reads the cases beside CUB_PLANTS"]
+fn nineteen_in_twenty_designs_with_sensors_or_modes_are_met() {
+    let (misses, counts): (Vec<_>, Vec<_>) = ["static", "observer", "modes"]
+        .map(missed)
+        .into_iter()
+        .unzip();
+    assert!(
+        20 * misses.concat().len() <= counts.iter().sum(),
+        "{misses:?}"
+    );
+}
+
+#[test]
+#[ignore = "reads the cases beside CUB_PLANTS"]
+fn the_plain_design_is_neither_wasteful_nor_fragile() {
+    for (load, case) in design_cases("design.json")
+        .iter()
+        .filter(|(_, case)| case["kind"] == "few")
+    {
+        passes(&format!(
+            "{load} d = design(A, B, target, H=H, dt=T); assert(max(d.u) <= 4*max({})); assert(d.gainmargin(1) < 0.9 && d.gainmargin(2) > 1.1)",
+            case["umax"]
+        ));
+    }
+}
+
+#[test]
+#[ignore = "reads the cases beside CUB_PLANTS"]
+fn the_effort_is_near_the_best_and_least_is_below_it() {
+    for (load, case) in design_cases("effort.json") {
+        let found = numbers(&json(&format!(
+            "{load} d = design(A, B, target, H=H, dt=T, goal='effort'); [max(d.u), d.least]"
+        )));
+        let [best, dynamic] = ["static", "dynamic"].map(|key| case[key].as_f64().unwrap());
+        assert!(
+            found[0] <= 1.03 * best && dynamic / 2.0 <= found[1] && found[1] <= dynamic,
+            "{found:?} {case}"
+        );
+    }
+}
