@@ -104,6 +104,29 @@ def designs(folder: Path) -> None:
             row(f"`{name}`", own, f"{own.result[0]:.5g}", f"{share:.3f}")
 
 
+def specifications(folder: Path) -> None:
+    table("Kind", "Met", "Median", "Slowest", "Most memory")
+    cases = json.loads((folder.parent / "cases" / "design.json").read_text())
+    for kind in ("all", "few", "static", "observer", "modes"):
+        times, memories, met = [], [], 0
+        for case in (case for case in cases if case["kind"] == kind):
+            inputs = "{0.7*B, 1.3*B}" if kind == "modes" else "B"
+            sensors = f", measure=C, noise={case['noise']}" if "noise" in case else ""
+            code = (
+                f"load('{folder}/compleib/{case['plant']}.mat'); H = B1; T = {case['T']};"
+                "if T > 0, [~, H] = c2d(A, B1, T); [A, B] = c2d(A, B, T); end;"
+                f"design(A, {inputs}, {json.dumps(case['target'])}, H=H, dt=T,"
+                f" umax={case['umax']}{sensors});"
+            ).replace('"', "")
+            command = ["time", "-f", "\n%e %M", CUB, "-e", code]
+            run = subprocess.run(command, capture_output=True, text=True, check=False)
+            times.append(float(run.stderr.split()[-2]))
+            memories.append(int(run.stderr.split()[-1]) / 1024)
+            met += run.returncode == 0
+        spread = map(duration, (statistics.median(times), max(times)))
+        row(f"`{kind}`", f"{met} of {len(times)}", *spread, f"{max(memories):.0f} MB")
+
+
 def tightness(folder: Path) -> None:
     table("Plant", "States", "`ub`: median", "worst", "`vertex`: median", "worst")
     for name, plant in json.loads((folder / "reference.json").read_text()).items():
@@ -155,6 +178,7 @@ def main() -> None:
         growth()
         if folder:
             designs(folder)
+            specifications(folder)
             tightness(folder)
         os.chdir(HERE)
 
