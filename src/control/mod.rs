@@ -8,6 +8,7 @@
 //! |---|---|
 //! | How far can each state stray, by a closed form? | [`ultimate_bound`] |
 //! | And exactly? | [`peak`] |
+//! | And from a start, at every instant? | [`reach()`] |
 //! | Which small gain keeps the states within limits? | [`design()`] |
 //! | And with input limits, noisy sensors or an uncertain plant? | [`design_to`] |
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
@@ -23,6 +24,7 @@ pub(crate) mod design;
 pub(crate) mod gain;
 pub(crate) mod lti;
 pub(crate) mod model;
+pub(crate) mod reach;
 pub(crate) mod simulate;
 pub(crate) mod switched;
 
@@ -42,5 +44,6 @@ pub use gain::{
 };
 pub use lti::{Form, Model, Sampling};
 pub use model::{Error, Interval, Plant, Result, StateSpace, Switched, System, Time};
+pub use reach::{Horizon, Input, Reach, Verdict, Witness, reach};
 pub use simulate::{Between, Response, Trajectory, WorstCase, response, simulate, worst_case};
 pub use switched::{SwitchedPeak, switched_bound, switched_peak};

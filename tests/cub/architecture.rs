@@ -14,7 +14,7 @@ const FLOORS: [&[&str]; 12] = [
     &["control::classical"],
     &["control::certificate", "control::lti"],
     &["control::bound", "control::gain"],
-    &["control::switched", "control::simulate"],
+    &["control::switched", "control::simulate", "control::reach"],
     &["control::design"],
     &["bridge"],
     &["render", "files"],
