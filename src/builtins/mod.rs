@@ -12,6 +12,10 @@ pub const TOPICS: &[Topic] = &[
         functions: control::bounds::FUNCTIONS,
     },
     Topic {
+        title: "From a start",
+        functions: control::reach::FUNCTIONS,
+    },
+    Topic {
         title: "Peak-to-peak gains",
         functions: control::gains::FUNCTIONS,
     },

@@ -17,6 +17,7 @@ mod limits;
 mod models;
 mod octave;
 mod plants;
+mod reach;
 #[cfg(unix)]
 mod repl;
 mod reports;

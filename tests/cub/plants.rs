@@ -306,3 +306,44 @@ fn the_effort_is_near_the_best_and_least_is_below_it() {
         );
     }
 }
+
+#[test]
+#[ignore = "reads the plants in CUB_PLANTS"]
+fn the_arch_benchmarks_give_their_extremes_and_verdicts() {
+    let building = "lo = zeros(48, 1); hi = lo; lo(1:10) = 2e-4; hi(1:10) = 2.5e-4; lo(25) = -1e-4; hi(25) = 1e-4;
+        x0 = interval(lo, hi); c = eye(48)(25, :); w = interval(0.8, 1);";
+    let iss = "x0 = interval(-1e-4, 1e-4); c = C(3, :); w = interval([0; .8; .9], [.1; 1; 1]);";
+    for (plant, setup, input, ends, kept, broken) in [
+        (
+            "building",
+            building,
+            "varying",
+            "[-6.568595e-3, 4.454827e-3]",
+            "interval(-Inf, 5.1e-3)",
+            "interval(-Inf, 4e-3)",
+        ),
+        (
+            "iss",
+            iss,
+            "varying",
+            "[-5.960059e-4, 5.987844e-4]",
+            "7e-4",
+            "5e-4",
+        ),
+        (
+            "iss",
+            iss,
+            "constant",
+            "[-1.711195e-4, 1.555781e-4]",
+            "5e-4",
+            "1.7e-4",
+        ),
+    ] {
+        passes(&format!(
+            "load('{}'); {setup} check = @(limit) reach(A, B, w, x0=x0, C=c, T=20, input='{input}', limit=limit);
+             r = check({kept}); assert(r.verdict, 'holds'); assert([r.min, r.max], {ends}, 1e-4*r.b);
+             r = check({broken}); assert(r.verdict, 'fails')",
+            folder().join(format!("{plant}.mat")).display()
+        ));
+    }
+}

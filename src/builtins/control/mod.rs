@@ -9,6 +9,7 @@ pub mod frequency;
 pub mod gains;
 pub mod models;
 mod pictures;
+pub mod reach;
 pub mod regulators;
 pub mod responses;
 pub mod simulation;

@@ -40,7 +40,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             DISTURBED_INPUTS,
             Param::required(
                 "W",
-                "A row for each sample, one row for all, or a result of `worstcase`",
+                "A row for each sample, one row for all, a result of `worstcase`, or a witness of `reach`",
             ),
             Param::named("t", "The sample times; needed in continuous time"),
             Param::named("x0", "The initial state; zero by default"),
@@ -136,7 +136,7 @@ fn signal(call: &Call) -> Result<(Mat, Option<Vector>, f64)> {
     if call.has("dt") && (own > 0.0) != (dt > 0.0) {
         return Err(invalid(
             "dt",
-            format!("this worst case was made for {}", system::time_domain(own)),
+            format!("this disturbance was made for {}", system::time_domain(own)),
         ));
     }
     Ok((w, t.or(Some(vector(&times))), own))
@@ -172,8 +172,16 @@ fn simulate(call: &mut Call) -> Result<Vec<Value>> {
                 "a list of modes needs modes=, the active one at each sample",
             )
         })?;
+    let own_start = match call.value("W")? {
+        Value::Record(record) => record
+            .get("x0")
+            .map(|x0| real_matrix("W", x0))
+            .transpose()?,
+        _ => None,
+    };
     let x0 = call
         .optional("x0", Call::vector)?
+        .or(own_start.as_ref().map(vector))
         .unwrap_or_else(|| Vector::zeros(n));
     let labels = system::labels(call, system.modes[0].outputs())?;
     let run = system.simulate(&active, &w, &t, &x0, &call.interpreter.progress)?;

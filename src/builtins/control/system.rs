@@ -250,6 +250,14 @@ pub fn given_interval(call: &Call, name: &'static str) -> Result<Option<Interval
         .map_err(|error| Diagnostic::from(error).argument(name))
 }
 
+/// The limits in the argument `name`: an interval, or magnitudes.
+pub fn limits(call: &Call, name: &'static str) -> Result<Interval> {
+    match given_interval(call, name)? {
+        Some(interval) => Ok(interval),
+        None => Interval::symmetric(call.vector(name)?).map_err(|_| invalid(name, format!("{name} must not be negative or NaN; `interval(lo, hi)` gives limits that differ on the two sides"))),
+    }
+}
+
 /// The line that says which modes were left out because of `why`, if any were.
 ///
 /// In a model, a mode that grows is what a cancellation has hidden, and it is refused instead.

@@ -1,9 +1,11 @@
 //! The pictures of results: for each kind, the data that it is drawn from.
 
+mod envelope;
 mod gains;
 mod regions;
 mod signals;
 
+pub use self::envelope::Envelope;
 pub use self::gains::{ClosingBounds, Comparison};
 pub use self::regions::{BoundedRegion, InvariantSet};
 pub use self::signals::{Disturbance, Run};

@@ -10,7 +10,7 @@ use crate::lang::{Diagnostic, Result};
 use crate::linalg::{Mat, Vector, vector};
 
 /// The most charts that are stacked unless their states are chosen.
-const STACKED: usize = 8;
+pub const STACKED: usize = 8;
 /// A bound this narrow differs from the exact one by less than a pixel.
 const VISIBLE: f64 = 1e-4;
 
@@ -128,7 +128,7 @@ fn held(t: &Vector, values: impl Iterator<Item = f64>) -> Vec<Point> {
         .collect()
 }
 
-fn over_time(title: &str, mut charts: Vec<Chart>) -> Figure {
+pub fn over_time(title: &str, mut charts: Vec<Chart>) -> Figure {
     charts
         .last_mut()
         .into_iter()

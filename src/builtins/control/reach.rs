@@ -1,0 +1,235 @@
+//! `reach`.
+
+use super::pictures::Envelope;
+use super::system::{
+    self, DIRECT, DISTURBANCE_BOUND, DISTURBED_INPUTS, DT, NAMES, OUTPUTS, STATE_MATRIX,
+};
+use crate::builtins::result::{Draft, column, words};
+use crate::control::{self, Error, Horizon, Input, Interval, Reach, Verdict};
+use crate::lang::builtin::{Builtin, Call, Param, invalid};
+use crate::lang::record::{Cell, Record};
+use crate::lang::{Diagnostic, Result, Value};
+use crate::linalg::Vector;
+use crate::number::short;
+use crate::render::layout::directed;
+
+pub const FUNCTIONS: &[Builtin] = &[Builtin {
+    name: "reach",
+    summary: "The range of each state at every instant from a start, with a verdict on limits",
+    params: &[
+        STATE_MATRIX,
+        DISTURBED_INPUTS,
+        DISTURBANCE_BOUND,
+        Param::named(
+            "x0",
+            "The start, or an `interval` of starts; zero by default",
+        ),
+        Param::named(
+            "T",
+            "The last time; `Inf` by default, which needs a stable `A`",
+        ),
+        DT,
+        OUTPUTS,
+        DIRECT,
+        Param::named(
+            "input",
+            "\"varying\", the default, or \"constant\" for an unknown w that never changes",
+        ),
+        Param::named(
+            "limit",
+            "The limit on each magnitude, one for all, or an `interval`",
+        ),
+        Param::named(
+            "tol",
+            "The width of the enclosure over the largest magnitude; 1e-4 by default",
+        ),
+        NAMES,
+        Param::named(
+            "F",
+            "Refused: from rest, the bound of `peak` with `F` holds at all times",
+        ),
+    ],
+    details: "Fields: `b`, the guaranteed magnitude, for which the result stands; `min` and `max`, both ends; `minreached` and `maxreached`, which are attained at `tmin` and `tmax`; `t`, `low` and `high`, the envelope, whose row k holds from t(k) to t(k+1); `proved`. With `limit`: `verdict`, which is \"holds\", \"fails\" or \"undecided\"; `settle`, a time from which the limits hold up to T, or `Inf`; and if it fails `witness`, which `simulate(A, H, r.witness)` replays.",
+    example: "reach([0 1; -4 -0.8], [0; 1], 0.1, x0=[1; 0], T=10, limit=[1.2; 2])",
+    run: reach,
+}];
+
+fn word(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Holds => "holds",
+        Verdict::Undecided => "undecided",
+        Verdict::Fails => "fails",
+    }
+}
+
+fn horizon(call: &Call, dt: f64) -> Result<Horizon> {
+    /// A horizon this near a sample, relatively, includes it.
+    const NEAR: f64 = 1e-12;
+    let end = call.optional("T", Call::scalar)?.unwrap_or(f64::INFINITY);
+    let start = match system::given_interval(call, "x0")? {
+        None => call.optional("x0", Call::vector)?.map(|x0| Interval {
+            lo: x0.clone(),
+            hi: x0,
+        }),
+        given => given,
+    };
+    let default = Horizon::default();
+    Ok(Horizon {
+        start,
+        end: if dt > 0.0 {
+            (end / dt * (1.0 + NEAR)).floor()
+        } else {
+            end
+        },
+        input: call
+            .choice(
+                "input",
+                &[("varying", Input::Varying), ("constant", Input::Constant)],
+            )?
+            .unwrap_or(default.input),
+        limit: call.optional("limit", system::limits)?,
+        tolerance: call
+            .optional("tol", Call::scalar)?
+            .unwrap_or(default.tolerance),
+    })
+}
+
+fn reach(call: &mut Call) -> Result<Vec<Value>> {
+    if system::is_list(call, "A") {
+        return Err(invalid("A", "reach does not take a list of modes")
+            .note("from rest, the bound of `ub` or `peak` on the list holds at all times"));
+    }
+    let dt = system::sample_time(call)?;
+    let (system, horizon) = (
+        system::single(call, system::time_domain(dt))?,
+        horizon(call, dt)?,
+    );
+    let labels = system::labels(call, system.outputs())?;
+    let mut found = control::reach(&system, &horizon, &call.interpreter.progress).map_err(
+        |error| match error {
+            Error::Unstable { .. } => {
+                Diagnostic::from(error).note("with a finite horizon, T=, any A will do")
+            }
+            other => other.into(),
+        },
+    )?;
+    let b = found.min.abs().sup(&found.max.abs());
+    if let Some(shortfall) = found.shortfall {
+        let widths = (&found.max - &found.max_reached).sup(&(&found.min_reached - &found.min));
+        super::errors::warn_of_shortfall(
+            call,
+            Some(shortfall),
+            widths
+                .component_div(&b.add_scalar(f64::MIN_POSITIVE.sqrt()))
+                .max(),
+        );
+    }
+    let unit = if dt > 0.0 { dt } else { 1.0 };
+    for times in [&mut found.t, &mut found.min_time, &mut found.max_time]
+        .into_iter()
+        .chain(found.witness.as_mut().map(|witness| &mut witness.t))
+    {
+        *times *= unit;
+    }
+    found.settle *= unit;
+    let limit = horizon
+        .limit
+        .as_ref()
+        .map(|limit| limit.sized("limit", b.len(), "output"))
+        .transpose()?;
+    let mut table = vec![
+        words(
+            if call.has("C") { "output" } else { "state" },
+            labels.clone(),
+        ),
+        column("least", &found.min, Cell::Lower),
+        column("at time", &found.min_time, Cell::Number),
+        column("greatest", &found.max, Cell::Upper),
+        column("at time", &found.max_time, Cell::Number),
+    ];
+    if let Some(Interval { lo, hi }) = &limit {
+        table.push(words(
+            "limits",
+            lo.iter()
+                .zip(hi)
+                .map(|(&lo, &hi)| format!("{} to {}", short(lo), short(hi))),
+        ));
+        table.push(words(
+            "verdict",
+            found
+                .verdicts
+                .iter()
+                .map(|&verdict| word(verdict).to_owned()),
+        ));
+    }
+    let span = if horizon.end.is_finite() {
+        format!("up to time {}", short(horizon.end * unit))
+    } else {
+        "at all times".to_owned()
+    };
+    let vectors: [(&'static str, &Vector); 8] = [
+        ("b", &b),
+        ("min", &found.min),
+        ("max", &found.max),
+        ("minreached", &found.min_reached),
+        ("maxreached", &found.max_reached),
+        ("tmin", &found.min_time),
+        ("tmax", &found.max_time),
+        ("t", &found.t),
+    ];
+    let mut draft = Draft::new(
+        "reach",
+        "b",
+        format!("range {span}, {}", system::setting(dt, 1)),
+    )
+    .table(table)
+    .fields(vectors.map(|(name, values)| (name, values.clone())))
+    .fields([("low", found.low.clone()), ("high", found.high.clone())]);
+    if limit.is_some() {
+        draft = with_verdict(draft, &found, &labels, dt, call.interpreter.digits);
+    }
+    draft
+        .proved(found.proved)
+        .picture(Envelope {
+            system,
+            labels,
+            limit,
+            found,
+        })
+        .finish()
+}
+
+fn with_verdict(draft: Draft, found: &Reach, labels: &[String], dt: f64, digits: usize) -> Draft {
+    let verdict = found
+        .verdicts
+        .iter()
+        .copied()
+        .max()
+        .unwrap_or(Verdict::Holds);
+    let settles = (found.settle > 0.0 && found.settle.is_finite()).then(|| {
+        format!(
+            "The limits hold from time {} on.",
+            directed(found.settle, digits, 1.0)
+        )
+    });
+    let draft = draft.field("verdict", word(verdict));
+    let draft = match &found.witness {
+        Some(witness) => draft
+            .field(
+                "witness",
+                Record::new([
+                    ("x0", witness.x0.clone().into()),
+                    ("t", witness.t.clone().into()),
+                    ("w", witness.w.clone().into()),
+                    ("dt", dt.into()),
+                ]),
+            )
+            .line(format!(
+                "The witness takes {} beyond its limit at time {}.",
+                labels[witness.output],
+                short(witness.t.max())
+            )),
+        None => draft,
+    };
+    draft.field("settle", found.settle).line(settles)
+}
