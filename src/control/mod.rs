@@ -11,6 +11,7 @@
 //! | And from a start, at every instant? | [`reach()`] |
 //! | Which small gain keeps the states within limits? | [`design()`] |
 //! | And with input limits, noisy sensors or an uncertain plant? | [`design_to`] |
+//! | Which set does the state never leave? | [`invariant_set`], [`admissible_set`], [`tube()`] |
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
 //! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf()`] |
 //! | What do the papers' own designs give? | [`canonical_design`], [`minub()`] |
@@ -25,6 +26,7 @@ pub(crate) mod gain;
 pub(crate) mod lti;
 pub(crate) mod model;
 pub(crate) mod reach;
+pub(crate) mod sets;
 pub(crate) mod simulate;
 pub(crate) mod switched;
 
@@ -45,5 +47,6 @@ pub use gain::{
 pub use lti::{Form, Model, Sampling};
 pub use model::{Error, Interval, Plant, Result, StateSpace, Switched, System, Time};
 pub use reach::{Horizon, Input, Reach, Verdict, Witness, reach};
+pub use sets::{InvariantSet, Polytope, Tube, admissible_set, invariant_set, tube};
 pub use simulate::{Between, Response, Trajectory, WorstCase, response, simulate, worst_case};
 pub use switched::{SwitchedPeak, switched_bound, switched_peak};

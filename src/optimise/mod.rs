@@ -1,5 +1,6 @@
 //! General optimisers, which know nothing of control.
 
+pub mod dual_simplex;
 pub mod linear;
 pub mod sdp;
 pub mod simplex;

@@ -14,7 +14,12 @@ const FLOORS: [&[&str]; 12] = [
     &["control::classical"],
     &["control::certificate", "control::lti"],
     &["control::bound", "control::gain"],
-    &["control::switched", "control::simulate", "control::reach"],
+    &[
+        "control::switched",
+        "control::simulate",
+        "control::reach",
+        "control::sets",
+    ],
     &["control::design"],
     &["bridge"],
     &["render", "files"],

@@ -1,0 +1,245 @@
+//! The largest invariant set within limits (Gilbert and Tan 1991; Kolmanovsky and Gilbert 1998).
+//!
+//! Each row that cuts the set is followed by itself times `A`, with its side lessened by what one
+//! disturbance adds, until none cuts.
+
+use std::collections::VecDeque;
+
+use super::proof::{Enclosed, over_box};
+use super::{InvariantSet, Polytope, check_system, too_many_rows};
+use crate::control::{Error, Interval, Progress, Result, System, peak};
+use crate::linalg::enclose::{Ball, gamma};
+use crate::linalg::{Mat, Vector, largest, mul, rows};
+use crate::number::short;
+use crate::optimise::dual_simplex::Constraints;
+
+/// The most rows, and the most rows times states, at which the programs take about a minute.
+const MOST_ROWS: usize = 5000;
+const MOST_ENTRIES: usize = 150_000;
+/// The room that each row leaves for the proof, as a share of its limit, in the order tried.
+const ROOMS: [f64; 3] = [1e-10, 1e-8, 1e-6];
+/// The share of that room by which a row may cut and still count as redundant.
+const NEGLIGIBLE: f64 = 1e-3;
+
+/// The largest set of states from which the outputs stay within `limit` under every disturbance.
+///
+/// It has no redundant rows. A set that is unbounded is not proved against rounding.
+///
+/// # Errors
+/// Those of [`invariant_set`](super::invariant_set), and [`Error::NotAchieved`] if the set is empty.
+pub fn admissible_set(
+    system: &System,
+    limit: &Interval,
+    progress: &Progress,
+) -> Result<InvariantSet> {
+    check_system(system, progress)?;
+    let limit = limit.sized("limit", system.outputs(), "output")?;
+    let exact = peak(system, 1e-9, progress)?;
+    let noun = if system.c.is_some() {
+        "output"
+    } else {
+        "state"
+    };
+    check_room(
+        "limit",
+        noun,
+        &Interval {
+            lo: exact.min,
+            hi: exact.max,
+        },
+        &limit,
+    )?;
+    let c = system.output_matrix();
+    for room in ROOMS {
+        let (set, dropped) = grow(system, &limit, room, progress)?;
+        let Some(enclosed) = Enclosed::new(&set.p, &set.q, progress)? else {
+            let side = |sign: f64| {
+                c.row_iter()
+                    .map(|row| Ok(sign * set.support(&(row.transpose() * sign), progress)?))
+                    .collect::<Result<Vec<f64>>>()
+                    .map(Vector::from_vec)
+            };
+            let extent = Interval {
+                lo: side(-1.0)?,
+                hi: side(1.0)?,
+            };
+            return Ok(InvariantSet {
+                set,
+                extent,
+                proved: false,
+            });
+        };
+        let extent = enclosed.extent(&c, progress)?;
+        let keeps = |&(i, sign): &(usize, f64)| {
+            if sign > 0.0 {
+                extent.hi[i] <= limit.hi[i]
+            } else {
+                extent.lo[i] >= limit.lo[i]
+            }
+        };
+        if dropped.iter().all(keeps) && enclosed.is_invariant(system, progress)? {
+            return Ok(InvariantSet {
+                extent: Interval {
+                    lo: extent.lo.sup(&limit.lo),
+                    hi: extent.hi.inf(&limit.hi),
+                },
+                set,
+                proved: true,
+            });
+        }
+    }
+    Err(Error::Numerical("the set could not be proved invariant: its rows are too nearly parallel; rescale the states to similar sizes".to_owned()))
+}
+
+/// Refuses limits that the `used` range reaches, and says by how much the disturbance must shrink.
+pub fn check_room(name: &'static str, noun: &str, used: &Interval, limit: &Interval) -> Result<()> {
+    let sides = (0..used.lo.len()).flat_map(|i| {
+        [
+            (i, 1.0, used.hi[i], limit.hi[i]),
+            (i, -1.0, used.lo[i], limit.lo[i]),
+        ]
+    });
+    let excess = |&(_, sign, used, limit): &(usize, f64, f64, f64)| {
+        if sign * limit > 0.0 {
+            used / limit
+        } else {
+            f64::INFINITY
+        }
+    };
+    let Some(worst) = sides
+        .filter(|(_, sign, used, limit)| sign * used >= sign * limit)
+        .max_by(|a, b| excess(a).total_cmp(&excess(b)))
+    else {
+        return Ok(());
+    };
+    let advice = match excess(&worst) {
+        factor if factor.is_finite() => format!(
+            "w must shrink by a factor of more than {}, or the gain change",
+            short(factor)
+        ),
+        _ => {
+            "the limits must have the point at which the loop rests strictly inside them".to_owned()
+        }
+    };
+    Err(Error::not_achieved(
+        name,
+        format!(
+            "the set is empty: the disturbance alone takes {noun} {} to {}, and its limit is {}",
+            worst.0 + 1,
+            short(worst.2),
+            short(worst.3)
+        ),
+        &[&advice],
+    ))
+}
+
+struct Candidate {
+    row: Mat,
+    side: f64,
+    room: f64,
+    /// The output and the side, if the row is a limit itself.
+    limit: Option<(usize, f64)>,
+}
+
+/// The set, and the limits that are not among its rows.
+fn grow(
+    system: &System,
+    limit: &Interval,
+    room: f64,
+    progress: &Progress,
+) -> Result<(Polytope, Vec<(usize, f64)>)> {
+    let (c, n, w, h) = (
+        system.output_matrix(),
+        system.order(),
+        system.disturbances(),
+        Ball::exact(system.h.clone()),
+    );
+    let (most, mut queue) = (MOST_ROWS.min(MOST_ENTRIES / n), VecDeque::new());
+    for (i, sign, side) in (0..c.nrows())
+        .flat_map(|i| [(i, 1.0, limit.hi[i]), (i, -1.0, -limit.lo[i])])
+        .filter(|(.., side)| side.is_finite())
+    {
+        let size = if side == 0.0 {
+            largest(
+                limit
+                    .lo
+                    .iter()
+                    .chain(&limit.hi)
+                    .filter(|x| x.is_finite())
+                    .map(|x| x.abs()),
+            )
+        } else {
+            side.abs()
+        };
+        queue.push_back(Candidate {
+            row: (rows(&c, i, 1) * sign).add_scalar(0.0),
+            side,
+            room: room * size,
+            limit: Some((i, sign)),
+        });
+    }
+    let (mut kept, mut slacks, limits) = (
+        Constraints::new(n),
+        Vec::new(),
+        queue
+            .iter()
+            .map(|first| (first.row.clone(), first.side, first.limit))
+            .collect::<Vec<_>>(),
+    );
+    while let Some(Candidate {
+        row,
+        side,
+        room,
+        limit,
+    }) = queue.pop_front()
+    {
+        progress.report("adding rows", kept.count() as f64 / most as f64)?;
+        // A limit is dropped only where it can be proved to hold.
+        let slack = NEGLIGIBLE * room * if limit.is_some() { -1.0 } else { 1.0 };
+        let is_repeated = limit.is_some()
+            && limits
+                .iter()
+                .take_while(|first| first.2 != limit)
+                .any(|first| first.0 == row && first.1 <= side);
+        if is_repeated || kept.imply(row.as_slice(), side + slack, progress)? {
+            continue;
+        } else if kept.count() == most {
+            return Err(too_many_rows(
+                most,
+                "make the slowest pole faster, or limit every state on both sides",
+            ));
+        }
+        kept.push(row.as_slice(), side);
+        slacks.push(slack);
+        // An entry that is only rounding would make a set seem to need rows without end.
+        let next = mul(&row, &system.a).zip_map(&mul(&row.abs(), &system.a.abs()), |x, terms| {
+            if x.abs() <= gamma(n) * terms { 0.0 } else { x }
+        });
+        queue.push_back(Candidate {
+            row: next,
+            side: side - over_box(&Ball::exact(row).mul(&h), &w)[0] - room,
+            room,
+            limit: None,
+        });
+        if queue
+            .back()
+            .is_some_and(|next| next.side < 0.0 && next.row.amax() == 0.0)
+        {
+            return Err(Error::not_achieved(
+                "limit",
+                "the set is empty but for rounding: the disturbance alone all but reaches a limit",
+                &[],
+            ));
+        }
+    }
+    kept.prune(&slacks, progress)?;
+    let (p, q) = kept.matrices();
+    let is_there =
+        |row: &Mat, side: f64| (0..q.len()).any(|i| q[i] <= side && p.row(i) == row.row(0));
+    let dropped = limits
+        .iter()
+        .filter(|(row, side, _)| !is_there(row, *side))
+        .filter_map(|first| first.2)
+        .collect();
+    Ok((Polytope { p, q }, dropped))
+}

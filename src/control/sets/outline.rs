@@ -1,0 +1,49 @@
+//! A polygon just inside a convex set in the plane, from its furthest points.
+
+use crate::control::Result;
+
+pub type Point = [f64; 2];
+
+/// More corners than any set that is built here has.
+const MOST_CORNERS: usize = 20_000;
+
+/// The outward normal of the edge from `from` to `to`.
+pub fn normal(from: Point, to: Point) -> Point {
+    [to[1] - from[1], from[0] - to[0]]
+}
+
+pub fn along(d: Point, x: Point) -> f64 {
+    d[0] * x[0] + d[1] * x[1]
+}
+
+/// Corners, counterclockwise, such that the set passes no edge by more than `tolerance` times that
+/// edge's distance from the middle.
+pub fn outline(
+    tolerance: f64,
+    furthest: &mut dyn FnMut(Point) -> Result<Point>,
+) -> Result<Vec<Point>> {
+    let mut corners = [[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]]
+        .into_iter()
+        .map(&mut *furthest)
+        .collect::<Result<Vec<Point>>>()?;
+    let middle = [0, 1].map(|i| corners.iter().map(|corner| corner[i] / 4.0).sum::<f64>());
+    let noise = [0, 1].map(|i| 1e-13 * corners.iter().map(|corner| corner[i].abs()).sum::<f64>());
+    let is_same = |a: &Point, b: &Point| (0..2).all(|i| (a[i] - b[i]).abs() <= noise[i]);
+    corners.dedup_by(|a, b| is_same(a, b));
+    if corners.len() > 1 && is_same(&corners[0], &corners[corners.len() - 1]) {
+        corners.pop();
+    }
+    let mut edge = 0;
+    while edge < corners.len() && (2..MOST_CORNERS).contains(&corners.len()) {
+        let d = normal(corners[edge], corners[(edge + 1) % corners.len()]);
+        let (beyond, level) = (furthest(d)?, along(d, corners[edge]));
+        if along(d, beyond) - level
+            > tolerance * (level - along(d, middle)).abs() + along(d.map(f64::abs), noise)
+        {
+            corners.insert(edge + 1, beyond);
+        } else {
+            edge += 1;
+        }
+    }
+    Ok(corners)
+}

@@ -1,0 +1,229 @@
+//! Many small dense linear programs over one polytope, by the dual simplex method.
+//!
+//! An interior-point method takes ten times as long for each, and its multipliers are good to only
+//! 1e-8. Here they are good to rounding, and give a true bound wherever the iteration stops.
+
+use crate::linalg::{Mat, Vector, largest};
+use crate::progress::{Interrupted, Progress};
+
+/// The method starts from a box this many times further out than any row.
+const FAR: f64 = 1e8;
+/// Below these shares a violation is rounding, and an entry is too small to pivot on.
+const VIOLATION: f64 = 1e-14;
+const PIVOT: f64 = 1e-10;
+/// The pivots allowed for each unknown; about three are usual.
+const PIVOTS: usize = 60;
+
+/// The constraints `row·x ≤ side`.
+#[derive(Clone)]
+pub struct Constraints {
+    order: usize,
+    rows: Vec<f64>,
+    sides: Vec<f64>,
+    lengths: Vec<f64>,
+}
+
+pub enum Outcome {
+    Empty,
+    Unbounded,
+    /// The objective is the sum of these rows times their weights, so at most `value`.
+    Bounded {
+        value: f64,
+        weights: Vec<(usize, f64)>,
+        x: Vector,
+    },
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a4, a1), (b4, b1)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let lanes = a4.iter().zip(b4).fold([0.0; 4], |sum, (a, b)| {
+        std::array::from_fn(|i| sum[i] + a[i] * b[i])
+    });
+    lanes.iter().sum::<f64>() + a1.iter().zip(b1).map(|(a, b)| a * b).sum::<f64>()
+}
+
+impl Constraints {
+    pub fn new(order: usize) -> Self {
+        Self {
+            order,
+            rows: Vec::new(),
+            sides: Vec::new(),
+            lengths: Vec::new(),
+        }
+    }
+
+    pub fn of(p: &Mat, q: &Vector) -> Self {
+        let mut all = Self::new(p.ncols());
+        p.transpose()
+            .column_iter()
+            .zip(q)
+            .for_each(|(row, &side)| all.push(row.as_slice(), side));
+        all
+    }
+
+    pub fn push(&mut self, row: &[f64], side: f64) {
+        self.rows.extend_from_slice(row);
+        self.sides.push(side);
+        self.lengths.push(largest(row.iter().map(|x| x.abs())));
+    }
+
+    /// Takes a row out of play, or back into it, and gives the side that it had.
+    pub fn replace_side(&mut self, i: usize, side: f64) -> f64 {
+        std::mem::replace(&mut self.sides[i], side)
+    }
+
+    pub fn count(&self) -> usize {
+        self.sides.len()
+    }
+
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.rows[i * self.order..][..self.order]
+    }
+
+    /// The rows in play, and their sides.
+    pub fn matrices(&self) -> (Mat, Vector) {
+        let kept: Vec<usize> = (0..self.count())
+            .filter(|&i| self.sides[i].is_finite())
+            .collect();
+        (
+            Mat::from_fn(kept.len(), self.order, |i, j| self.row(kept[i])[j]),
+            Vector::from_fn(kept.len(), |i, _| self.sides[kept[i]]),
+        )
+    }
+
+    /// The row that `x` is furthest beyond.
+    fn most_violated(&self, x: &Vector, basis: &[Option<usize>]) -> Option<usize> {
+        let (mut worst, size) = ((0.0, None), x.abs());
+        for i in 0..self.count() {
+            let excess = dot(self.row(i), x.as_slice()) - self.sides[i];
+            if excess > worst.0 * self.lengths[i]
+                && excess
+                    > VIOLATION
+                        * self
+                            .row(i)
+                            .iter()
+                            .zip(&size)
+                            .map(|(a, x)| a.abs() * x)
+                            .sum::<f64>()
+                && !basis.contains(&Some(i))
+            {
+                worst = (excess / self.lengths[i], Some(i));
+            }
+        }
+        worst.1
+    }
+
+    /// Maximises `objective·x`, or stops once that is shown to be at most `enough`.
+    pub fn maximise(
+        &self,
+        objective: &[f64],
+        enough: f64,
+        progress: &Progress,
+    ) -> Result<Outcome, Interrupted> {
+        let (n, objective) = (self.order, Vector::from_column_slice(objective));
+        let reach = largest(
+            self.sides
+                .iter()
+                .zip(&self.lengths)
+                .map(|(side, length)| side.abs() / length)
+                .filter(|x| x.is_finite()),
+        );
+        // The basis has rows of length one, and begins as the far box, which has no index.
+        let signs = objective.map(f64::signum);
+        let (mut rows, mut inverse) = (Mat::from_diagonal(&signs), Mat::from_diagonal(&signs));
+        let (mut basis, mut sides, mut weights) = (
+            vec![None; n],
+            Vector::repeat(n, FAR * if reach > 0.0 { reach } else { 1.0 }),
+            objective.abs(),
+        );
+        let mut x = Vector::zeros(n);
+        for _ in 0..PIVOTS * (n + 2) {
+            progress.check()?;
+            x = &inverse * &sides;
+            x += &inverse * (&sides - &rows * &x);
+            let Some(entering) = self
+                .most_violated(&x, &basis)
+                .filter(|_| basis.contains(&None) || weights.dot(&sides) > enough)
+            else {
+                break;
+            };
+            let row = Vector::from_column_slice(self.row(entering)) / self.lengths[entering];
+            let parts = inverse.tr_mul(&row);
+            let least = PIVOT * parts.amax();
+            // Of nearly equal ratios, the largest pivot is taken.
+            let slack = VIOLATION * weights.max();
+            let candidates = || (0..n).filter(|&i| parts[i] > least);
+            let step = candidates()
+                .map(|i| (weights[i] + slack) / parts[i])
+                .fold(f64::INFINITY, f64::min);
+            let Some(leaving) = candidates()
+                .filter(|&i| weights[i] / parts[i] <= step)
+                .max_by(|&i, &j| parts[i].total_cmp(&parts[j]))
+            else {
+                let excess = row.dot(&x) - self.sides[entering] / self.lengths[entering];
+                if excess <= PIVOT * x.amax() {
+                    break;
+                }
+                return Ok(Outcome::Empty);
+            };
+            let step = weights[leaving] / parts[leaving];
+            weights = (weights - &parts * step).map(|x| x.max(0.0));
+            let column = inverse.column(leaving) / parts[leaving];
+            inverse.ger(-1.0, &column, &parts, 1.0);
+            inverse.set_column(leaving, &column);
+            rows.set_row(leaving, &row.transpose());
+            (basis[leaving], sides[leaving], weights[leaving]) = (
+                Some(entering),
+                self.sides[entering] / self.lengths[entering],
+                step,
+            );
+        }
+        for _ in 0..2 {
+            weights += inverse.tr_mul(&(&objective - rows.tr_mul(&weights)));
+        }
+        if (0..n).any(|i| {
+            !weights[i].is_finite()
+                || (basis[i].is_none() && weights[i].abs() > 1e3 * VIOLATION * objective.amax())
+        }) {
+            return Ok(Outcome::Unbounded);
+        }
+        let weights: Vec<(usize, f64)> = basis
+            .iter()
+            .zip(&weights)
+            .filter_map(|(row, &weight)| {
+                row.filter(|_| weight > 0.0)
+                    .map(|i| (i, weight / self.lengths[i]))
+            })
+            .collect();
+        Ok(Outcome::Bounded {
+            value: weights
+                .iter()
+                .map(|&(i, weight)| weight * self.sides[i])
+                .sum(),
+            weights,
+            x,
+        })
+    }
+
+    /// Whether `row·x ≤ side` follows from the constraints, but for rounding.
+    pub fn imply(&self, row: &[f64], side: f64, progress: &Progress) -> Result<bool, Interrupted> {
+        Ok(
+            matches!(self.maximise(row, side, progress)?, Outcome::Bounded { value, .. } if value <= side),
+        )
+    }
+
+    /// Takes out each row that the others imply to within its entry of `slack`.
+    pub fn prune(&mut self, slack: &[f64], progress: &Progress) -> Result<(), Interrupted> {
+        for (i, slack) in slack.iter().enumerate().rev() {
+            progress.report(
+                "dropping redundant rows",
+                1.0 - i as f64 / self.count() as f64,
+            )?;
+            let side = self.replace_side(i, f64::INFINITY);
+            if !self.imply(self.row(i), side + slack, progress)? {
+                self.replace_side(i, side);
+            }
+        }
+        Ok(())
+    }
+}
