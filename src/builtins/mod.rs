@@ -16,6 +16,10 @@ pub const TOPICS: &[Topic] = &[
         functions: control::reach::FUNCTIONS,
     },
     Topic {
+        title: "Invariant sets",
+        functions: control::sets::FUNCTIONS,
+    },
+    Topic {
         title: "Peak-to-peak gains",
         functions: control::gains::FUNCTIONS,
     },

@@ -93,4 +93,10 @@ pub trait Picture {
     fn takes_companion(&self) -> bool {
         false
     }
+
+    /// Whether it is one chart that others of its kind can join. Given a companion, such a picture
+    /// draws only that.
+    fn is_layer(&self) -> bool {
+        false
+    }
 }

@@ -24,6 +24,7 @@ mod reports;
 mod runner;
 mod saving;
 mod scripts;
+mod sets;
 mod specifications;
 mod support;
 mod switching;

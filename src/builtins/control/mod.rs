@@ -12,6 +12,7 @@ mod pictures;
 pub mod reach;
 pub mod regulators;
 pub mod responses;
+pub mod sets;
 pub mod simulation;
 mod specified;
 pub mod switched;

@@ -3,11 +3,13 @@
 mod envelope;
 mod gains;
 mod regions;
+mod shadows;
 mod signals;
 
 pub use self::envelope::Envelope;
 pub use self::gains::{ClosingBounds, Comparison};
 pub use self::regions::{BoundedRegion, InvariantSet};
+pub use self::shadows::Shadows;
 pub use self::signals::{Disturbance, Run};
 use crate::control::model::system::check_index;
 use crate::lang::Result;

@@ -89,7 +89,7 @@ impl BoundedRegion {
 }
 
 /// The samples `x`, a row each, as the two rows of `view` see them.
-fn path(x: &Mat, view: &Mat) -> Result<Vec<Point>> {
+pub fn path(x: &Mat, view: &Mat) -> Result<Vec<Point>> {
     if x.ncols() != view.ncols() {
         let message = format!(
             "the trajectory has {} columns, but the system has {} states",

@@ -6,7 +6,7 @@ use super::series::{Manner, plain_series};
 use super::{enter_axes, present};
 use crate::files::write_atomically;
 use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid};
-use crate::lang::figure::{Chart, Figure, Request, Series};
+use crate::lang::figure::{Chart, Figure, Picture, Request, Series};
 use crate::lang::{Diagnostic, Result, Value};
 
 use crate::number::counted;
@@ -180,6 +180,36 @@ fn plot(call: &mut Call) -> Result<Vec<Value>> {
     present(call, figure, saved)
 }
 
+/// Sets and trajectories in one chart, each in a colour of its own.
+fn layers(call: &Call, first: &dyn Picture) -> Result<Figure> {
+    let states = call.optional("states", Call::indices)?;
+    let request = |companion| Request {
+        states: states.clone(),
+        companion,
+        progress: &call.interpreter.progress,
+    };
+    let mut figure = first.figure(&request(None))?;
+    for passed in call.rest[1..].iter().chain(call.passed("trajectory")) {
+        let own = match &passed.value {
+            Value::Record(record) => record.origin().and_then(|origin| origin.picture.as_deref()),
+            _ => None,
+        };
+        let more = match own.filter(|own| own.is_layer()) {
+            Some(own) => own.figure(&request(None))?,
+            None => first.figure(&request(Some(passed.value.real()?.into_owned())))?,
+        };
+        for (chart, more) in figure.charts.iter_mut().zip(more.charts) {
+            for series in more.series {
+                chart.series.push(Series {
+                    colour: chart.series.len(),
+                    ..series
+                });
+            }
+        }
+    }
+    Ok(figure)
+}
+
 /// The figure of the first argument, if that is a result.
 fn result_figure(call: &Call) -> Result<Option<Figure>> {
     let Some(Value::Record(result)) = call.rest.first().map(|passed| &passed.value) else {
@@ -194,7 +224,9 @@ fn result_figure(call: &Call) -> Result<Option<Figure>> {
                 .note("plot a bound or a simulation of a design's closed loop, `Acl`; a result that was loaded from a file has lost the system that it is drawn from"),
         );
     };
-    if call.rest.len() > 1 + usize::from(picture.takes_companion()) {
+    if picture.is_layer() {
+        return layers(call, picture.as_ref()).map(Some);
+    } else if call.rest.len() > 1 + usize::from(picture.takes_companion()) {
         return Err(Diagnostic::new(format!(
             "this is too much to plot together with a result of {}",
             origin.kind
