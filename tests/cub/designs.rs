@@ -1,6 +1,6 @@
 //! Designs, checked by simulating the closed loop.
 
-use cub::control::{Plant, Progress, System, design};
+use cub::control::{Goal, Plant, Progress, Specification, System, design, design_to};
 use cub::nalgebra::DVector;
 use fastrand::Rng;
 
@@ -84,8 +84,19 @@ fn gains_keep_their_targets_under_delayed_state_dependent_disturbances() {
             result.k.norm() <= known.norm() && result.proved,
             "seed {seed}"
         );
+        let input_peak = |goal: Goal| {
+            let specification = Specification::new(vec![plant.clone()], &target)
+                .unwrap()
+                .with_goal(goal);
+            design_to(&specification, &Progress::default())
+                .unwrap()
+                .u
+                .max()
+        };
         assert!(
-            result.k.norm() == 0.0 || reached.component_div(&target).max() > 0.97,
+            result.k.norm() == 0.0
+                || reached.component_div(&target).max() > 0.97
+                || input_peak(Goal::Gain) > 0.97 * 3.0 * input_peak(Goal::Effort),
             "seed {seed}: the gain is larger than it need be"
         );
         assert!(
@@ -98,8 +109,10 @@ fn gains_keep_their_targets_under_delayed_state_dependent_disturbances() {
 #[test]
 fn scalar_designs_have_their_closed_form() {
     passes(
-        "assert(design(1, 1, 0.5), -3, 1e-4); assert(design(1, 1, 0.5, F=4), -7, 1e-4); assert(design(2, 1, 2, dt=1), -1.5, 1e-4); assert(design(-1, 1, 2).K, 0)",
+        "assert(design(1, 1, 0.5), -3, 1e-4); assert(design(1, 1, 0.5, F=2), -5, 1e-4); assert(design(2, 1, 2, dt=1), -1.5, 1e-4); assert(design(-1, 1, 2).K, 0)",
     );
+    // Here 7 meets the target, but the input peak k/(k - 5) may be only 3 times its least, 1.
+    passes("assert(design(1, 1, 0.5, F=4), -7.5, 1e-4)");
 }
 
 #[test]

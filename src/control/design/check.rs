@@ -161,7 +161,7 @@ impl<'a> Incumbent<'a> {
         let rank = |checked: &Checked| {
             (
                 checked.is_fragile,
-                self.peak(checked) > TIE * WASTE * self.least_peak,
+                self.peak(checked).max(TIE * WASTE * self.least_peak),
                 checked.k.norm(),
             )
         };

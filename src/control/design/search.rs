@@ -13,7 +13,8 @@ use super::{Design, Goal, Specification, failure, least};
 use crate::budget::Budget;
 use crate::control::{Plant, Progress, Result, StateSpace};
 use crate::linalg::eigen::{eigenvalues, sort_poles};
-use crate::linalg::{Mat, Vector};
+use crate::linalg::svd::{Svd, Vectors};
+use crate::linalg::{Mat, Vector, mul3};
 
 /// The work allowed for one descent, and the share of it for each that only mends its result.
 const WORK: f64 = 6e8;
@@ -109,6 +110,7 @@ pub fn design_to(specification: &Specification, progress: &Progress) -> Result<C
     if search.incumbent.best.is_none() && sees_all {
         search.try_cancelling()?;
     }
+    search.share_inputs()?;
     match search.incumbent.best.take() {
         Some(best) => conclude(specification, best, progress),
         None => Err(failure::explain(
@@ -253,21 +255,38 @@ impl Search<'_> {
             robust_inputs: 0,
             units: units(specification, &plants[0], start, &self.quiet)?,
         };
-        if checked
-            .as_ref()
-            .is_none_or(|checked| !self.incumbent.meets(checked))
-            && caps != free
+        let wants_norm = specification.goal() == Goal::Gain;
+        let robust = if wants_norm {
+            specification.inputs()
+        } else {
+            0
+        };
+        let is_met = |checked: &Option<Checked>, incumbent: &Incumbent| {
+            checked
+                .as_ref()
+                .is_some_and(|checked| incumbent.meets(checked))
+        };
+        // A start that is not fragile is first kept so.
+        if !is_met(&checked, &self.incumbent)
+            && robust > 0
+            && checked.as_ref().is_some_and(|checked| !checked.is_fragile)
         {
+            let mut careful = Aim {
+                robust_inputs: robust,
+                ..aim.clone()
+            };
+            let found = self.settle(&mut careful, start, checked.clone(), false)?;
+            checked = if is_met(&found, &self.incumbent) {
+                found
+            } else {
+                checked
+            };
+        }
+        if !is_met(&checked, &self.incumbent) && caps != free {
             checked = self.settle(&mut aim, start, checked, false)?;
         }
         let Some(inside) = checked.filter(|checked| self.incumbent.meets(checked)) else {
             return Ok(());
-        };
-        let wants_norm = specification.goal() == Goal::Gain;
-        aim.robust_inputs = if wants_norm && !inside.is_fragile {
-            specification.inputs()
-        } else {
-            0
         };
         aim.units = units(specification, &plants[0], &inside.k, &self.quiet)?;
         (aim.objective, aim.caps) = (
@@ -277,10 +296,12 @@ impl Search<'_> {
             },
             caps.clone(),
         );
-        let lean = self
-            .settle(&mut aim, &inside.k.clone(), Some(inside.clone()), false)?
-            .filter(|lean| self.incumbent.meets(lean))
-            .unwrap_or(inside.clone());
+        let mut lean = self.improved(&mut aim, &inside)?;
+        if wants_norm && lean.is_fragile && !inside.is_fragile {
+            aim.robust_inputs = robust;
+            lean = self.improved(&mut aim, &inside)?;
+        }
+        aim.robust_inputs = if lean.is_fragile { 0 } else { robust };
         let allowed = self.incumbent.least_peak * if wants_norm { WASTE } else { TIE.sqrt() };
         if self.incumbent.peak(&lean) <= allowed && allowed > 0.0 {
             aim.caps = caps.inf(&(weights * allowed));
@@ -290,14 +311,23 @@ impl Search<'_> {
                 aim.units.clone()
             });
             // The leanest gain may be huge, where the first that fits is near a small one.
-            let from = if wants_norm && self.incumbent.peak(&inside) <= allowed {
-                inside
-            } else {
-                lean
-            };
+            let from =
+                if wants_norm && !inside.is_fragile && self.incumbent.peak(&inside) <= allowed {
+                    inside
+                } else {
+                    lean
+                };
             self.settle(&mut aim, &from.k.clone(), Some(from), !wants_norm)?;
         }
         Ok(())
+    }
+
+    /// Where a descent from `inside` ends, if that still meets the specification.
+    fn improved(&mut self, aim: &mut Aim, inside: &Checked) -> Result<Checked> {
+        let found = self.settle(aim, &inside.k, Some(inside.clone()), false)?;
+        Ok(found
+            .filter(|found| self.incumbent.meets(found))
+            .unwrap_or_else(|| inside.clone()))
     }
 
     /// Descends from `k`, corrects the estimate by the exact bounds, and goes on with more room
@@ -360,6 +390,27 @@ impl Search<'_> {
             }
         }
         Ok(last)
+    }
+
+    /// Where inputs act alike, the part of a gain that moves no state only adds to its norm.
+    fn share_inputs(&mut self) -> Result<()> {
+        let (b, is_wanted) = (
+            &self.specification.plants[0].b,
+            self.specification.goal() == Goal::Gain,
+        );
+        if let Some(best) = self
+            .incumbent
+            .best
+            .as_ref()
+            .filter(|best| is_wanted && best.k.nrows() == b.ncols())
+        {
+            let parts = Svd::new(b, Vectors::Full)?;
+            let shared = mul3(&parts.pseudo_inverse(1e-12 * parts.largest()), b, &best.k);
+            if (&shared - &best.k).norm() > 1e-9 * best.k.norm() {
+                self.incumbent.offer(&shared, false, &self.quiet)?;
+            }
+        }
+        Ok(())
     }
 
     /// A target at or just above the floor needs rows of the closed loop to vanish, which a
