@@ -56,11 +56,28 @@ def summation(a: Array, b: Array, c: Array) -> Array:
     return total
 
 
+def sampling(a: Array, b: Array, c: Array) -> Array:
+    """The space station's greatest output over time, on a grid that gives four digits."""
+    step, terms = 0.002, 12
+    term, flow, held = np.eye(len(a)), np.zeros_like(a), np.zeros_like(a)
+    for k in range(1, terms):
+        flow, held = flow + term, held + term * step / k
+        term = term @ a * step / k
+    centre, radius = np.array([0.05, 0.9, 0.95]), np.array([0.05, 0.1, 0.05])
+    rows = [c[2]]
+    for _ in range(round(20 / step)):
+        rows.append(rows[-1] @ flow)
+    gains = np.array(rows[:-1]) @ (held @ b)
+    pushed = np.cumsum(gains @ centre + abs(gains) @ radius)
+    return np.array([(1e-4 * abs(np.array(rows[1:])).sum(axis=1) + pushed).max()])
+
+
 def main() -> None:
     jobs: dict[str, Callable[[Array, Array, Array], Array]] = {
         "formula": formula,
         "quadrature": quadrature,
         "summation": summation,
+        "sampling": sampling,
     }
     data = np.load(sys.argv[2])
     matrices = [data[name] for name in "ABC"]

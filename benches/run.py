@@ -30,6 +30,17 @@ SWITCHED = (
     "A = {randn(50), randn(50), randn(50)};"
     "B = {randn(50, 35), randn(50, 35), randn(50, 35)};"
 )
+STATION = (
+    "reach(A, B, interval([0; .8; .9], [.1; 1; 1]), x0=interval(-1e-4, 1e-4),"
+    " C=C(3, :), T={0}).max"
+)
+BEAM = (
+    "N = 1000; l = 200/N; m = 7.3e-4*l*[ones(N-1, 1); 0.5]; S = diag(ones(N-1, 1), 1);"
+    "K = 2*eye(N) - S - S'; K(N, N) = 1; K = 30e6/l*K ./ m; clear S;"
+    "A = [zeros(N), eye(N); -K, -1e-6*(K + eye(N))]; clear K;"
+    "B = [zeros(2*N-1, 1); 1/m(N)]; C = double((1:2*N) == 1.7*N);"
+)
+LOOP = "A = randn({0}); A = 0.9*A/max(abs(eig(A))); B = randn({0}, 2);"
 
 
 @dataclass
@@ -83,7 +94,7 @@ def race(title: str, setup: str, job: str, rival: str, whole: bool = False) -> N
     subprocess.run([CUB, "-e", export], check=True)
     own = cub("load('d.mat');", job, whole)
     commands = [[sys.executable, str(HERE / "numpy_jobs.py"), rival, "d.npz"]]
-    if shutil.which("octave"):
+    if shutil.which("octave") and rival != "sampling":
         commands.append(["octave", "-qf", str(HERE / "octave_jobs.m"), rival, "d.mat"])
     others = [measure(command, whole) for command in commands]
     cells = [f"{other} ({other.seconds / own.seconds:.3g}×)" for other in others]
@@ -148,6 +159,21 @@ def script(lines: int) -> Measure:
     return measure([CUB, "long.cub"], whole=True)
 
 
+def sets_and_ranges(folder: Path | None) -> None:
+    table("Job", "cub", "Result")
+    beam = cub(BEAM, "reach(A, B, interval(9900, 10100), C=C, T=0.01).max")
+    row("`reach`, beam of 2000 states", beam, f"at most {beam.result[0]:.6g}")
+    for end in (20, 200) if folder else ():
+        own = cub(f"load('{folder}/iss.mat');", STATION.format(end))
+        row(f"`reach` on `iss`, `T={end}`", own, f"at most {own.result[0]:.6g}")
+    for name, orders in (("invariant", (10, 20, 200)), ("admissible", (5, 10, 50))):
+        for order in orders:
+            setup = LOOP.format(order) + "b = 2*peak(A, B, dt=1).upper;"
+            limit = ", limit=b" if name == "admissible" else ""
+            own = cub(setup, f"rows({name}(A, B{limit}).q)")
+            row(f"`{name}`, order {order}", own, f"{own.result[0]:.0f} rows")
+
+
 def growth() -> None:
     table("Ten times the", "From", "To", "Time", "Memory")
     small, large = (cub(DENSE.format(n), "ub(A, B)") for n in (320, 3200))
@@ -161,6 +187,9 @@ def growth() -> None:
 
 def main() -> None:
     subprocess.run(["cargo", "build", "--release", "-q"], cwd=HERE.parent, check=True)
+    # These can hold NumPy to slower kernels than the machine has.
+    for setting in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+        os.environ.pop(setting, None)
     named = os.environ.get("CUB_PLANTS")
     folder = Path(named).resolve() if named else None
     with tempfile.TemporaryDirectory() as scratch:
@@ -171,10 +200,14 @@ def main() -> None:
         for name in ("iss", "cdplayer", "heat") if folder else ():
             setup = f"load('{folder}/{name}.mat');"
             race(f"`peak` on `{name}`", setup, "peak(A, B)", "quadrature")
+        if folder:
+            setup = f"load('{folder}/iss.mat');"
+            race("`reach` on `iss`", setup, STATION.format(20), "sampling")
         job = "l1norm(A, B, C, 0, dt=1, tol=1e-12)"
         race("`l1norm`, order 30", DISCRETE, job, "summation")
         own = cub(SWITCHED, "max(itbf(A, B, 1:3).b)")
         row("`itbf`, order 50, 3 modes", own, "", "", "")
+        sets_and_ranges(folder)
         growth()
         if folder:
             designs(folder)

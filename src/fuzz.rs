@@ -132,7 +132,8 @@ const VALUES: &str = "0  1  2  3  -1  0.5  1e308  -1e308  1e-320  1e18  Inf  NaN
     [true false]  eye(2)  -eye(2)  zeros(2)  ones(2)  [0 1;0 0]  [-1 1;0 -1]  [.5 1;0 .5]  [0 1;-1 0]  [-1 2;-2 -1]  [.5 .6;-.6 .5]  [1 2;3 4]  [-1e300 1e300;0 -1e-300]  \
     1e200*[-1 1;-1 -1]  1e-200*[-1 1;-1 -1]  [1i 2;3 4]  [-1 -2]  [-1+i -1-i]  ones(2,3)  magic  \"\"  \"é\"  \"%d%s\"  \"basic\"  \"ellipsoid\"  \"equal\"  {}  {1,2}  {\"a\",\"b\"}  \
     {eye(2)/2,[0 .5;0 0]}  {-eye(2),[-1 1;0 -1]}  {[0;1],eye(2)}  struct()  struct(\"w\",1,\"t\",[],\"b\",{{}})  @(x) x  @sin  ub(-eye(2))  ub(-1)  compare(-1,0)  l1norm(0,0,dt=1)  \
-    simulate(0,1,1,dt=1)  simulate(-eye(2),[],[1 1],t=0:2)  worstcase(-1,1,1,1)";
+    simulate(0,1,1,dt=1)  simulate(-eye(2),[],[1 1],t=0:2)  worstcase(-1,1,1,1)  interval(0,1)  interval(-Inf,[1;2])  interval(-1e308,1e308)  \
+    invariant(eye(2)/2)  struct(\"P\",[1 0;0 0],\"q\",[1;-1])  reach(-1,1,1,limit=.5)  ss(-1,1,1,0)  tf([1 2],[1 .5],1)  tf(0,1)";
 
 const SETUP: &str = "magic = [8 1 6; 3 5 7; 4 9 2]; x = [1 2; 3 4]; c = {1, \"a\"}; s.a = 1;\n";
 

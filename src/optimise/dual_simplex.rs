@@ -91,13 +91,12 @@ impl Constraints {
         )
     }
 
-    /// The row that `x` is furthest beyond.
-    fn most_violated(&self, x: &Vector, basis: &[Option<usize>]) -> Option<usize> {
-        let (mut worst, size) = ((0.0, None), x.abs());
-        for i in 0..self.count() {
-            let excess = dot(self.row(i), x.as_slice()) - self.sides[i];
-            if excess > worst.0 * self.lengths[i]
-                && excess
+    /// The rows that `x` is beyond, of those `among`, each with how far.
+    fn violated(&self, x: &Vector, among: impl Iterator<Item = usize>) -> Vec<(f64, usize)> {
+        let (size, largest) = (x.abs(), x.amax() * self.order as f64);
+        let is_real = |i: usize, excess: f64| {
+            excess > VIOLATION * largest * self.lengths[i]
+                || excess
                     > VIOLATION
                         * self
                             .row(i)
@@ -105,12 +104,42 @@ impl Constraints {
                             .zip(&size)
                             .map(|(a, x)| a.abs() * x)
                             .sum::<f64>()
-                && !basis.contains(&Some(i))
-            {
-                worst = (excess / self.lengths[i], Some(i));
-            }
+        };
+        let excesses = among.map(|i| (dot(self.row(i), x.as_slice()) - self.sides[i], i));
+        excesses
+            .filter(|&(excess, i)| excess > 0.0 && is_real(i, excess))
+            .map(|(excess, i)| (excess / self.lengths[i], i))
+            .collect()
+    }
+
+    /// A row that `x` is far beyond. All rows are searched only when the `shortlist` has none.
+    fn entering(
+        &self,
+        x: &Vector,
+        basis: &[Option<usize>],
+        shortlist: &mut Vec<usize>,
+        is_due: bool,
+    ) -> Option<usize> {
+        let worst = |rows: &[(f64, usize)]| {
+            let farther = |best: Option<(f64, usize)>, &row: &(f64, usize)| {
+                if best.is_none_or(|best| row.0 > best.0) && !basis.contains(&Some(row.1)) {
+                    Some(row)
+                } else {
+                    best
+                }
+            };
+            rows.iter().fold(None, farther).map(|row| row.1)
+        };
+        if !is_due && let Some(row) = worst(&self.violated(x, shortlist.iter().copied())) {
+            return Some(row);
         }
-        worst.1
+        let mut all = self.violated(x, 0..self.count());
+        if all.len() > 2 * self.order {
+            all.select_nth_unstable_by(2 * self.order, |a, b| b.0.total_cmp(&a.0));
+            all.truncate(2 * self.order);
+        }
+        *shortlist = all.iter().map(|row| row.1).collect();
+        worst(&all)
     }
 
     /// Maximises `objective·x`, or stops once that is shown to be at most `enough`.
@@ -136,13 +165,13 @@ impl Constraints {
             Vector::repeat(n, FAR * if reach > 0.0 { reach } else { 1.0 }),
             objective.abs(),
         );
-        let mut x = Vector::zeros(n);
-        for _ in 0..PIVOTS * (n + 2) {
+        let (mut x, mut shortlist) = (Vector::zeros(n), Vec::new());
+        for pivot in 0..PIVOTS * (n + 2) {
             progress.check()?;
             x = &inverse * &sides;
             x += &inverse * (&sides - &rows * &x);
             let Some(entering) = self
-                .most_violated(&x, &basis)
+                .entering(&x, &basis, &mut shortlist, pivot % (1 + n / 5) == 0)
                 .filter(|_| basis.contains(&None) || weights.dot(&sides) > enough)
             else {
                 break;

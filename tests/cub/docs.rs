@@ -52,7 +52,13 @@ fn every_functions_example_runs() {
 
 #[test]
 fn the_code_in_the_manual_runs() {
-    let pages = ["docs/language.md", "docs/files.md", "docs/reports.md"].map(read);
+    let pages = [
+        "docs/language.md",
+        "docs/files.md",
+        "docs/reports.md",
+        "docs/recipes.md",
+    ]
+    .map(read);
     let code: Vec<&str> = pages
         .iter()
         .flat_map(|page| blocks(page, "matlab"))

@@ -248,3 +248,47 @@ fn printed_text_never_becomes_markdown() {
         1
     );
 }
+
+#[test]
+fn formulas_become_mathml_and_bring_in_nothing_else() {
+    let folder = Folder::new();
+    folder.write(
+        "f.cub",
+        r#"%% Title
+% From $5 to $6, $x_1 < y$ and $$\frac{a}{b}$$ but $\frac{$ or $\nosuch$.
+% $\text{<script>a</script>}$ $\operatorname{<img src=x>}$ $\def\a{\a}\a$ $\color{red" onclick="x}y$
+%% A
+assert(1, 1)
+%% B
+%% C
+%% D
+assert(1, 2)
+"#,
+    );
+    folder.cub(&["report", "f.cub", "-o", "f.html"]);
+    folder.cub(&["report", "f.cub", "-o", "f.md"]);
+    let page = folder.read("f.html");
+    for part in [
+        "From $5 to $6",
+        "<msub><mi>x</mi><mn>1</mn></msub>",
+        "display=\"block\"",
+        "<mfrac>",
+        "$\\nosuch$",
+        "<nav",
+        "<details>",
+        "<details open>",
+    ] {
+        assert!(page.contains(part), "{part}");
+    }
+    let is_active = |tag: &str| {
+        tag.starts_with("script")
+            || tag.starts_with("img")
+            || tag.split('>').next().unwrap().contains("onclick")
+    };
+    assert!(!page.split('<').any(is_active));
+    assert!(
+        folder
+            .read("f.md")
+            .contains("$x_1 < y$ and $$\\frac{a}{b}$$")
+    );
+}

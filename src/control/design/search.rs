@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::cancel::cancelling_gain;
 use super::check::{Checked, Incumbent, TIE, WASTE, gain_margin};
-use super::descent::{Aim, Objective, estimates, worst};
+use super::descent::{Aim, Objective, amplified, estimates, worst};
 use super::generalised::Generalised;
 use super::projected::projected;
 use super::signals::units;
@@ -297,9 +297,13 @@ impl Search<'_> {
             caps.clone(),
         );
         let mut lean = self.improved(&mut aim, &inside)?;
-        if wants_norm && lean.is_fragile && !inside.is_fragile {
+        if wants_norm && lean.is_fragile {
             aim.robust_inputs = robust;
-            lean = self.improved(&mut aim, &inside)?;
+            lean = match self.steadied(&mut aim, &lean)? {
+                Some(steady) => steady,
+                None if inside.is_fragile => lean,
+                None => self.improved(&mut aim, &inside)?,
+            };
         }
         aim.robust_inputs = if lean.is_fragile { 0 } else { robust };
         let allowed = self.incumbent.least_peak * if wants_norm { WASTE } else { TIE.sqrt() };
@@ -320,6 +324,28 @@ impl Search<'_> {
             self.settle(&mut aim, &from.k.clone(), Some(from), !wants_norm)?;
         }
         Ok(())
+    }
+
+    /// A fragile gain, scaled into the middle of its stable range and brought back within the limits.
+    fn steadied(&mut self, aim: &mut Aim, fragile: &Checked) -> Result<Option<Checked>> {
+        /// No more of the range than this counts, so that the gain stays near what it was.
+        const NEAR: f64 = 1.35;
+        let (low, high) = gain_margin(self.specification, &fragile.k, &self.quiet)?;
+        let k = amplified(
+            &fragile.k,
+            aim.robust_inputs,
+            (low.max(NEAR.recip()) * high.min(NEAR)).sqrt(),
+        );
+        let centred = self
+            .incumbent
+            .offer(&k, false, &self.quiet)?
+            .filter(|centred| !centred.is_fragile);
+        if centred.is_none() {
+            return Ok(None);
+        }
+        aim.units = units(self.specification, &aim.plants[0], &k, &self.quiet)?;
+        let found = self.settle(aim, &k, centred, false)?;
+        Ok(found.filter(|found| self.incumbent.meets(found) && !found.is_fragile))
     }
 
     /// Where a descent from `inside` ends, if that still meets the specification.

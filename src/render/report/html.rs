@@ -2,11 +2,15 @@
 
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 
+use super::formula::mathml;
 use super::{Checked, Entry, Report, is_safe_link};
+use crate::number::counted;
 use crate::render::highlight::{Class, runs};
 use crate::render::layout::{Element, Grid, printable};
 
 const STYLE: &str = include_str!("style.css");
+/// A report with this many sections gets a table of contents.
+const LONG: usize = 4;
 
 fn escape(text: &str) -> String {
     printable(text)
@@ -24,14 +28,24 @@ pub fn html(report: &Report) -> String {
          <title>{}</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n<main>\n",
         escape(report.title())
     );
-    let mut level = 1;
-    for entry in &report.entries {
+    let mut headings = 0;
+    for (index, entry) in report.entries.iter().enumerate() {
         page += &match entry {
-            Entry::Heading(title) => format!(
-                "<h{0}>{1}</h{0}>\n",
-                std::mem::replace(&mut level, 2),
-                escape(title)
-            ),
+            Entry::Heading(title) => {
+                headings += 1;
+                let (level, before) = (
+                    headings.min(2),
+                    if headings == 2 {
+                        contents(report)
+                    } else {
+                        String::new()
+                    },
+                );
+                format!(
+                    "{before}<a id=\"s{index}\"></a><h{level}>{}</h{level}>\n",
+                    escape(title)
+                )
+            }
             Entry::Prose(text) => prose(text),
             Entry::Code(code) => format!(
                 "<pre class=\"code\"><code>{}</code></pre>\n",
@@ -49,11 +63,7 @@ pub fn html(report: &Report) -> String {
                 "<figure aria-label=\"{}\">\n{svg}</figure>\n",
                 escape(title)
             ),
-            Entry::Checks(checks) => format!(
-                "<table class=\"checks\">\n<thead>{}</thead>\n<tbody>\n{}</tbody>\n</table>\n",
-                row("", "th", Checked::HEADER, &[true; 5]),
-                checks.iter().map(check).collect::<String>()
-            ),
+            Entry::Checks(all) => checks(all),
             Entry::Warning(text) => {
                 format!("<pre class=\"warning\">{}</pre>\n", escape(text.trim_end()))
             }
@@ -71,21 +81,73 @@ pub fn html(report: &Report) -> String {
 /// Markdown as HTML. Raw HTML stays text, and images and unsafe links keep only their words.
 fn prose(text: &str) -> String {
     let mut link_is_open = false;
-    let events = Parser::new_ext(text, Options::ENABLE_TABLES).filter_map(|event| match event {
-        Event::Html(raw) | Event::InlineHtml(raw) => Some(Event::Text(raw)),
-        Event::Start(Tag::HtmlBlock) => Some(Event::Start(Tag::Paragraph)),
-        Event::End(TagEnd::HtmlBlock) => Some(Event::End(TagEnd::Paragraph)),
-        Event::Start(Tag::Image { .. }) | Event::End(TagEnd::Image) => None,
-        Event::Start(Tag::Link { ref dest_url, .. }) => {
-            link_is_open = is_safe_link(dest_url);
-            link_is_open.then_some(event)
-        }
-        Event::End(TagEnd::Link) => std::mem::take(&mut link_is_open).then_some(event),
-        other => Some(other),
-    });
+    let events =
+        Parser::new_ext(text, Options::ENABLE_TABLES | Options::ENABLE_MATH).filter_map(|event| {
+            match event {
+                Event::InlineMath(source) => Some(formula(&source, "$")),
+                Event::DisplayMath(source) => Some(formula(&source, "$$")),
+                Event::Html(raw) | Event::InlineHtml(raw) => Some(Event::Text(raw)),
+                Event::Start(Tag::HtmlBlock) => Some(Event::Start(Tag::Paragraph)),
+                Event::End(TagEnd::HtmlBlock) => Some(Event::End(TagEnd::Paragraph)),
+                Event::Start(Tag::Image { .. }) | Event::End(TagEnd::Image) => None,
+                Event::Start(Tag::Link { ref dest_url, .. }) => {
+                    link_is_open = is_safe_link(dest_url);
+                    link_is_open.then_some(event)
+                }
+                Event::End(TagEnd::Link) => std::mem::take(&mut link_is_open).then_some(event),
+                other => Some(other),
+            }
+        });
     let mut markup = String::new();
     pulldown_cmark::html::push_html(&mut markup, events);
     markup
+}
+
+/// A formula between these `marks` as MathML, or else as its source.
+fn formula(source: &str, marks: &str) -> Event<'static> {
+    mathml(&printable(source), marks == "$$").map_or_else(
+        || Event::Text(format!("{marks}{source}{marks}").into()),
+        |markup| Event::InlineHtml(markup.into()),
+    )
+}
+
+/// Links to the sections, if there are enough of them.
+fn contents(report: &Report) -> String {
+    let link = |(index, entry): (usize, &Entry)| match entry {
+        Entry::Heading(title) => Some(format!(
+            "<li><a href=\"#s{index}\">{}</a></li>\n",
+            escape(title)
+        )),
+        _ => None,
+    };
+    let links: Vec<String> = report
+        .entries
+        .iter()
+        .enumerate()
+        .filter_map(link)
+        .skip(1)
+        .collect();
+    if links.len() < LONG {
+        String::new()
+    } else {
+        format!(
+            "<nav aria-label=\"Contents\">\n<ol>\n{}</ol>\n</nav>\n",
+            links.concat()
+        )
+    }
+}
+
+/// A table that is folded away unless a check failed.
+fn checks(all: &[Checked]) -> String {
+    let (open, summary) = match all.iter().filter(|check| !check.passed).count() {
+        0 => ("", format!("✓ {} passed", counted(all.len(), "check"))),
+        failed => (" open", format!("✗ {} failed", counted(failed, "check"))),
+    };
+    format!(
+        "<details{open}>\n<summary>{summary}</summary>\n<table class=\"checks\">\n<thead>{}</thead>\n<tbody>\n{}</tbody>\n</table>\n</details>\n",
+        row("", "th", Checked::HEADER, &[true; 5]),
+        all.iter().map(check).collect::<String>()
+    )
 }
 
 fn coloured((class, text): (Class, &str)) -> String {

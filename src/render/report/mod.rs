@@ -1,5 +1,6 @@
 //! The record of a script's run, as one self-contained page.
 
+mod formula;
 mod html;
 mod markdown;
 

@@ -1,0 +1,106 @@
+//! LaTeX formulas as MathML.
+
+use pulldown_latex::config::DisplayMode;
+use pulldown_latex::{Parser, RenderConfig, Storage, push_mathml};
+
+/// The longest formula, which also bounds how deeply its parser recurses.
+const LONGEST: usize = 1000;
+/// Commands that define macros, whose expansion need not end.
+const DEFINITIONS: [&str; 5] = ["def", "command", "\\let", "futurelet", "\\csname"];
+const ELEMENTS: [&str; 22] = [
+    "math",
+    "mrow",
+    "mi",
+    "mn",
+    "mo",
+    "mtext",
+    "mspace",
+    "mfrac",
+    "msqrt",
+    "mroot",
+    "msub",
+    "msup",
+    "msubsup",
+    "munder",
+    "mover",
+    "munderover",
+    "mtable",
+    "mtr",
+    "mtd",
+    "mstyle",
+    "mpadded",
+    "mphantom",
+];
+const ATTRIBUTES: [&str; 17] = [
+    "display",
+    "displaystyle",
+    "scriptlevel",
+    "mathvariant",
+    "stretchy",
+    "symmetric",
+    "movablelimits",
+    "largeop",
+    "accent",
+    "minsize",
+    "maxsize",
+    "linethickness",
+    "width",
+    "height",
+    "lspace",
+    "rspace",
+    "class",
+];
+
+/// `None` for a formula that is wrong, or that would give anything but plain mathematics.
+pub fn mathml(source: &str, is_displayed: bool) -> Option<String> {
+    if source.len() > LONGEST || DEFINITIONS.iter().any(|word| source.contains(word)) {
+        return None;
+    }
+    let typeset = || {
+        let (storage, mut markup) = (Storage::new(), String::new());
+        let events: Vec<_> = Parser::new(source, &storage)
+            .collect::<Result<_, _>>()
+            .ok()?;
+        let config = RenderConfig {
+            display_mode: if is_displayed {
+                DisplayMode::Block
+            } else {
+                DisplayMode::Inline
+            },
+            ..RenderConfig::default()
+        };
+        push_mathml(
+            &mut markup,
+            events.into_iter().map(Ok::<_, std::fmt::Error>),
+            config,
+        )
+        .ok()?;
+        Some(markup)
+    };
+    // The converter's operators come unescaped, and it may panic on what it does not expect.
+    let markup = std::panic::catch_unwind(typeset)
+        .ok()??
+        .replace("><</", ">&lt;</")
+        .replace(">></", ">&gt;</");
+    markup
+        .split('<')
+        .skip(1)
+        .all(|rest| {
+            rest.split_once('>')
+                .is_some_and(|(tag, _)| is_harmless(tag))
+        })
+        .then_some(markup)
+}
+
+fn is_harmless(tag: &str) -> bool {
+    let tag = tag.trim_matches('/').trim_end();
+    let (name, attributes) = tag.split_once(' ').unwrap_or((tag, ""));
+    let parts: Vec<&str> = attributes.split('"').collect();
+    let is_plain = |pair: &[&str]| match pair {
+        [key, value] => key.trim().strip_suffix('=').is_some_and(|key| {
+            ATTRIBUTES.contains(&key) || (key == "style" && !value.contains(['(', '\\', '&']))
+        }),
+        rest => rest == [""],
+    };
+    ELEMENTS.contains(&name) && parts.len() % 2 == 1 && parts.chunks(2).all(is_plain)
+}
