@@ -271,7 +271,7 @@ fn a_long_chain_of_resonances_meets_its_tolerance() {
         "for n = [200 320]
            A = kron(eye(n/2), [-1 2; -2 -1]) + kron(diag(ones(n/2 - 1, 1), -1), [0 0; 3 0]);
            r = peak(A, eye(n, 1)); assert(r.proved); assert(r.lower(end), r.upper(end), -1e-6)
-           assert(r.b(end) >= abs(((1.732i*eye(n) - A)\\eye(n, 1))(end)))
+           s = 1 + 1.732i; link = 1/abs(s^2 + 4); assert(r.b(end) >= 3*(abs(s)*link)^2*(6*link)^(n/2 - 2))
          end",
     );
 }

@@ -257,6 +257,7 @@ fn formulas_become_mathml_and_bring_in_nothing_else() {
         r#"%% Title
 % From $5 to $6, $x_1 < y$ and $$\frac{a}{b}$$ but $\frac{$ or $\nosuch$.
 % $\text{<script>a</script>}$ $\operatorname{<img src=x>}$ $\def\a{\a}\a$ $\color{red" onclick="x}y$
+% $F \max_t x$
 %% A
 assert(1, 1)
 %% B
@@ -273,6 +274,7 @@ assert(1, 2)
         "<msub><mi>x</mi><mn>1</mn></msub>",
         "display=\"block\"",
         "<mfrac>",
+        "><mi>max</mi><mi>t</mi></",
         "$\\nosuch$",
         "<nav",
         "<details>",

@@ -245,7 +245,9 @@ pub fn tuned(
     );
     // An input without a limit is priced as if it had one a little above its first size.
     let first = sizes(&(&c + mul(&d, &k)), &spread);
-    let level = largest((0..p).map(|i| first[i] / limits[i])).max(f64::MIN_POSITIVE.sqrt());
+    let level = Some(largest((0..p).map(|i| first[i] / limits[i])))
+        .filter(|level| level.is_normal())
+        .unwrap_or(1.0);
     let size = |i: usize| match (i < p, &specification.input_limits) {
         (false, None) => first.rows(p, m).max() / level,
         (false, Some(umax)) if umax[i - p].is_infinite() => 10.0 * first[i] / level,

@@ -5,8 +5,12 @@ use pulldown_latex::{Parser, RenderConfig, Storage, push_mathml};
 
 /// The longest formula, which also bounds how deeply its parser recurses.
 const LONGEST: usize = 1000;
-/// Commands that define macros, whose expansion need not end.
-const DEFINITIONS: [&str; 5] = ["def", "command", "\\let", "futurelet", "\\csname"];
+/// Commands that define macros, whose expansion need not end, and one that the parser mishandles.
+const REFUSED: [&str; 6] = ["def", "command", "\\let", "futurelet", "\\csname", "\\char"];
+/// The converter puts this space inside the element that carries the limits of `\max`, where it
+/// takes the place of the name.
+const THIN_SPACE: &str = "<mspace width=\"0.1667em\" />";
+const SCRIPTED: [&str; 6] = ["munder", "mover", "munderover", "msub", "msup", "msubsup"];
 const ELEMENTS: [&str; 22] = [
     "math",
     "mrow",
@@ -53,7 +57,7 @@ const ATTRIBUTES: [&str; 17] = [
 
 /// `None` for a formula that is wrong, or that would give anything but plain mathematics.
 pub fn mathml(source: &str, is_displayed: bool) -> Option<String> {
-    if source.len() > LONGEST || DEFINITIONS.iter().any(|word| source.contains(word)) {
+    if source.len() > LONGEST || REFUSED.iter().any(|word| source.contains(word)) {
         return None;
     }
     let typeset = || {
@@ -82,6 +86,12 @@ pub fn mathml(source: &str, is_displayed: bool) -> Option<String> {
         .ok()??
         .replace("><</", ">&lt;</")
         .replace(">></", ">&gt;</");
+    let markup = SCRIPTED.iter().fold(markup, |markup, name| {
+        markup.replace(
+            &format!("<{name}>{THIN_SPACE}"),
+            &format!("{THIN_SPACE}<{name}>"),
+        )
+    });
     markup
         .split('<')
         .skip(1)
