@@ -20,6 +20,7 @@ CUB = str(HERE.parent / "target" / "release" / "cub")
 # A job is repeated until it has had this many seconds or this many runs.
 PATIENCE = 3.0
 RUNS = 15
+RIVAL_PATIENCE = 20
 
 EXAMPLE = "A = -[4.4 9.2 4.1; 6.2 7.4 9.4; 7.9 1.8 9.2]; B = diag([3 2 1]); C = 0;"
 DENSE = "A = randn({0})/sqrt({0}) - 1.5*eye({0}); B = randn({0}, 3); C = 0;"
@@ -174,6 +175,33 @@ def sets_and_ranges(folder: Path | None) -> None:
             row(f"`{name}`, order {order}", own, f"{own.result[0]:.0f} rows")
 
 
+def minkowski(order: int) -> str:
+    """The time of pytope for the sum of 20 terms of the least invariant set, if it is installed."""
+    export = f"{LOOP.format(order)} save('d.npz', 'A')"
+    subprocess.run([CUB, "-e", export], check=True)
+    code = (
+        "import time, numpy as np; from pytope import Polytope\n"
+        "a = np.load('d.npz')['A']; one = np.ones(len(a)); start = time.time()\n"
+        "term = total = Polytope(lb=-one, ub=one)\n"
+        "for _ in range(19): term = a * term; total = total + term\n"
+        "total.A; print(time.time() - start)"
+    )
+    command = [sys.executable, "-c", code]
+    try:
+        output = subprocess.check_output(command, timeout=RIVAL_PATIENCE)
+    except subprocess.TimeoutExpired:
+        return f"over {RIVAL_PATIENCE} s"
+    except subprocess.CalledProcessError:
+        return "not run"
+    return duration(float(output.split()[-1]))
+
+
+def polytopes() -> None:
+    table("States", "`invariant`", "pytope")
+    for order in (2, 3):
+        row(order, cub(LOOP.format(order), "rows(invariant(A).q)"), minkowski(order))
+
+
 def growth() -> None:
     table("Ten times the", "From", "To", "Time", "Memory")
     small, large = (cub(DENSE.format(n), "ub(A, B)") for n in (320, 3200))
@@ -208,6 +236,7 @@ def main() -> None:
         own = cub(SWITCHED, "max(itbf(A, B, 1:3).b)")
         row("`itbf`, order 50, 3 modes", own, "", "", "")
         sets_and_ranges(folder)
+        polytopes()
         growth()
         if folder:
             designs(folder)

@@ -53,7 +53,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             DT,
             NAMES,
         ],
-        details: "For discrete time. The fields are those of `invariant`. No row is redundant, and an empty set is an error. An unbounded set is not proved against rounding.",
+        details: "For discrete time. The fields are those of `invariant`. No row is redundant, and an empty set is an error. An unbounded set is not proved, and may lack rows that cut it only very far out.",
         example: "admissible([0.9 0.5; -0.2 0.6], eye(2), 0.01, limit=1)",
         run: admissible,
     },

@@ -8,7 +8,7 @@ use super::descent::{Aim, Objective, amplified, estimates, worst};
 use super::generalised::Generalised;
 use super::projected::projected;
 use super::signals::units;
-use super::starts::{RECIPES, Recipe, tuned};
+use super::starts::{RECIPES, Recipe, tuned, uniform};
 use super::{Design, Goal, Specification, failure, least};
 use crate::budget::Budget;
 use crate::control::{Plant, Progress, Result, StateSpace};
@@ -99,6 +99,14 @@ pub fn design_to(specification: &Specification, progress: &Progress) -> Result<C
     if search.incumbent.best.is_none() || specification.goal() == Goal::Bound {
         if let Some(start) = &specification.start {
             search.improve(start)?;
+        }
+        if sees_all
+            && orders == [0]
+            && specification.goal() == Goal::Gain
+            && specification.plants.len() == 1
+            && let Some(start) = uniform(specification, &search.quiet)?
+        {
+            search.improve(&start)?;
         }
         for order in orders {
             search.try_order(order)?;

@@ -357,3 +357,47 @@ pub fn tuned(
     }
     Ok(best.map(|(_, k)| k))
 }
+
+/// The weakest regulator with `Q = q I` and `R = I` that seems to meet the limits. The norm of a
+/// gain is in the user's own units, and so is this start.
+pub fn uniform(specification: &Specification, progress: &Progress) -> Result<Option<Mat>> {
+    /// The powers of ten of `q` that are scanned, their spacing, and the halvings of that.
+    const POWERS: std::ops::RangeInclusive<i32> = -12..=16;
+    const SPACING: usize = 4;
+    const HALVINGS: usize = 14;
+    let (plant, plants, caps) = (
+        central(specification),
+        Generalised::modes(specification, 0),
+        specification.caps(),
+    );
+    let at = |power: f64| -> Result<Option<Mat>> {
+        let q = Vector::repeat(specification.states(), 10f64.powf(power));
+        let Some(k) = regulator(
+            &plant,
+            (&(plant.b.transpose() * 0.0), &eye(specification.inputs())),
+            &q,
+            progress,
+        )?
+        else {
+            return Ok(None);
+        };
+        let rated = rate(specification, &plants, &k, progress)?;
+        Ok(rated
+            .is_some_and(|(bounds, _)| bounds.component_div(&caps).max() < 1.0 - 1e-4)
+            .then_some(k))
+    };
+    for power in POWERS.step_by(SPACING) {
+        let Some(mut k) = at(f64::from(power))? else {
+            continue;
+        };
+        let (mut enough, mut step) = (f64::from(power), SPACING as f64);
+        for _ in 0..HALVINGS {
+            step /= 2.0;
+            if let Some(weaker) = at(enough - step)? {
+                (k, enough) = (weaker, enough - step);
+            }
+        }
+        return Ok(Some(k));
+    }
+    Ok(None)
+}
