@@ -49,7 +49,7 @@ fn gramian_equations(system: &System, progress: &Progress) -> Result<(Lyapunov, 
 /// The realisation need not be minimal.
 ///
 /// # Errors
-/// [`Error::Unstable`].
+/// [`Error::Unstable`](crate::control::Error::Unstable).
 pub fn hankel_singular_values(system: &System, progress: &Progress) -> Result<DVector<f64>> {
     let better = swells(system, progress)?.then(|| {
         conditioned(
