@@ -4,8 +4,9 @@
 //! the set is invariant row by row. The last rows are bounded by the box that the first ones form.
 
 use super::outline::{Point, along, normal, outline};
-use super::proof::{Enclosed, over_box, plus, state_ball};
+use super::proof::{Enclosed, over_box, plus};
 use super::{InvariantSet, Polytope, check_system, too_many_rows};
+use crate::control::certificate::ellipsoid::state_ball;
 use crate::control::gain::check_tolerance;
 use crate::control::model::system::overflow;
 use crate::control::{Interval, Progress, Result, System};
@@ -198,7 +199,10 @@ impl<'a> Chain<'a> {
 
     /// The sides of all rows, if the states are within `range`.
     fn sides(&self, range: &Interval) -> Vec<[Vector; 2]> {
-        let (a, size) = (state_ball(self.system), column(&range.magnitude()));
+        let (a, size) = (
+            state_ball(&self.system.a, self.system.slack.as_ref()),
+            column(&range.magnitude()),
+        );
         // What the next row, as it is stored, may miss of this one times `A`.
         let missed = add_up(
             &mul_up(

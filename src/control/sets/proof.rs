@@ -1,5 +1,6 @@
 //! Bounds over a polytope that cover rounding. The multipliers of a linear program only propose.
 
+use crate::control::certificate::ellipsoid::state_ball;
 use crate::control::{Interval, Progress, Result, System};
 use crate::linalg::enclose::{Ball, add_up, fixed_point, gamma, mul_up, up};
 use crate::linalg::{Mat, Vector, column, eye, rows};
@@ -28,14 +29,6 @@ pub fn over_box(ball: &Ball, range: &Interval) -> Vector {
         });
     }
     sums.zip_map(&doubt.column(0), plus)
-}
-
-/// The true `A`, which may be a rounded closed loop.
-pub fn state_ball(system: &System) -> Ball {
-    Ball {
-        mid: system.a.clone(),
-        radius: system.slack.clone().unwrap_or_else(|| &system.a * 0.0),
-    }
 }
 
 /// A polytope, and a box that is shown to hold it.
@@ -122,7 +115,10 @@ impl<'a> Enclosed<'a> {
     pub fn is_invariant(&self, system: &System, progress: &Progress) -> Result<bool> {
         let p = Ball::exact(self.p.clone());
         let (moved, pushed) = (
-            self.bounds(&p.mul(&state_ball(system)), progress)?,
+            self.bounds(
+                &p.mul(&state_ball(&system.a, system.slack.as_ref())),
+                progress,
+            )?,
             over_box(
                 &p.mul(&Ball::exact(system.h.clone())),
                 &system.disturbances(),
