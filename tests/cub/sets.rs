@@ -115,6 +115,10 @@ fn errors_name_the_cause() {
         ("invariant(ss(-0.5, 1, 1, 0))", "c2d"),
         ("invariant(1 - 1e-9)", "rows"),
         ("admissible(0.5, 1, 1, limit=1)", "more than 2"),
+        (
+            "admissible(diag([.9 .5]), eye(2), 0.01, C=[1 1], limit=interval(-Inf, 1))",
+            "unbounded",
+        ),
         ("admissible(0.5)", "limit="),
         ("vertices(invariant(0.5*eye(3)))", "plane"),
         ("vertices(struct('P', [1 0], 'q', 1))", "unbounded"),

@@ -53,6 +53,7 @@ pub fn admissible_set(
     for room in ROOMS {
         let (set, dropped) = grow(system, &limit, room, progress)?;
         let Some(enclosed) = Enclosed::new(&set.p, &set.q, progress)? else {
+            check_unbounded(system, &set, progress)?;
             let side = |sign: f64| {
                 c.row_iter()
                     .map(|row| Ok(sign * set.support(&(row.transpose() * sign), progress)?))
@@ -131,6 +132,21 @@ pub fn check_room(name: &'static str, noun: &str, used: &Interval, limit: &Inter
         ),
         &[&advice],
     ))
+}
+
+/// Refuses an unbounded set that a step can leave. Its rows may never have stopped cutting.
+fn check_unbounded(system: &System, set: &Polytope, progress: &Progress) -> Result<()> {
+    let pushed = over_box(&Ball::exact(mul(&set.p, &system.h)), &system.disturbances());
+    for (i, row) in mul(&set.p, &system.a).row_iter().enumerate() {
+        if set.support(&row.transpose(), progress)? + pushed[i] > set.q[i] {
+            return Err(Error::not_achieved(
+                "limit",
+                "the set is unbounded, and no finite number of rows was found to make it invariant",
+                &["limit every state on both sides"],
+            ));
+        }
+    }
+    Ok(())
 }
 
 struct Candidate {
