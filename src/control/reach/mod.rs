@@ -3,6 +3,7 @@
 mod follow;
 mod motion;
 mod report;
+mod rough;
 mod steps;
 mod track;
 mod within;

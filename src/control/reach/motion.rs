@@ -1,19 +1,11 @@
-//! A system with its start, in the form in which it is stepped, and a rough bound on its states.
+//! A system with its start, in the form in which it is stepped.
 
+use super::rough::{Rough, rough_bound};
 use super::{Horizon, Input};
-use crate::control::model::error::attempt;
-use crate::control::{Error, Interval, Method, Progress, Result, System, Time, ultimate_bound};
+use crate::control::{Interval, Method, Progress, Result, System, Time};
 use crate::linalg::balance::reachable;
-use crate::linalg::eigen::eigenvalues;
-use crate::linalg::enclose::{add_up, scale_up, up};
-use crate::linalg::{
-    EPS, Mat, Vector, above, beside, column, eye, largest, norm1, shifted, vector,
-};
-
-/// From this order it pays to assume that `A` is stable before computing its eigenvalues.
-const LARGE_ORDER: usize = 300;
-/// Growth over the horizon, as a logarithm, that is granted beyond that of the eigenvalues.
-const ALLOWANCES: [f64; 3] = [1.0, 6.0, 20.0];
+use crate::linalg::enclose::up;
+use crate::linalg::{Mat, Vector, above, beside, column, eye, vector};
 
 /// `x' = A x + H w` from a box. A constant disturbance has become states, after the system's own.
 pub struct Motion {
@@ -40,7 +32,11 @@ impl Motion {
         method: Method,
         progress: &Progress,
     ) -> Result<Self> {
-        let (rough, rate, proved) = rough_bound(system, start, horizon.end, method, progress)?;
+        let Rough {
+            size: rough,
+            rate,
+            proved,
+        } = rough_bound(system, start, horizon.end, method, progress)?;
         let ((n, k), c, w) = (
             system.h.shape(),
             system.output_matrix(),
@@ -137,84 +133,4 @@ pub fn restricted(system: &System, start: &Interval, states: &[usize]) -> (Syste
             hi: start.hi.select_rows(states),
         },
     )
-}
-
-/// The distance from the start moves from rest, pushed by `A·x0` as well as by the disturbance.
-/// So it stays within an ultimate bound, once it is divided by a growth that makes `A` stable.
-fn rough_bound(
-    system: &System,
-    start: &Interval,
-    end: f64,
-    method: Method,
-    progress: &Progress,
-) -> Result<(Mat, f64, bool)> {
-    let (n, size, time) = (system.order(), start.magnitude(), system.time);
-    let away: Vec<usize> = (0..n).filter(|&i| size[i] > 0.0).collect();
-    let (mut h, mut w) = (
-        beside(&system.h, &system.a.select_columns(&away)),
-        above(&column(&system.w), &column(&size.select_rows(&away))),
-    );
-    if time.is_discrete() {
-        (h, w) = (
-            beside(&h, &eye(n).select_columns(&away)),
-            above(&w, &column(&size.select_rows(&away))),
-        );
-    }
-    let at = |rate: f64| -> Result<(Mat, f64, bool)> {
-        let a = if time.is_discrete() {
-            &system.a * (-rate).exp()
-        } else {
-            shifted(&system.a, rate)
-        };
-        let slack = (rate > 0.0).then(|| {
-            scale_up(
-                &if time.is_discrete() {
-                    a.abs()
-                } else {
-                    Mat::from_diagonal(&a.diagonal().abs())
-                },
-                4.0 * EPS,
-            )
-        });
-        let slowed = System {
-            slack,
-            ..System::new(a, h.clone(), time)?.with_bound(vector(&w))?
-        };
-        let bound = ultimate_bound(&slowed, method, progress)?;
-        Ok((
-            add_up(&column(&bound.b), &column(&size)),
-            rate,
-            bound.proved,
-        ))
-    };
-    if end.is_infinite() {
-        return at(0.0);
-    }
-    // A horizon far shorter than any of the system's own times is treated as merely short.
-    let unit = end.recip().min(if time.is_discrete() {
-        1.0
-    } else {
-        1e9 * norm1(&system.a).max(1.0)
-    });
-    if n > LARGE_ORDER
-        && let Some(found) = attempt(at(unit))?
-    {
-        return Ok(found);
-    }
-    let rates = eigenvalues(&system.a, progress)?.into_iter().map(|pole| {
-        if time.is_discrete() {
-            pole.norm().ln()
-        } else {
-            pole.re
-        }
-    });
-    let fastest = largest(rates).max(0.0);
-    for allowance in ALLOWANCES {
-        if let Some(found) = attempt(at(fastest + allowance * unit))? {
-            return Ok(found);
-        }
-    }
-    Err(Error::Undecided(
-        "no bound on the growth of the states was found".to_owned(),
-    ))
 }

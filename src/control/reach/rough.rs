@@ -1,0 +1,149 @@
+//! A rough bound on every state at all times, which scales the rounding errors and the tails.
+//!
+//! The distance from the start moves from rest, pushed by `A·x0` as well as by the disturbance.
+//! So it stays within an ultimate bound, once it is divided by a growth that makes `A` stable.
+
+use crate::control::model::error::attempt;
+use crate::control::{Error, Interval, Method, Progress, Result, System, ultimate_bound};
+use crate::linalg::balance::irreducible_blocks;
+use crate::linalg::eigen::eigenvalues;
+use crate::linalg::enclose::{add_up, scale_up};
+use crate::linalg::{
+    EPS, Mat, Vector, above, beside, column, eye, largest, norm1, shifted, vector,
+};
+
+/// From this order it pays to assume that `A` is stable before computing its eigenvalues.
+const LARGE_ORDER: usize = 300;
+/// Growth over the horizon, as a logarithm, that is granted beyond that of the eigenvalues.
+const ALLOWANCES: [f64; 3] = [1.0, 6.0, 20.0];
+
+/// Every state is within `size·exp(rate·t)`.
+pub struct Rough {
+    pub size: Mat,
+    pub rate: f64,
+    pub proved: bool,
+}
+
+/// States that no others are coupled to, as in a modal form. Each such part is bounded alone.
+struct Part {
+    states: Vec<usize>,
+    /// Its disturbances are the system's own and the pushes of the start.
+    system: System,
+}
+
+impl Part {
+    fn new(whole: &System, start: &Vector, states: Vec<usize>) -> Result<Self> {
+        let (a, size) = (
+            whole.a.select_rows(&states).select_columns(&states),
+            start.select_rows(&states),
+        );
+        let away: Vec<usize> = (0..states.len()).filter(|&i| size[i] > 0.0).collect();
+        let size = column(&size.select_rows(&away));
+        let (mut h, mut w) = (
+            beside(&whole.h.select_rows(&states), &a.select_columns(&away)),
+            above(&column(&whole.w), &size),
+        );
+        if whole.time.is_discrete() {
+            (h, w) = (
+                beside(&h, &eye(states.len()).select_columns(&away)),
+                above(&w, &size),
+            );
+        }
+        Ok(Self {
+            states,
+            system: System::new(a, h, whole.time)?.with_bound(vector(&w))?,
+        })
+    }
+
+    /// The system of its motion divided by `exp(rate·t)`.
+    fn slowed(&self, rate: f64) -> Result<System> {
+        let System { a, h, w, time, .. } = &self.system;
+        let a = if time.is_discrete() {
+            a * (-rate).exp()
+        } else {
+            shifted(a, rate)
+        };
+        let rounded = if time.is_discrete() {
+            a.abs()
+        } else {
+            Mat::from_diagonal(&a.diagonal().abs())
+        };
+        Ok(System {
+            slack: (rate > 0.0).then(|| scale_up(&rounded, 4.0 * EPS)),
+            ..System::new(a, h.clone(), *time)?.with_bound(w.clone())?
+        })
+    }
+}
+
+/// The bound for motions from `start` up to the time `end`.
+pub fn rough_bound(
+    system: &System,
+    start: &Interval,
+    end: f64,
+    method: Method,
+    progress: &Progress,
+) -> Result<Rough> {
+    let (n, start) = (system.order(), start.magnitude());
+    let parts = irreducible_blocks(&(system.a.abs() + system.a.abs().transpose()))
+        .into_iter()
+        .map(|states| Part::new(system, &start, states))
+        .collect::<Result<Vec<Part>>>()?;
+    let at = |parts: &[Part], rate: f64| -> Result<Rough> {
+        let (mut distance, mut proved) = (Mat::zeros(n, 1), true);
+        for part in parts {
+            progress.check()?;
+            let bound = ultimate_bound(&part.slowed(rate)?, method, progress)?;
+            part.states
+                .iter()
+                .zip(&bound.b)
+                .for_each(|(&i, &b)| distance[i] = b);
+            proved &= bound.proved;
+        }
+        Ok(Rough {
+            size: add_up(&distance, &column(&start)),
+            rate,
+            proved,
+        })
+    };
+    if end.is_infinite() {
+        return match at(&parts, 0.0) {
+            // A refusal speaks of all the eigenvalues.
+            Err(Error::Unstable { .. }) if parts.len() > 1 => {
+                at(&[Part::new(system, &start, (0..n).collect())?], 0.0)
+            }
+            outcome => outcome,
+        };
+    }
+    // A horizon far shorter than any of the system's own times is treated as merely short.
+    let unit = end.recip().min(if system.time.is_discrete() {
+        1.0
+    } else {
+        1e9 * norm1(&system.a).max(1.0)
+    });
+    if parts.iter().any(|part| part.states.len() > LARGE_ORDER)
+        && let Some(found) = attempt(at(&parts, unit))?
+    {
+        return Ok(found);
+    }
+    let mut fastest: f64 = 0.0;
+    for part in &parts {
+        let rates = eigenvalues(&part.system.a, progress)?
+            .into_iter()
+            .map(|pole| {
+                if system.time.is_discrete() {
+                    pole.norm().ln()
+                } else {
+                    pole.re
+                }
+            });
+        fastest = fastest.max(largest(rates));
+    }
+    for allowance in ALLOWANCES {
+        if let Some(found) = attempt(at(&parts, fastest + allowance * unit))? {
+            return Ok(found);
+        }
+    }
+    Err(Error::Undecided(
+        "no bound on the growth of the states was found".to_owned(),
+    ))
+}
