@@ -27,7 +27,12 @@ pub fn blocked(a: &Mat, vectors: bool, progress: &Progress) -> Result<Option<Eig
     let scale = power_of_two(max_abs(a));
     let scaled = a / scale;
     let Some((values, mut v)) = progress.watch("eigenvalues", n > SLOW_ORDER, move || {
-        backend::real_eigen(&scaled, vectors)
+        if vectors && scaled == scaled.transpose() {
+            backend::symmetric_eigen(&scaled)
+                .map(|(values, v)| (values.into_iter().map(C64::from).collect(), complex(&v)))
+        } else {
+            backend::real_eigen(&scaled, vectors)
+        }
     })?
     else {
         return Ok(None);
