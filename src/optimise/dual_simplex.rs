@@ -3,7 +3,11 @@
 //! An interior-point method takes ten times as long for each, and its multipliers are good to only
 //! 1e-8. Here they are good to rounding, and give a true bound wherever the iteration stops.
 
-use crate::linalg::{Mat, Vector, largest};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::iter::{IntoParallelIterator, ParallelIterator};
+
+use crate::linalg::{Mat, Vector, largest, share};
 use crate::progress::{Interrupted, Progress};
 
 /// The method starts from a box this many times further out than any row.
@@ -13,6 +17,8 @@ const VIOLATION: f64 = 1e-14;
 const PIVOT: f64 = 1e-10;
 /// The pivots allowed for each unknown; about three are usual.
 const PIVOTS: usize = 60;
+/// With more entries in the rows than this, pruning is worth sharing between threads.
+const PARALLEL_ENTRIES: usize = 2000;
 
 /// The constraints `row·x ≤ side`.
 #[derive(Clone)]
@@ -65,11 +71,6 @@ impl Constraints {
         self.rows.extend_from_slice(row);
         self.sides.push(side);
         self.lengths.push(largest(row.iter().map(|x| x.abs())));
-    }
-
-    /// Takes a row out of play, or back into it, and gives the side that it had.
-    pub fn replace_side(&mut self, i: usize, side: f64) -> f64 {
-        std::mem::replace(&mut self.sides[i], side)
     }
 
     pub fn count(&self) -> usize {
@@ -241,16 +242,46 @@ impl Constraints {
         )
     }
 
+    /// Whether the others imply row `i` to within `slack`.
+    fn is_redundant(
+        &mut self,
+        i: usize,
+        slack: f64,
+        progress: &Progress,
+    ) -> Result<bool, Interrupted> {
+        let side = std::mem::replace(&mut self.sides[i], f64::INFINITY);
+        let outcome = self.imply(self.row(i), side + slack, progress);
+        self.sides[i] = side;
+        outcome
+    }
+
     /// Takes out each row that the others imply to within its entry of `slack`.
+    ///
+    /// Most rows are needed beside all the others, which each thread can find out for itself.
     pub fn prune(&mut self, slack: &[f64], progress: &Progress) -> Result<(), Interrupted> {
-        for (i, slack) in slack.iter().enumerate().rev() {
+        let (count, done) = (self.count(), AtomicUsize::new(0));
+        let examine = |own: &mut Self, i: usize| {
             progress.report(
                 "dropping redundant rows",
-                1.0 - i as f64 / self.count() as f64,
+                done.fetch_add(1, Ordering::Relaxed) as f64 / count as f64,
             )?;
-            let side = self.replace_side(i, f64::INFINITY);
-            if !self.imply(self.row(i), side + slack, progress)? {
-                self.replace_side(i, side);
+            own.is_redundant(i, slack[i], progress)
+        };
+        let doubtful: Result<Vec<bool>, Interrupted> =
+            share(self.rows.len() > PARALLEL_ENTRIES, |threads| {
+                if threads > 1 {
+                    (0..count)
+                        .into_par_iter()
+                        .map_with(self.clone(), examine)
+                        .collect()
+                } else {
+                    let mut own = self.clone();
+                    (0..count).map(|i| examine(&mut own, i)).collect()
+                }
+            });
+        for (i, is_doubtful) in doubtful?.into_iter().enumerate().rev() {
+            if is_doubtful && self.is_redundant(i, slack[i], progress)? {
+                self.sides[i] = f64::INFINITY;
             }
         }
         Ok(())

@@ -3,7 +3,7 @@
 //! Its rows are `±G Aᵏ`. Each row's side is that of the next plus what one disturbance adds, so
 //! the set is invariant row by row. The last rows are bounded by the box that the first ones form.
 
-use super::outline::{Point, along, normal, outline};
+use super::outline::{Point, along, normal, outermost, outline};
 use super::proof::{Enclosed, over_box, plus};
 use super::{InvariantSet, Polytope, check_system, too_many_rows};
 use crate::control::certificate::ellipsoid::state_ball;
@@ -270,7 +270,8 @@ impl<'a> Chain<'a> {
 fn pruned(set: &Polytope, states: &Interval, progress: &Progress) -> Result<Option<Polytope>> {
     let slack = mul(&set.p.abs(), &column(&states.magnitude())) * (1e-3 * ROOM);
     let (mut kept, mut slacks) = (Constraints::new(set.p.ncols()), Vec::new());
-    for (i, row) in set.p.transpose().column_iter().enumerate() {
+    for i in possible_edges(set, &states.centre()) {
+        let row = set.p.row(i).transpose();
         if kept.count() > MOST_KEPT {
             return Ok(None);
         } else if !kept.imply(row.as_slice(), set.q[i] + slack[i], progress)? {
@@ -281,6 +282,25 @@ fn pruned(set: &Polytope, states: &Interval, progress: &Progress) -> Result<Opti
     kept.prune(&slacks, progress)?;
     let (p, q) = kept.matrices();
     Ok(Some(Polytope { p, q }))
+}
+
+/// The rows that may bound the set. Seen from a point `inside` a polygon, its edges are the corners
+/// of the hull of the rows over their distances.
+fn possible_edges(set: &Polytope, inside: &Vector) -> Vec<usize> {
+    /// The products of larger coordinates than this could overflow.
+    const LARGEST: f64 = 1e150;
+    let (distances, all) = (&set.q - &set.p * inside, 0..set.q.len());
+    let fits = |i: usize| {
+        distances[i] > 0.0 && set.p.row(i).amax() < LARGEST * distances[i] && distances[i] < LARGEST
+    };
+    if inside.len() == 2 && all.clone().all(fits) {
+        outermost(
+            &all.map(|i| [0, 1].map(|j| set.p[(i, j)] / distances[i]))
+                .collect::<Vec<Point>>(),
+        )
+    } else {
+        all.collect()
+    }
 }
 
 /// The normals of a polygon just inside the least set, of each opposite pair one.

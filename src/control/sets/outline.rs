@@ -47,3 +47,34 @@ pub fn outline(
     }
     Ok(corners)
 }
+
+/// The indices of the `points` that are not clearly inside their convex hull (Andrew 1979).
+pub fn outermost(points: &[Point]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..points.len()).collect();
+    order.sort_by(|&i, &j| {
+        points[i][0]
+            .total_cmp(&points[j][0])
+            .then(points[i][1].total_cmp(&points[j][1]))
+    });
+    let is_inside = |[from, middle, to]: [Point; 3]| {
+        let (d, offset) = (normal(from, to), [middle[0] - from[0], middle[1] - from[1]]);
+        along(d, offset) <= -8.0 * f64::EPSILON * along(d.map(f64::abs), offset.map(f64::abs))
+    };
+    let mut kept = Vec::new();
+    for _ in 0..2 {
+        let mut chain: Vec<usize> = Vec::new();
+        for &next in &order {
+            while let [.., from, middle] = chain[..]
+                && is_inside([from, middle, next].map(|i| points[i]))
+            {
+                chain.pop();
+            }
+            chain.push(next);
+        }
+        kept.extend(chain);
+        order.reverse();
+    }
+    kept.sort_unstable();
+    kept.dedup();
+    kept
+}

@@ -6,6 +6,8 @@ use crate::linalg::enclose::{Ball, add_up, fixed_point, gamma, mul_up, up};
 use crate::linalg::{Mat, Vector, column, eye, rows};
 use crate::optimise::dual_simplex::{Constraints, Outcome};
 
+const TASK: &str = "proving the set";
+
 /// An upper bound on `a + b`.
 pub fn plus(a: f64, b: f64) -> f64 {
     if a == 0.0 || b == 0.0 {
@@ -29,6 +31,13 @@ pub fn over_box(ball: &Ball, range: &Interval) -> Vector {
         });
     }
     sums.zip_map(&doubt.column(0), plus)
+}
+
+fn row_of(ball: &Ball, i: usize) -> Ball {
+    Ball {
+        mid: rows(&ball.mid, i, 1),
+        radius: rows(&ball.radius, i, 1),
+    }
 }
 
 /// A polytope, and a box that is shown to hold it.
@@ -69,15 +78,22 @@ impl<'a> Enclosed<'a> {
 
     /// A `value` and a `residual` such that `row·x ≤ value + residual·|x|` in the set.
     fn combine(&self, row: &Ball, progress: &Progress) -> Result<Option<(f64, Mat)>> {
-        let Outcome::Bounded { weights, .. } =
-            self.constraints
+        Ok(
+            match self
+                .constraints
                 .maximise(row.mid.as_slice(), f64::NEG_INFINITY, progress)?
-        else {
-            return Ok(None);
-        };
+            {
+                Outcome::Bounded { weights, .. } => self.weigh(row, weights),
+                _ => None,
+            },
+        )
+    }
+
+    /// The same from these nonnegative `weights` on the set's rows.
+    fn weigh(&self, row: &Ball, weights: Vec<(usize, f64)>) -> Option<(f64, Mat)> {
         let (chosen, weights): (Vec<usize>, Vec<f64>) = weights.into_iter().unzip();
         if chosen.is_empty() {
-            return Ok(Some((0.0, add_up(&row.mid.abs(), &row.radius))));
+            return Some((0.0, add_up(&row.mid.abs(), &row.radius)));
         }
         let weights = Ball::exact(Mat::from_row_slice(1, weights.len(), &weights));
         let rest = row.plus(
@@ -85,46 +101,64 @@ impl<'a> Enclosed<'a> {
             &weights.mul(&Ball::exact(self.p.select_rows(&chosen))),
         );
         let value = weights.mul(&Ball::exact(column(&self.q.select_rows(&chosen))));
-        Ok(Some((
+        Some((
             plus(value.mid[0], value.radius[0]),
             add_up(&rest.mid.abs(), &rest.radius),
         ))
-        .filter(|(value, _)| value.is_finite()))
+        .filter(|(value, _)| value.is_finite())
+    }
+
+    fn total(&self, combination: Option<(f64, Mat)>) -> f64 {
+        combination.map_or(f64::INFINITY, |(value, residual)| {
+            plus(value, up(mul_up(&residual, &self.size)[0]))
+        })
+    }
+
+    /// An upper bound on `row` over the set from the one row of the set that is most like it.
+    fn by_nearest(&self, row: &Ball) -> f64 {
+        let distance = |i: usize| -> f64 {
+            let entries = self.constraints.row(i).iter().zip(row.mid.as_slice());
+            entries
+                .zip(self.size.as_slice())
+                .map(|((a, b), size)| (a - b).abs() * size)
+                .sum()
+        };
+        let nearest = (0..self.q.len())
+            .map(|i| (self.q[i] + distance(i), i))
+            .min_by(|a, b| a.0.total_cmp(&b.0));
+        self.total(nearest.and_then(|(_, i)| self.weigh(row, vec![(i, 1.0)])))
     }
 
     /// An upper bound on each of the `directions` over the set.
-    pub fn bounds(&self, directions: &Ball, progress: &Progress) -> Result<Vector> {
+    fn bounds(&self, directions: &Ball, progress: &Progress) -> Result<Vector> {
         let count = directions.mid.nrows();
         let bound = |i: usize| {
-            progress.report("proving the set", i as f64 / count as f64)?;
-            let row = Ball {
-                mid: rows(&directions.mid, i, 1),
-                radius: rows(&directions.radius, i, 1),
-            };
-            Ok(self
-                .combine(&row, progress)?
-                .map_or(f64::INFINITY, |(value, residual)| {
-                    plus(value, up(mul_up(&residual, &self.size)[0]))
-                }))
+            progress.report(TASK, i as f64 / count as f64)?;
+            Ok(self.total(self.combine(&row_of(directions, i), progress)?))
         };
         Ok(Vector::from_vec(
             (0..count).map(bound).collect::<Result<_>>()?,
         ))
     }
 
+    /// A step takes most rows to another of the set's own, which spares their linear programs.
     pub fn is_invariant(&self, system: &System, progress: &Progress) -> Result<bool> {
         let p = Ball::exact(self.p.clone());
-        let (moved, pushed) = (
-            self.bounds(
-                &p.mul(&state_ball(&system.a, system.slack.as_ref())),
-                progress,
-            )?,
-            over_box(
-                &p.mul(&Ball::exact(system.h.clone())),
-                &system.disturbances(),
-            ),
+        let moved = p.mul(&state_ball(&system.a, system.slack.as_ref()));
+        let pushed = over_box(
+            &p.mul(&Ball::exact(system.h.clone())),
+            &system.disturbances(),
         );
-        Ok((0..self.q.len()).all(|i| plus(moved[i], pushed[i]) <= self.q[i]))
+        for i in 0..self.q.len() {
+            progress.report(TASK, i as f64 / self.q.len() as f64)?;
+            let (row, holds) = (row_of(&moved, i), |bound: f64| {
+                plus(bound, pushed[i]) <= self.q[i]
+            });
+            if !holds(self.by_nearest(&row)) && !holds(self.total(self.combine(&row, progress)?)) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// A box that holds `c·x`.
