@@ -1,5 +1,6 @@
 //! The evaluator: the workspace, and statements.
 
+mod arguments;
 mod assign;
 pub mod builtin;
 mod call;
