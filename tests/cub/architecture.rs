@@ -138,14 +138,18 @@ fn each_floor_uses_only_those_below_it() {
 }
 
 #[test]
-fn no_two_files_import_each_other() {
-    let edges = edges();
-    let mutual =
-        |(from, to): &&(String, String)| from < to && edges.contains(&(to.clone(), from.clone()));
-    assert_eq!(
-        edges.iter().filter(mutual).collect::<Vec<_>>(),
-        Vec::<&(String, String)>::new()
-    );
+fn no_import_runs_in_a_circle() {
+    // What is left after taking away every file that imports none, or that none imports.
+    let mut left = edges();
+    loop {
+        let (users, used): (BTreeSet<_>, BTreeSet<_>) = left.iter().cloned().unzip();
+        let before = left.len();
+        left.retain(|(from, to)| used.contains(from) && users.contains(to));
+        if left.len() == before {
+            break;
+        }
+    }
+    assert_eq!(left, BTreeSet::new());
 }
 
 #[test]

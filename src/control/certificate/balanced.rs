@@ -3,7 +3,7 @@
 use crate::control::{Result, System, Time};
 use crate::limits;
 use crate::linalg::balance::{balance, reachable, scale_columns, scale_rows, unscale_rows};
-use crate::linalg::enclose::{TINY, abs_up, product_error, scale_up};
+use crate::linalg::enclose::{Ball, TINY, abs_up, product_error, scale_up};
 use crate::linalg::{CMat, Mat, Vector, abs, complex, mul};
 
 /// Stages of a bound, by the working memory that they need beyond what is held before them.
@@ -128,4 +128,14 @@ fn coupling(system: &System, c: Option<&Mat>) -> Mat {
         Some(c) => mul(&c.map(|x| f64::from(x != 0.0)), &states),
         None => states,
     }
+}
+
+pub fn state_ball(a: &Mat, slack: Option<&Mat>) -> Ball {
+    slack.map_or_else(
+        || Ball::exact(a.clone()),
+        |slack| Ball {
+            mid: a.clone(),
+            radius: slack.clone(),
+        },
+    )
 }

@@ -4,7 +4,7 @@
 //! `x'S⁻¹x ≤ 1` attracts every trajectory if `AS + SA' + αS + Q/α ≺ 0` (Brockman and Corless 1998),
 //! or `ASA'/(1-α) + Q/α ≺ S` in discrete time. Then `|c x| ≤ sqrt(c S c')`.
 
-use super::balanced::{Balanced, Stage};
+use super::balanced::{Balanced, Stage, state_ball};
 use super::comparison::by_columns;
 use super::stability::require_stable;
 use crate::control::model::error::attempt;
@@ -142,16 +142,6 @@ fn best_shares(radii: &[Mat], i: usize, refine: bool) -> Vec<f64> {
         shares.extend(offset.is_finite().then_some(SHARES[k] + offset));
     }
     shares
-}
-
-pub fn state_ball(a: &Mat, slack: Option<&Mat>) -> Ball {
-    slack.map_or_else(
-        || Ball::exact(a.clone()),
-        |slack| Ball {
-            mid: a.clone(),
-            radius: slack.clone(),
-        },
-    )
 }
 
 /// `Q / unit²` for the box `w`, and the power of two `unit` that brings it near one.

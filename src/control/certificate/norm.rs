@@ -3,9 +3,8 @@
 //! If `V = x'Px` is positive and falls by at least `q·x'x`, then Cauchy's inequality with the
 //! weight `exp(q t / 2λ)` gives `∫‖x‖ ≤ (2λ/q)·‖x(0)‖`, for any `λ ≥ ‖P‖`; and so for the sum.
 
-use super::balanced::{Balanced, Stage};
+use super::balanced::{Balanced, Stage, state_ball};
 use super::comparison::comparison_matrix;
-use super::ellipsoid::state_ball;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, Time};
 use crate::linalg::balance::{scale_columns, scale_rows, unscale_rows};

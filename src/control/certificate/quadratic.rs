@@ -3,7 +3,8 @@
 //! For a fixed rate α the conditions of [`ellipsoid`](crate::control::certificate::ellipsoid) are linear
 //! in `S`, so the smallest ellipsoid is the solution of a semidefinite program.
 
-use super::ellipsoid::{is_invariant, largest_rate, scaled_shape, state_ball};
+use super::balanced::state_ball;
+use super::ellipsoid::{is_invariant, largest_rate, scaled_shape};
 use super::tree::Region;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};

@@ -6,7 +6,7 @@
 use super::outline::{Point, along, normal, outermost, outline};
 use super::proof::{Enclosed, over_box, plus};
 use super::{InvariantSet, Polytope, check_system, too_many_rows};
-use crate::control::certificate::ellipsoid::state_ball;
+use crate::control::certificate::balanced::state_ball;
 use crate::control::gain::check_tolerance;
 use crate::control::model::system::overflow;
 use crate::control::{Interval, Progress, Result, System};

@@ -1,6 +1,6 @@
 //! Bounds over a polytope that cover rounding. The multipliers of a linear program only propose.
 
-use crate::control::certificate::ellipsoid::state_ball;
+use crate::control::certificate::balanced::state_ball;
 use crate::control::{Interval, Progress, Result, System};
 use crate::linalg::enclose::{Ball, add_up, fixed_point, gamma, mul_up, up};
 use crate::linalg::{Mat, Vector, column, eye, rows};
