@@ -17,7 +17,7 @@ const VIOLATION: f64 = 1e-14;
 const PIVOT: f64 = 1e-10;
 /// The pivots allowed for each unknown; about three are usual.
 const PIVOTS: usize = 60;
-/// With more entries in the rows than this, pruning is worth sharing between threads.
+/// With more entries in the rows than this, many programs are worth sharing between threads.
 const PARALLEL_ENTRIES: usize = 2000;
 
 /// The constraints `row·x ≤ side`.
@@ -39,6 +39,8 @@ pub enum Outcome {
         x: Vector,
     },
 }
+
+type Question<'a> = dyn Fn(&mut Constraints, usize) -> Result<bool, Interrupted> + Sync + 'a;
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a4, a1), (b4, b1)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
@@ -113,34 +115,29 @@ impl Constraints {
             .collect()
     }
 
-    /// A row that `x` is far beyond. All rows are searched only when the `shortlist` has none.
-    fn entering(
-        &self,
-        x: &Vector,
-        basis: &[Option<usize>],
-        shortlist: &mut Vec<usize>,
-        is_due: bool,
-    ) -> Option<usize> {
-        let worst = |rows: &[(f64, usize)]| {
-            let farther = |best: Option<(f64, usize)>, &row: &(f64, usize)| {
-                if best.is_none_or(|best| row.0 > best.0) && !basis.contains(&Some(row.1)) {
-                    Some(row)
-                } else {
-                    best
-                }
-            };
-            rows.iter().fold(None, farther).map(|row| row.1)
-        };
-        if !is_due && let Some(row) = worst(&self.violated(x, shortlist.iter().copied())) {
-            return Some(row);
-        }
+    /// The `2n` rows that `x` is furthest beyond, or all if there are fewer.
+    fn shortlist(&self, x: &Vector) -> Vec<usize> {
         let mut all = self.violated(x, 0..self.count());
         if all.len() > 2 * self.order {
             all.select_nth_unstable_by(2 * self.order, |a, b| b.0.total_cmp(&a.0));
             all.truncate(2 * self.order);
         }
-        *shortlist = all.iter().map(|row| row.1).collect();
-        worst(&all)
+        all.into_iter().map(|row| row.1).collect()
+    }
+
+    /// The row that `x` is furthest beyond, of those on the `shortlist`.
+    fn entering(&self, x: &Vector, basis: &[Option<usize>], shortlist: &[usize]) -> Option<usize> {
+        let farther = |best: Option<(f64, usize)>, row: (f64, usize)| {
+            if best.is_none_or(|best| row.0 > best.0) && !basis.contains(&Some(row.1)) {
+                Some(row)
+            } else {
+                best
+            }
+        };
+        self.violated(x, shortlist.iter().copied())
+            .into_iter()
+            .fold(None, farther)
+            .map(|row| row.1)
     }
 
     /// Maximises `objective·x`, or stops once that is shown to be at most `enough`.
@@ -170,10 +167,18 @@ impl Constraints {
         for pivot in 0..PIVOTS * (n + 2) {
             progress.check()?;
             x = &inverse * &sides;
-            x += &inverse * (&sides - &rows * &x);
-            let Some(entering) = self
-                .entering(&x, &basis, &mut shortlist, pivot % (1 + n / 5) == 0)
-                .filter(|_| basis.contains(&None) || weights.dot(&sides) > enough)
+            // All rows are searched, from a refined point, only now and then.
+            let is_due = pivot % (1 + n / 5) == 0;
+            let entering = (!is_due)
+                .then(|| self.entering(&x, &basis, &shortlist))
+                .flatten()
+                .or_else(|| {
+                    x += &inverse * (&sides - &rows * &x);
+                    shortlist = self.shortlist(&x);
+                    self.entering(&x, &basis, &shortlist)
+                });
+            let Some(entering) =
+                entering.filter(|_| basis.contains(&None) || weights.dot(&sides) > enough)
             else {
                 break;
             };
@@ -255,32 +260,71 @@ impl Constraints {
         outcome
     }
 
-    /// Takes out each row that the others imply to within its entry of `slack`.
-    ///
-    /// Most rows are needed beside all the others, which each thread can find out for itself.
-    pub fn prune(&mut self, slack: &[f64], progress: &Progress) -> Result<(), Interrupted> {
-        let (count, done) = (self.count(), AtomicUsize::new(0));
-        let examine = |own: &mut Self, i: usize| {
-            progress.report(
-                "dropping redundant rows",
-                done.fetch_add(1, Ordering::Relaxed) as f64 / count as f64,
-            )?;
-            own.is_redundant(i, slack[i], progress)
+    /// Whether the rows come in opposite pairs, so that what holds for one holds for the next.
+    fn is_symmetric(&self) -> bool {
+        let opposite = |i: usize| {
+            self.sides[i] == self.sides[i + 1]
+                && self
+                    .row(i)
+                    .iter()
+                    .zip(self.row(i + 1))
+                    .all(|(a, b)| *a == -b)
         };
-        let doubtful: Result<Vec<bool>, Interrupted> =
+        self.count().is_multiple_of(2) && (0..self.count()).step_by(2).all(opposite)
+    }
+
+    /// The answers to `count` questions, which each thread puts to a copy of its own. Those that
+    /// are `paired` are asked once for two.
+    fn ask(
+        &self,
+        count: usize,
+        paired: bool,
+        question: &Question,
+    ) -> Result<Vec<bool>, Interrupted> {
+        let step = 1 + usize::from(paired);
+        let answers: Result<Vec<bool>, Interrupted> =
             share(self.rows.len() > PARALLEL_ENTRIES, |threads| {
                 if threads > 1 {
-                    (0..count)
+                    (0..count / step)
                         .into_par_iter()
-                        .map_with(self.clone(), examine)
+                        .map_with(self.clone(), |own, i| question(own, step * i))
                         .collect()
                 } else {
                     let mut own = self.clone();
-                    (0..count).map(|i| examine(&mut own, i)).collect()
+                    (0..count / step)
+                        .map(|i| question(&mut own, step * i))
+                        .collect()
                 }
             });
-        for (i, is_doubtful) in doubtful?.into_iter().enumerate().rev() {
-            if is_doubtful && self.is_redundant(i, slack[i], progress)? {
+        Ok(answers?
+            .into_iter()
+            .flat_map(|answer| std::iter::repeat_n(answer, step))
+            .collect())
+    }
+
+    /// [`imply`](Self::imply) for each of the `others`.
+    pub fn imply_each(&self, others: &Self, progress: &Progress) -> Result<Vec<bool>, Interrupted> {
+        self.ask(
+            others.count(),
+            others.is_symmetric() && self.is_symmetric(),
+            &|own, i| own.imply(others.row(i), others.sides[i], progress),
+        )
+    }
+
+    /// Takes out each row that the others imply to within its entry of `slack`.
+    ///
+    /// Most rows are needed beside all the others, which can be found out for all at once.
+    pub fn prune(&mut self, slack: &[f64], progress: &Progress) -> Result<(), Interrupted> {
+        let (count, paired, done) = (self.count(), self.is_symmetric(), AtomicUsize::new(0));
+        let doubtful = self.ask(count, paired, &|own, i| {
+            progress.report(
+                "dropping redundant rows",
+                done.fetch_add(1 + usize::from(paired), Ordering::Relaxed) as f64 / count as f64,
+            )?;
+            own.is_redundant(i, slack[i], progress)
+        })?;
+        for i in (0..count).rev().filter(|&i| doubtful[i]) {
+            if self.is_redundant(i, slack[i], progress)? {
                 self.sides[i] = f64::INFINITY;
             }
         }

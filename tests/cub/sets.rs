@@ -128,3 +128,36 @@ fn errors_name_the_cause() {
         fails(code, &[word]);
     }
 }
+
+#[test]
+fn a_slow_rotation_has_a_lean_set_that_is_nearly_a_disc() {
+    // Along any direction the sum of 0.99^k |cos(k + phase)| is within 1% of 200/pi.
+    passes(
+        "Z = invariant(0.99*[cos(1) sin(1); -sin(1) cos(1)], [1; 0]); assert(Z.proved && rows(Z.P) < 2000);
+         angle = (0:0.1:6)'; exact = abs(cos(angle + (0:5000)))*(0.99.^(0:5000))';
+         ratio = support(Z, [cos(angle), sin(angle)])./exact; assert(ratio >= 1 & ratio <= 1.01);
+         assert(rows(vertices(Z)), rows(Z.P))",
+    );
+}
+
+#[test]
+fn a_set_large_enough_for_threads_is_invariant_with_and_without_symmetry() {
+    let (mut rng, progress) = (Rng::with_seed(3), Progress::default());
+    let (a, h) = (random(&mut rng, 20, 20), random(&mut rng, 20, 2));
+    let a = &a * (0.9 / a.complex_eigenvalues().camax());
+    let system = System::new(a.clone(), h.clone(), Time::Discrete).unwrap();
+    let w = Interval::new(DVector::repeat(2, -1.0), DVector::repeat(2, 1.0)).unwrap();
+    let size = cub::control::peak(&system, 1e-6, &progress).unwrap().upper;
+    let [even, uneven] = [1.0, 1.0 + 1e-9].map(|above| {
+        let limit = Interval::new(&size * -2.0, &size * (2.0 * above)).unwrap();
+        let found = admissible_set(&system, &limit, &progress).unwrap();
+        assert_invariant(&found, (&a, &h), &w, &mut rng);
+        found.set.inequalities().0.clone()
+    });
+    assert!(
+        even.len() > 2000 && even == uneven,
+        "{} {}",
+        even.len(),
+        uneven.len()
+    );
+}

@@ -20,6 +20,9 @@ const MOST_ENTRIES: usize = 150_000;
 const ROOMS: [f64; 3] = [1e-10, 1e-8, 1e-6];
 /// The share of that room by which a row may cut and still count as redundant.
 const NEGLIGIBLE: f64 = 1e-3;
+/// Rows are tested side by side, a further pair for so many that the set has. A row does not see
+/// the others of its batch, so a larger one would keep more rows, only to drop them later.
+const ROWS_PER_PAIR: usize = 40;
 
 /// The largest set of states from which the outputs stay within `limit` under every disturbance.
 ///
@@ -149,12 +152,66 @@ fn check_unbounded(system: &System, set: &Polytope, progress: &Progress) -> Resu
     Ok(())
 }
 
+#[derive(Clone)]
 struct Candidate {
     row: Mat,
     side: f64,
     room: f64,
     /// The output and the side, if the row is a limit itself.
     limit: Option<(usize, f64)>,
+}
+
+impl Candidate {
+    /// A row for each finite limit.
+    fn of_limits(c: &Mat, limit: &Interval, room: f64) -> Vec<Self> {
+        let finite = limit.lo.iter().chain(&limit.hi).filter(|x| x.is_finite());
+        let widest = largest(finite.map(|x| x.abs()));
+        (0..c.nrows())
+            .flat_map(|i| [(i, 1.0, limit.hi[i]), (i, -1.0, -limit.lo[i])])
+            .filter(|(.., side)| side.is_finite())
+            .map(|(i, sign, side)| Self {
+                row: (rows(c, i, 1) * sign).add_scalar(0.0),
+                side,
+                room: room * if side == 0.0 { widest } else { side.abs() },
+                limit: Some((i, sign)),
+            })
+            .collect()
+    }
+
+    /// How far it may cut and be dropped. A limit is dropped only where it can be proved to hold.
+    fn slack(&self) -> f64 {
+        NEGLIGIBLE * self.room * if self.limit.is_some() { -1.0 } else { 1.0 }
+    }
+
+    /// The row that keeps this one true after a step.
+    fn successor(&self, system: &System) -> Result<Self> {
+        // An entry that is only rounding would make a set seem to need rows without end.
+        let row = mul(&self.row, &system.a).zip_map(
+            &mul(&self.row.abs(), &system.a.abs()),
+            |x, terms| {
+                if x.abs() <= gamma(system.order()) * terms {
+                    0.0
+                } else {
+                    x
+                }
+            },
+        );
+        let pushed = Ball::exact(self.row.clone()).mul(&Ball::exact(system.h.clone()));
+        let side = self.side - over_box(&pushed, &system.disturbances())[0] - self.room;
+        if side < 0.0 && row.amax() == 0.0 {
+            return Err(Error::not_achieved(
+                "limit",
+                "the set is empty but for rounding: the disturbance alone all but reaches a limit",
+                &[],
+            ));
+        }
+        Ok(Self {
+            row,
+            side,
+            room: self.room,
+            limit: None,
+        })
+    }
 }
 
 /// The set, and the limits that are not among its rows.
@@ -164,98 +221,56 @@ fn grow(
     room: f64,
     progress: &Progress,
 ) -> Result<(Polytope, Vec<(usize, f64)>)> {
-    let (c, n, w, h) = (
-        system.output_matrix(),
+    let (n, limits) = (
         system.order(),
-        system.disturbances(),
-        Ball::exact(system.h.clone()),
+        Candidate::of_limits(&system.output_matrix(), limit, room),
     );
-    let (most, mut queue) = (MOST_ROWS.min(MOST_ENTRIES / n), VecDeque::new());
-    for (i, sign, side) in (0..c.nrows())
-        .flat_map(|i| [(i, 1.0, limit.hi[i]), (i, -1.0, -limit.lo[i])])
-        .filter(|(.., side)| side.is_finite())
-    {
-        let size = if side == 0.0 {
-            largest(
-                limit
-                    .lo
-                    .iter()
-                    .chain(&limit.hi)
-                    .filter(|x| x.is_finite())
-                    .map(|x| x.abs()),
-            )
-        } else {
-            side.abs()
-        };
-        queue.push_back(Candidate {
-            row: (rows(&c, i, 1) * sign).add_scalar(0.0),
-            side,
-            room: room * size,
-            limit: Some((i, sign)),
-        });
-    }
-    let (mut kept, mut slacks, limits) = (
-        Constraints::new(n),
-        Vec::new(),
-        queue
+    let most = MOST_ROWS.min(MOST_ENTRIES / n);
+    let too_many = || {
+        too_many_rows(
+            most,
+            "make the slowest pole faster, or limit every state on both sides",
+        )
+    };
+    let mut queue = VecDeque::new();
+    for (i, limit) in limits.iter().enumerate() {
+        progress.check()?;
+        if !limits[..i]
             .iter()
-            .map(|first| (first.row.clone(), first.side, first.limit))
-            .collect::<Vec<_>>(),
-    );
-    while let Some(Candidate {
-        row,
-        side,
-        room,
-        limit,
-    }) = queue.pop_front()
-    {
-        progress.report("adding rows", kept.count() as f64 / most as f64)?;
-        // A limit is dropped only where it can be proved to hold.
-        let slack = NEGLIGIBLE * room * if limit.is_some() { -1.0 } else { 1.0 };
-        let is_repeated = limit.is_some()
-            && limits
-                .iter()
-                .take_while(|first| first.2 != limit)
-                .any(|first| first.0 == row && first.1 <= side);
-        if is_repeated || kept.imply(row.as_slice(), side + slack, progress)? {
-            continue;
-        } else if kept.count() == most {
-            return Err(too_many_rows(
-                most,
-                "make the slowest pole faster, or limit every state on both sides",
-            ));
-        }
-        kept.push(row.as_slice(), side);
-        slacks.push(slack);
-        // An entry that is only rounding would make a set seem to need rows without end.
-        let next = mul(&row, &system.a).zip_map(&mul(&row.abs(), &system.a.abs()), |x, terms| {
-            if x.abs() <= gamma(n) * terms { 0.0 } else { x }
-        });
-        queue.push_back(Candidate {
-            row: next,
-            side: side - over_box(&Ball::exact(row).mul(&h), &w)[0] - room,
-            room,
-            limit: None,
-        });
-        if queue
-            .back()
-            .is_some_and(|next| next.side < 0.0 && next.row.amax() == 0.0)
+            .any(|first| first.row == limit.row && first.side <= limit.side)
         {
-            return Err(Error::not_achieved(
-                "limit",
-                "the set is empty but for rounding: the disturbance alone all but reaches a limit",
-                &[],
-            ));
+            queue.push_back(limit.clone());
+        }
+    }
+    let (mut kept, mut slacks) = (Constraints::new(n), Vec::new());
+    while !queue.is_empty() {
+        progress.report("adding rows", kept.count() as f64 / most as f64)?;
+        let count = queue.len().min(2 * (1 + kept.count() / ROWS_PER_PAIR));
+        let (batch, mut tests): (Vec<Candidate>, _) =
+            (queue.drain(..count).collect(), Constraints::new(n));
+        batch
+            .iter()
+            .for_each(|next| tests.push(next.row.as_slice(), next.side + next.slack()));
+        for (next, is_implied) in batch.iter().zip(kept.imply_each(&tests, progress)?) {
+            if is_implied {
+                continue;
+            } else if kept.count() == most {
+                return Err(too_many());
+            }
+            kept.push(next.row.as_slice(), next.side);
+            slacks.push(next.slack());
+            queue.push_back(next.successor(system)?);
         }
     }
     kept.prune(&slacks, progress)?;
     let (p, q) = kept.matrices();
-    let is_there =
-        |row: &Mat, side: f64| (0..q.len()).any(|i| q[i] <= side && p.row(i) == row.row(0));
+    let is_there = |limit: &Candidate| {
+        (0..q.len()).any(|i| q[i] <= limit.side && p.row(i) == limit.row.row(0))
+    };
     let dropped = limits
         .iter()
-        .filter(|(row, side, _)| !is_there(row, *side))
-        .filter_map(|first| first.2)
+        .filter(|limit| !is_there(limit))
+        .filter_map(|limit| limit.limit)
         .collect();
     Ok((Polytope { p, q }, dropped))
 }
