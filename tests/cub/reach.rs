@@ -189,3 +189,15 @@ fn bad_input_is_named() {
         fails(&format!("reach({arguments})"), &[word]);
     }
 }
+
+#[test]
+fn uncoupled_parts_share_one_horizon_and_one_refusal() {
+    // The states interleave a decaying rotation, a growing state and an integrator.
+    passes(
+        "A = [-1 0 2 0; 0 0.5 0 0; -2 0 -1 0; 0 0 0 0];
+         r = reach(A, [0; 1; 0; 1], 1, x0=[1; 1; 0; 0], T=2, tol=1e-8);
+         assert(r.proved); assert(r.max([1 2 4]), [1; 3*exp(1) - 2; 2], 1e-6);
+         assert(r.min(3), -exp(-atan(2)/2)*2/sqrt(5), 1e-6)",
+    );
+    fails("reach(diag([0.5 -1 2]), ones(3, 1), 1)", &["eigenvalue 2"]);
+}
