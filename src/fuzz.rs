@@ -140,7 +140,8 @@ const SETUP: &str = "magic = [8 1 6; 3 5 7; 4 9 2]; x = [1 2; 3 4]; c = {1, \"a\
 #[test]
 fn token_soup_never_panics() {
     const TOKENS: &str = "x  c  s  y  b*  1  2.5  1e3  2i  0  (  )  [  ]  {  }  ,  ;  \n  '  .'  \"a\"  'b'  \"  =  ==  +  -  *  /  \\  ^  .*  .^  :  &&  |  ~  !  @  @(t)  .a  end  if  else  elseif  \
-        for k=1:2  function  function r=f(t)  f  break  return  ...  %  \n%{\n  \n%}\n  −  λ  ’  “  \u{a0}  \t  \r  \0  ub  size  help  ans";
+        for k=1:2  function  function r=f(t)  f  break  return  ...  %  \n%{\n  \n%}\n  −  λ  ’  “  \u{a0}  \t  \r  \0  ub  size  help  ans  \
+        +=  -=  .*=  ++  switch  case  otherwise  try  catch  global  hold on  grid minor  syms s t  endswitch  end_try_catch  tf  ss(-1,1,1,0)";
     for_seeds(20_000, |rng, input| {
         *input = (0..rng.usize(1..12))
             .map(|_| format!("{}{}", pick(rng, TOKENS), if rng.bool() { " " } else { "" }))
@@ -159,7 +160,7 @@ fn token_soup_never_panics() {
 #[test]
 fn operators_and_indices_on_any_values_never_panic() {
     const FORMS: &str = "A + B  A * B  A / B  A \\ B  A ^ B  A .^ B  A < B  A & B  A || B  A:B  A:B:C  [A, B]  [A; B; C]  A'  -A  ~A  A(B)  A(B, C)  A(:, B)  A{B}  A(end, B)  \
-        A(B) = C  A(B, C) = A  A(:, B) = C  A(:) = B  A(B) = []  A(B, :) = []  A(B, C) = []  A{B} = C  A.b = B  A.b(B) = C  A{B}.c = C  for k = A, k, end  [A, B] = C";
+        A(B) = C  A(B, C) = A  A(:, B) = C  A(:) = B  A(B) = []  A(B, :) = []  A(B, C) = []  A{B} = C  A.b = B  A.b(B) = C  A{B}.c = C  A += B  A(B) -= C  A.b *= B  A++  switch A, case B, case {B, C}, end  try, A(B), catch e, e.message, end  global A, A(B) = C  for k = A, k, end  [A, B] = C";
     for_seeds(10_000, |rng, input| {
         *input = format!(
             "A = {}; B = {}; C = {}; {}",
@@ -181,6 +182,17 @@ fn plausible(name: &str) -> &'static str {
         "B" | "H" => "[0;1]  [1;1]  eye(2)  [0;0]  ones(2)  1e200*[1;1]  1e-200*[1;1]",
         "C" | "F" => "[1 0]  [.1 .1]  eye(2)/9  [0 0]  [1e200 1]",
         "V" | "Q" | "x" => "eye(2)  [1 2;3 4]  ones(2)",
+        "K" | "K0" => "[-1 -1]  [-.2 -.5]  [0 0]  -eye(2)/2  [1e200 1]",
+        "x0" | "limit" | "u" | "umax" | "b*" => {
+            "5  [1;2]  [9;Inf]  interval(-1,[2;3])  interval(-Inf,1)  1e-200  1e200"
+        }
+        "measure" => "[1 0]  eye(2)  [0 0]  ones(2)",
+        "Z" => {
+            "invariant(eye(2)/2)  admissible(eye(2)/2,limit=[3;Inf])  struct(\"P\",[1 1;-1 -1],\"q\",[0;0])"
+        }
+        "sys" | "other" => {
+            "ss(-1,1,1,0)  tf(1,[1 0 0])  tf([1 0 0],1)  zpk(1,[.5 .5],2,1)  ss(-eye(2),eye(2),eye(2),0)  tf(1e200,[1e-200 1])"
+        }
         "poles" => "[-1 -2]  [0 0]  [-1+i -1-i]",
         _ => "1  1  1  2  0  0.5",
     }
@@ -201,7 +213,7 @@ fn builtins_on_any_arguments_never_panic_and_never_give_nan_as_a_bound() {
                 builtin
                     .params
                     .first()
-                    .is_some_and(|param| matches!(param.name, "A" | "data"))
+                    .is_some_and(|param| matches!(param.name, "A" | "data" | "Z" | "sys"))
             })
             .collect(),
     );
@@ -255,6 +267,63 @@ fn builtins_on_any_arguments_never_panic_and_never_give_nan_as_a_bound() {
                 assert!(!bound.iter().any(|x| x.is_nan()));
             }
         }
+    });
+}
+
+/// Each function's own example gets past its checks, so one odd value in it reaches deep.
+#[test]
+fn examples_with_one_number_replaced_never_panic() {
+    let touches_files = |example: &str| {
+        [
+            "save", "load", "file=", "addpath", "pause", "for ", "while ",
+        ]
+        .iter()
+        .any(|word| example.contains(word))
+    };
+    let examples: Vec<&str> = TOPICS
+        .iter()
+        .flat_map(|topic| topic.functions)
+        .map(|builtin| builtin.example)
+        .filter(|example| !touches_files(example))
+        .collect();
+    for_seeds(6000, |rng, input| {
+        let example = *rng.choice(&examples).unwrap();
+        let mut places = Vec::new();
+        for (start, first) in example.char_indices() {
+            let (before, rest) = example.split_at(start);
+            if first == '[' {
+                places.extend(rest.find(']').map(|length| start..=start + length));
+            } else if first.is_ascii_digit()
+                && !before.ends_with(|c: char| c.is_alphanumeric() || c == '.')
+            {
+                let length = rest.find(|c: char| !c.is_ascii_digit() && c != '.');
+                places.push(start..=start + length.unwrap_or(rest.len()) - 1);
+            }
+        }
+        *input = example.to_owned();
+        if let Some(place) = rng.choice(places) {
+            input.replace_range(place, pick(rng, VALUES));
+        }
+        run(&format!("{SETUP}{input}"));
+    });
+}
+
+#[test]
+fn a_formula_never_panics_and_never_brings_in_markup() {
+    const TOKENS: &str = "x  2  ^  _  {  }  (  )  &  \\\\  \\frac  \\sqrt  \\max  \\left(  \\right)  \\text{  \\operatorname{  \\begin{bmatrix}  \\end{bmatrix}  \\begin{array}{c}  \
+        \\color{  \\href{  \\def\\a{\\a\\a}  \\a  \\hat  \\not  \\  $  #  %  é  <  >  \"  <script>  <img src=x>  \" onclick=\"";
+    for_seeds(10_000, |rng, input| {
+        *input = (0..rng.usize(1..9)).map(|_| pick(rng, TOKENS)).collect();
+        let prose = crate::render::report::Entry::Prose(format!("${input}$ and $${input}$$"));
+        let page = crate::render::report::html(&crate::render::report::Report {
+            name: String::new(),
+            entries: vec![prose],
+        });
+        assert!(!page.contains("<script") && !page.contains("<img"));
+        assert!(
+            page.split('<')
+                .all(|tag| !tag.split('>').next().unwrap().contains("onclick"))
+        );
     });
 }
 
@@ -324,7 +393,7 @@ fn truncated_and_mutated_files_never_panic() {
                 std::fs::read(path).unwrap(),
             )
         })
-        .filter(|(_, bytes)| bytes.len() < 9000)
+        .filter(|(_, bytes)| bytes.len() < 16_000)
         .collect();
     samples.extend(
         [
@@ -338,8 +407,63 @@ fn truncated_and_mutated_files_never_panic() {
         ]
         .map(|text| ("csv".to_owned(), text.as_bytes().to_vec())),
     );
-    for_seeds(30_000, |rng, input| {
-        let (extension, mut bytes) = rng.choice(&samples).unwrap().clone();
+    damage(&samples, 30_000);
+}
+
+/// A little-endian MAT-file with its elements unpacked, so that damage gets past their checksums.
+fn unpacked(file: &[u8]) -> Vec<u8> {
+    let word = |at: usize| u32::from_le_bytes(file[at..at + 4].try_into().unwrap()) as usize;
+    let (mut copy, mut at) = (file[..128].to_vec(), 128);
+    while at < file.len() {
+        if at == word(116) {
+            let moved = copy.len() as u64;
+            copy[116..124].copy_from_slice(&moved.to_le_bytes());
+        }
+        let end = at + 8 + word(at + 4);
+        if word(at) == 15 {
+            flate2::read::ZlibDecoder::new(&file[at + 8..end])
+                .read_to_end(&mut copy)
+                .unwrap();
+        } else {
+            copy.extend(&file[at..end]);
+        }
+        at = end;
+    }
+    copy
+}
+
+#[test]
+#[ignore = "reads the cases beside CUB_PLANTS"]
+fn damaged_matlab_objects_never_panic() {
+    let folder = Path::new(&std::env::var("CUB_PLANTS").unwrap()).join("../cases/models");
+    let mut files: Vec<Vec<u8>> = std::fs::read_dir(folder)
+        .unwrap()
+        .filter_map(|entry| std::fs::read(entry.unwrap().path()).ok())
+        .collect();
+    files.retain(|file| file.starts_with(b"MATLAB 5"));
+    files.sort();
+    let samples: Vec<(String, Vec<u8>)> = files
+        .iter()
+        .map(|file| ("mat".to_owned(), unpacked(file)))
+        .collect();
+    for (_, bytes) in &samples {
+        assert!(
+            files::decode(
+                &Input::Bytes(bytes.clone()),
+                "mat",
+                &Options::default(),
+                &mut Reading::default()
+            )
+            .is_ok()
+        );
+    }
+    damage(&samples, 10_000);
+}
+
+/// Reads `count` damaged copies of the `samples`, each of which has its extension beside it.
+fn damage(samples: &[(String, Vec<u8>)], count: u64) {
+    for_seeds(count, |rng, input| {
+        let (extension, mut bytes) = rng.choice(samples).unwrap().clone();
         // Damage to a zip archive only fails its checksum, so most are damaged inside instead.
         if bytes.starts_with(b"PK") && rng.u8(..4) > 0 {
             bytes = mutated_inside(&bytes, rng);
