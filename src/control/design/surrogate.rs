@@ -44,18 +44,26 @@ impl Estimate {
         let ((p, n), k) = (plant.c.shape(), plant.w.len());
         let times = spectrum.times(MOST_SAMPLES.min(MOST_NUMBERS / (p * k)))?;
         let (motion, slope) = spectrum.motions(&times);
-        let samples = mul(&motion, &spectrum.residues(|_| C64::ONE));
-        let (mut on_samples, mut on_integrals) = (
-            samples.map(|y| if y == 0.0 { 0.0 } else { y.signum() }),
-            Mat::zeros(0, 0),
-        );
-        let mut norms = samples.component_mul(&on_samples).row_sum();
-        if !spectrum.time.is_discrete() {
-            let integrals = mul(&motion, &spectrum.residues(|pole| pole.inv()));
-            (on_samples, on_integrals) = functionals(&times, &samples, &integrals);
-            norms = (samples.component_mul(&on_samples) + integrals.component_mul(&on_integrals))
-                .row_sum();
-        }
+        let mut samples = mul(&motion, &spectrum.residues(|_| C64::ONE));
+        let (on_samples, on_integrals, norms) = if spectrum.time.is_discrete() {
+            let norms = samples
+                .as_slice()
+                .chunks_exact(times.len())
+                .map(|y| y.iter().map(|y| y.abs()).sum())
+                .collect();
+            samples.apply(|y| *y = sign(*y));
+            (samples, Mat::zeros(0, 0), norms)
+        } else {
+            let mut integrals = mul(&motion, &spectrum.residues(|pole| pole.inv()));
+            let channels = samples
+                .as_mut_slice()
+                .chunks_exact_mut(times.len())
+                .zip(integrals.as_mut_slice().chunks_exact_mut(times.len()));
+            let norms: Vec<f64> = channels
+                .map(|(y, area)| into_functional(&times, y, area))
+                .collect();
+            (samples, integrals, norms)
+        };
         let gain =
             Mat::from_iterator(p, k, norms.iter().map(|norm| norm.abs())) + spectrum.direct.abs();
         let (mut w, mut rho, mut closure) = (plant.w.clone(), 0.0, None);
@@ -120,9 +128,10 @@ impl Estimate {
             ..
         } = &self.spectrum;
         let (n, m) = driven.shape();
-        let by_samples = mul(&self.on_samples.transpose(), &self.motions);
+        let motions = self.motions.transpose();
+        let by_samples = mul(&motions, &self.on_samples).transpose();
         let by_integrals =
-            (!time.is_discrete()).then(|| mul(&self.on_integrals.transpose(), &self.motions));
+            (!time.is_discrete()).then(|| mul(&motions, &self.on_integrals).transpose());
         let functional = |channel: usize, a: usize| {
             let read = |packed: &Mat| {
                 (
@@ -196,43 +205,39 @@ impl Estimate {
     }
 }
 
-/// The weights on `samples` and `integrals` whose sum is the norm of each channel.
+fn sign(x: f64) -> f64 {
+    f64::from(x > 0.0) - f64::from(x < 0.0)
+}
+
+/// The norm of a channel from its samples `y` and those of its integral, `area`. Both are replaced
+/// by their weights in that norm.
 ///
 /// A step without a change of sign adds its integral. In one with a change, the parabola through
 /// both ends that has the step's integral is split at its root.
-fn functionals(times: &[f64], samples: &Mat, integrals: &Mat) -> (Mat, Mat) {
-    let count = times.len();
-    let (mut on_samples, mut on_integrals) = (samples * 0.0, samples * 0.0);
-    let weights = on_samples
-        .as_mut_slice()
-        .chunks_exact_mut(count)
-        .zip(on_integrals.as_mut_slice().chunks_exact_mut(count));
-    for ((on_y, on_area), (y, area)) in weights.zip(
-        samples
-            .as_slice()
-            .chunks_exact(count)
-            .zip(integrals.as_slice().chunks_exact(count)),
-    ) {
-        for s in 0..count - 1 {
-            let (step, change) = (times[s + 1] - times[s], area[s + 1] - area[s]);
-            let mut weight = if change == 0.0 { 0.0 } else { change.signum() };
-            if y[s] * y[s + 1] < 0.0 {
-                let (first, last, mean, sign) = (y[s], y[s + 1], change / step, y[s].signum());
-                let (square, linear) = (
-                    3.0 * (first + last) - 6.0 * mean,
-                    6.0 * mean - 4.0 * first - 2.0 * last,
-                );
-                let root = (2.0 * first
-                    / (sign * (linear * linear - 4.0 * square * first).max(0.0).sqrt() - linear))
-                    .clamp(0.0, 1.0);
-                on_y[s] += 2.0 * sign * step * root * (1.0 - root) * (1.0 - root);
-                on_y[s + 1] += 2.0 * sign * step * root * root * (root - 1.0);
-                weight = sign * (2.0 * root * root * (3.0 - 2.0 * root) - 1.0);
-            }
-            on_area[s] -= weight;
-            on_area[s + 1] += weight;
+fn into_functional(times: &[f64], y: &mut [f64], area: &mut [f64]) -> f64 {
+    let end = times.len() - 1;
+    let (mut norm, mut on_y, mut on_area) = (area[end].abs(), 0.0, 0.0);
+    for s in 0..end {
+        let (first, last, change) = (y[s], y[s + 1], area[s + 1] - area[s]);
+        let (mut weight, mut on_first, mut on_last) = (sign(change), 0.0, 0.0);
+        if first * last < 0.0 {
+            let (step, side) = (times[s + 1] - times[s], sign(first));
+            let mean = change / step;
+            let (square, linear) = (
+                3.0 * (first + last) - 6.0 * mean,
+                6.0 * mean - 4.0 * first - 2.0 * last,
+            );
+            let root = (2.0 * first
+                / (side * (linear * linear - 4.0 * square * first).max(0.0).sqrt() - linear))
+                .clamp(0.0, 1.0);
+            on_first = 2.0 * side * step * root * (1.0 - root) * (1.0 - root);
+            on_last = 2.0 * side * step * root * root * (root - 1.0);
+            weight = side * (2.0 * root * root * (3.0 - 2.0 * root) - 1.0);
         }
-        on_area[count - 1] += area[count - 1].signum();
+        norm += weight * change + on_first * first + on_last * last;
+        (y[s], area[s]) = (on_y + on_first, on_area - weight);
+        (on_y, on_area) = (on_last, weight);
     }
-    (on_samples, on_integrals)
+    (y[end], area[end]) = (on_y, on_area + sign(area[end]));
+    norm
 }
