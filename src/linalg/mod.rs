@@ -29,6 +29,7 @@ use nalgebra::{DMatrix, DVector};
 
 pub use backend::{Scalar, share};
 pub use num_complex::Complex64 as C64;
+pub use threads::both;
 
 use crate::progress::Interrupted;
 

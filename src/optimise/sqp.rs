@@ -8,6 +8,8 @@ use crate::linalg::solve::solve;
 use crate::linalg::{Mat, Vector, largest, mul};
 use crate::progress::Interrupted;
 
+/// The multipliers of a problem in logarithms are seldom above this.
+const FIRST_PENALTY: f64 = 10.0;
 /// Beyond this penalty the objective is lost in the rounding of the merit's model.
 const LARGEST_PENALTY: f64 = 1e4;
 const MOST_ITERATIONS: usize = 1500;
@@ -52,12 +54,12 @@ pub struct Descent {
 }
 
 impl Descent {
-    /// `scale` is the size of a large first step.
-    pub fn new(x: Vector, scale: f64) -> Self {
+    /// A step of length one is to be a large one. `firmness` multiplies the first penalty.
+    pub fn new(x: Vector, firmness: f64) -> Self {
         Self {
-            metric: Mat::identity(x.len(), x.len()) * (scale * scale),
+            metric: Mat::identity(x.len(), x.len()),
             x,
-            penalty: 10.0,
+            penalty: (FIRST_PENALTY * firmness).min(LARGEST_PENALTY),
         }
     }
 

@@ -280,7 +280,7 @@ fn nineteen_in_twenty_designs_with_sensors_or_modes_are_met() {
 
 #[test]
 #[ignore = "reads the cases beside CUB_PLANTS"]
-fn the_plain_design_is_neither_wasteful_nor_fragile_but_in_two_known_cases() {
+fn the_plain_design_is_neither_wasteful_nor_fragile() {
     let mut misses = Vec::new();
     for (load, case) in design_cases("design.json")
         .iter()
@@ -294,11 +294,7 @@ fn the_plain_design_is_neither_wasteful_nor_fragile_but_in_two_known_cases() {
             misses.push(case["plant"].as_str().unwrap().to_owned());
         }
     }
-    // The first needs 6 times the input, and the second is fragile, with a warning.
-    assert!(
-        misses.len() <= 2 && misses.iter().all(|name| name == "AC13" || name == "HE3"),
-        "{misses:?}"
-    );
+    assert!(misses.is_empty(), "{misses:?}");
 }
 
 #[test]
@@ -353,6 +349,24 @@ fn the_arch_benchmarks_give_their_extremes_and_verdicts() {
              r = check({kept}); assert(r.verdict, 'holds'); assert([r.min, r.max], {ends}, 1e-4*r.b);
              r = check({broken}); assert(r.verdict, 'fails')",
             folder().join(format!("{plant}.mat")).display()
+        ));
+    }
+}
+
+#[test]
+#[ignore = "reads the cases beside CUB_PLANTS"]
+fn millimetres_for_every_other_state_leave_the_effort_as_it_is() {
+    let cases = design_cases("design.json");
+    for (load, case) in cases
+        .iter()
+        .filter(|(_, case)| case["kind"] == "all" || case["kind"] == "few")
+        .step_by(5)
+    {
+        passes(&format!(
+            "{load} umax = {}(:); s = 1 + 999*mod((1:rows(A))', 2);
+             d = design(A, B, target, H=H, dt=T, umax=umax); e = design(s.*A./s', s.*B, s.*target, H=s.*H, dt=T, umax=umax);
+             assert(max(e.u./umax), max(d.u./umax), 0.02*max([d.u./umax; 1e-6]))",
+            case["umax"]
         ));
     }
 }

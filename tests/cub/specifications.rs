@@ -120,3 +120,26 @@ fn failures_name_their_cause() {
         fails(&format!("design(-1, 1, 0.5, {options})"), &[word]);
     }
 }
+
+#[test]
+fn any_units_of_states_sensors_inputs_and_disturbances_give_the_same_design() {
+    // One of these loops is fragile, and warns.
+    let output = crate::support::run(
+        "for seed = 1:4
+           rng(seed); A = randn(5) - eye(5); B = randn(5, 2); H = randn(5, 2); M = randn(4, 5);
+           K = -lqr(A, B, 10*eye(5), eye(2)); b = 2*peak(A + B*K, H, C=[eye(5); K]).upper;
+           target = [b(1:2); Inf; Inf; b(5)]; umax = b(6:7);
+           s = 10.^(3*randn(5, 1)); y = [3; 1e4; 0.07; 1]; u = [1e-3; 57]; w = [12; 0.3];
+           d = design(A, B, target, H=H, umax=umax, measure=M, noise=0.001);
+           e = design(s.*A./s', s.*B./u', s.*target, H=s.*H./w', w=w, umax=u.*umax, measure=y.*M./s', noise=0.001*y);
+           assert(e.u./u, d.u, -1e-4); assert(e.b./s, d.b, -1e-4);
+         end",
+    );
+    assert_eq!(output.status, 0, "{}", output.err);
+}
+
+#[test]
+fn no_tie_makes_a_design_worse_than_its_start() {
+    // The input's peak k/(k - 1) falls for ever, so a far smaller gain is within a tie of the start.
+    passes("d = design(1, 1, 1, goal='effort', K0=-1e5); assert(d.u <= (1 + 1e-9)*1e5/(1e5 - 1))");
+}

@@ -1,8 +1,8 @@
-//! The check that makes a gain a design, and the best gain that has passed it.
+//! The check that makes a gain a design, and the margins of its loop.
 
+use super::Specification;
 use super::descent::{GAIN_ERRORS, amplified};
 use super::generalised::{Generalised, Loops};
-use super::{Goal, Specification};
 use crate::control::model::error::attempt;
 use crate::control::{Method, Progress, Result, Switched, peak, switched_bound};
 use crate::linalg::eigen::eigenvalues;
@@ -14,8 +14,9 @@ const TOLERANCES: [f64; 2] = [1e-6, 1e-12];
 /// small one gets this share, which grows to the whole at this order.
 const LEAST_BUDGET: f64 = 0.015;
 const FULL_BUDGET_ORDER: f64 = 200.0;
-/// Goals within this factor count as equally good, and the later gain, which is smaller, wins.
-pub const TIE: f64 = 1.008;
+/// The logarithm of a factor on the gain grows by this share in each step, from a first small one.
+const GROWTH: f64 = 1.15;
+const FIRST: f64 = 0.02;
 
 /// A gain, and what is guaranteed for it.
 #[derive(Clone)]
@@ -26,7 +27,7 @@ pub struct Checked {
     pub proved: bool,
     /// The least margin of a pole.
     pub margin: f64,
-    /// Whether a tenth more or less gain makes it unstable.
+    /// Whether up to a tenth more or less gain makes it unstable.
     pub is_fragile: bool,
 }
 
@@ -91,7 +92,17 @@ pub fn check(
     let Some((b, proved)) = found else {
         return Ok(None);
     };
-    let is_fragile = at(GAIN_ERRORS[0])?.min(at(GAIN_ERRORS[1])?) <= 0.0;
+    // A loop can be unstable for a small error in the gain and stable again for a larger one.
+    let mut is_fragile = false;
+    for end in GAIN_ERRORS.map(f64::ln) {
+        let steps = std::iter::successors(Some(FIRST), |step| Some(step * GROWTH + FIRST));
+        for step in steps
+            .take_while(|&step| step < end.abs())
+            .chain([end.abs()])
+        {
+            is_fragile = is_fragile || at(step.copysign(end).exp())? <= 0.0;
+        }
+    }
     Ok(Some(Checked {
         k: k.clone(),
         bounds: loops.limited(&b),
@@ -101,108 +112,13 @@ pub fn check(
     }))
 }
 
-/// The best gain that meets the specification, and the nearest that does not.
-pub struct Incumbent<'a> {
-    specification: &'a Specification,
-    pub best: Option<Checked>,
-    pub nearest: Option<Checked>,
-    /// The least peak of any gain that meets it.
-    pub least_peak: f64,
-}
-
-/// A gain of least norm may need this many times the least input peak.
-pub const WASTE: f64 = 3.0;
-
-impl<'a> Incumbent<'a> {
-    pub fn new(specification: &'a Specification) -> Self {
-        Self {
-            specification,
-            best: None,
-            nearest: None,
-            least_peak: f64::INFINITY,
-        }
-    }
-
-    /// The largest ratio of a bound to its limit, or of the decay that is asked for to the real one.
-    pub fn excess(&self, checked: &Checked) -> f64 {
-        checked
-            .bounds
-            .component_div(&self.specification.caps())
-            .max()
-            .max(self.specification.margin / checked.margin)
-    }
-
-    pub fn meets(&self, checked: &Checked) -> bool {
-        checked
-            .bounds
-            .iter()
-            .zip(&self.specification.caps())
-            .all(|(b, cap)| b <= cap)
-            && checked.margin >= self.specification.margin
-    }
-
-    pub fn peak(&self, checked: &Checked) -> f64 {
-        checked
-            .bounds
-            .component_div(&self.specification.weights())
-            .max()
-    }
-
-    /// Whether the goal is better met by `new`. With `ties`, it may be a little worse.
-    fn prefers(&self, new: &Checked, old: &Checked, ties: bool) -> bool {
-        if self.specification.goal() != Goal::Gain {
-            return self.peak(new)
-                < if ties {
-                    TIE * self.least_peak
-                } else {
-                    self.peak(old)
-                };
-        }
-        let rank = |checked: &Checked| {
-            (
-                checked.is_fragile,
-                self.peak(checked).max(TIE * WASTE * self.least_peak),
-                checked.k.norm(),
-            )
-        };
-        rank(new) < rank(old)
-    }
-
-    /// Checks `k`, and keeps it if it is the best or the nearest so far.
-    pub fn offer(&mut self, k: &Mat, ties: bool, progress: &Progress) -> Result<Option<Checked>> {
-        let Some(checked) = check(self.specification, k, progress)? else {
-            return Ok(None);
-        };
-        if self.meets(&checked) {
-            self.least_peak = self.least_peak.min(self.peak(&checked));
-            if self
-                .best
-                .as_ref()
-                .is_none_or(|best| self.prefers(&checked, best, ties))
-            {
-                self.best = Some(checked.clone());
-            }
-        } else if self
-            .nearest
-            .as_ref()
-            .is_none_or(|nearest| self.excess(&checked) < self.excess(nearest))
-        {
-            self.nearest = Some(checked.clone());
-        }
-        Ok(Some(checked))
-    }
-}
-
 /// The least and the greatest factor on the controller between which every mode stays stable.
 pub fn gain_margin(
     specification: &Specification,
     k: &Mat,
     progress: &Progress,
 ) -> Result<(f64, f64)> {
-    /// The logarithm of the factor grows by this share in each step, from a first small one, up to
-    /// where the loop is taken to stay stable for good.
-    const GROWTH: f64 = 1.15;
-    const FIRST: f64 = 0.02;
+    /// From this logarithm of the factor the loop is taken to stay stable for good.
     const LAST: f64 = 16.0;
     const HALVINGS: usize = 16;
     let inputs = specification.inputs();

@@ -40,6 +40,10 @@ pub struct Aim<'a> {
     pub robust_inputs: usize,
     /// The size of a large change in each entry of the gain.
     pub units: Mat,
+    /// The largest norm of the gain in those units.
+    pub largest: f64,
+    /// The factor on the usual price of passing a limit.
+    pub firmness: f64,
 }
 
 /// `k` with its first `inputs` rows times `factor`.
@@ -97,6 +101,27 @@ pub struct Trial<'a> {
 }
 
 impl<'a> Aim<'a> {
+    /// An aim with no limit but that on the poles.
+    pub fn new(
+        plants: &'a [Generalised],
+        objective: Objective,
+        least_margin: f64,
+        units: Mat,
+    ) -> Self {
+        let rows = plants[0].c.nrows() - plants[0].leading;
+        Self {
+            plants,
+            objective,
+            caps: Vector::repeat(rows, f64::INFINITY),
+            calibration: Vector::repeat(rows, 1.0),
+            least_margin,
+            robust_inputs: 0,
+            units,
+            largest: f64::INFINITY,
+            firmness: 1.0,
+        }
+    }
+
     fn gain(&self, x: &Vector) -> Mat {
         self.units
             .map_with_location(|i, j, unit| unit * x[i + j * self.units.nrows()])
@@ -175,6 +200,12 @@ impl<'a> Aim<'a> {
         );
         if let Objective::Peak { enough, .. } = self.objective {
             all.push(((enough.ln() - level).max(-FAR), Source::Level(-1.0)));
+            all.push((
+                (k.component_div(&self.units).norm() / self.largest)
+                    .ln()
+                    .max(-FAR),
+                Source::Norm,
+            ));
         }
         let (values, sources) = all.into_iter().unzip();
         Ok(Some(Trial {
@@ -203,7 +234,7 @@ impl<'a> Aim<'a> {
             _ => 0.0,
         };
         x[k.len()] = f64::from(matches!(self.objective, Objective::Peak { .. }));
-        let mut descent = Descent::new(x, 1.0);
+        let mut descent = Descent::new(x, self.firmness);
         descent.run(budget, &mut |x| self.at(x, base, progress))?;
         let violation = |point: &Trial| largest(point.values[1..].iter().copied());
         for _ in 0..CORRECTIONS {
@@ -261,7 +292,12 @@ impl Point for Trial<'_> {
             .filter(|(index, _)| *index == 0 || self.values[*index] > -FAR)
         {
             let (slopes, on_level) = match (*source, objective) {
-                (Source::Norm, Objective::Norm(own)) => {
+                (Source::Norm, objective) => {
+                    let own = if let Objective::Norm(own) = objective {
+                        own
+                    } else {
+                        units
+                    };
                     let scaled = self.k.component_div(own);
                     (
                         scaled.component_div(own) / scaled.norm_squared().max(1e-300),
@@ -282,7 +318,6 @@ impl Point for Trial<'_> {
                     0.0,
                 ),
                 (Source::Level(sign), _) => (units * 0.0, sign),
-                (Source::Norm, _) => (units * 0.0, 0.0),
             };
             let all = slopes
                 .iter()

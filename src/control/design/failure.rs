@@ -1,6 +1,6 @@
 //! Why a design was not found.
 
-use super::check::Incumbent;
+use super::incumbent::Incumbent;
 use super::least::least;
 use super::{Goal, Specification};
 use crate::control::classical::staircase::Staircase;

@@ -280,16 +280,13 @@ fn descend(
     budget: Budget,
     progress: &Progress,
 ) -> Result<Mat> {
-    let n = plant.system.order();
-    let aim = Aim {
-        plants: &[Generalised::of_states(plant)],
-        objective: Objective::Row(state),
-        caps: Vector::repeat(n, f64::INFINITY),
-        calibration: Vector::repeat(n, 1.0),
-        least_margin: LEAST_MARGIN,
-        robust_inputs: 0,
-        units: seed.map(|_| 0.1 * scale),
-    };
+    let plants = [Generalised::of_states(plant)];
+    let aim = Aim::new(
+        &plants,
+        Objective::Row(state),
+        LEAST_MARGIN,
+        seed.map(|_| 0.1 * scale),
+    );
     let descended = aim.descend(seed, budget, progress)?;
     let helps = summed(plant, &descended, state).0 < summed(plant, seed, state).0;
     Ok(if helps { descended } else { seed.clone() })

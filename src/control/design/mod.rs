@@ -2,15 +2,19 @@
 
 mod cancel;
 mod check;
+mod controlled;
 mod descent;
 mod eigenstructure;
 mod failure;
 mod generalised;
+mod improve;
+mod incumbent;
 mod itbf;
 mod least;
 mod minub;
 mod patterns;
 mod projected;
+mod scaled;
 mod search;
 mod signals;
 mod specification;
@@ -20,10 +24,11 @@ mod surrogate;
 
 use nalgebra::{DMatrix, DVector};
 
+pub use self::controlled::Controlled;
 pub use self::eigenstructure::{CanonicalDesign, Choices, canonical_design};
 pub use self::itbf::{SwitchedDesign, itbf};
 pub use self::minub::{LeastBound, Reason, Structure, minub};
-pub use self::search::{Controlled, design, design_to};
+pub use self::search::{design, design_to};
 pub use self::specification::{Goal, Specification};
 use super::{Progress, Result, System};
 use crate::linalg::C64;

@@ -84,18 +84,15 @@ fn pushed_inside(
                 ..plant.slowed(shift)
             })
             .collect();
-        let aim = Aim {
-            plants: &slowed,
-            objective: Objective::Peak {
+        let aim = Aim::new(
+            &slowed,
+            Objective::Peak {
                 weights: weights.clone(),
                 enough: 0.0,
             },
-            caps: weights.map(|_| f64::INFINITY),
-            calibration: weights.map(|_| 1.0),
-            least_margin: 1.2 * shift.min(0.5 * speed),
-            robust_inputs: 0,
-            units: units(specification, &slowed[0], &k, progress)?,
-        };
+            1.2 * shift.min(0.5 * speed),
+            units(specification, &slowed[0], &k, progress)?,
+        );
         k = aim.descend(&k, Budget::new("", PUSH_WORK, progress), progress)?;
     }
     Ok(None)

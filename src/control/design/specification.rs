@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::control::model::system::{check_direct, check_finite, shape};
 use crate::control::{Error, Plant, Result, Switched, Time};
+use crate::limits::{ORDER, exceeded};
 use crate::linalg::{Mat, Vector, column, eye};
 use crate::number::{counted, short};
 
@@ -27,7 +28,7 @@ pub struct Specification {
     pub(super) outputs: Option<(Mat, Mat)>,
     pub(crate) target: Vector,
     pub(crate) input_limits: Option<Vector>,
-    goal: Option<Goal>,
+    pub(super) goal: Option<Goal>,
     /// The least margin of a pole.
     pub(super) margin: f64,
     pub(super) measure: Option<Mat>,
@@ -89,6 +90,13 @@ impl Specification {
             .clone()
             .with_outputs(c.clone())?;
         check_direct(&d, c.nrows(), specification.inputs())?;
+        if c.nrows() > ORDER {
+            return exceeded!(
+                "C has {} rows, over the limit of {ORDER} outputs in a design",
+                c.nrows()
+            );
+        }
+        crate::limits::matrix(c.nrows(), c.nrows())?;
         specification.target = limits("b*", target, c.nrows(), "output")?;
         specification.outputs = Some((c, d));
         Ok(specification)
@@ -170,10 +178,7 @@ impl Specification {
     /// # Errors
     /// [`Error::Invalid`] unless it is finite and has a column for each state.
     pub fn with_sensors(self, measure: DMatrix<f64>) -> Result<Self> {
-        if measure.ncols() != self.states()
-            || measure.nrows() == 0
-            || measure.nrows() > crate::limits::ORDER
-        {
+        if measure.ncols() != self.states() || measure.nrows() == 0 || measure.nrows() > ORDER {
             return Err(Error::invalid(
                 "measure",
                 format!(
@@ -282,6 +287,11 @@ impl Specification {
         } else {
             Goal::Gain
         })
+    }
+
+    /// Whether the controller has the exact states.
+    pub(super) fn sees_all(&self) -> bool {
+        self.measure.is_none() && self.noise.is_none()
     }
 
     pub(super) fn time(&self) -> Time {

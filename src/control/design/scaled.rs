@@ -1,0 +1,175 @@
+//! A specification in units of its limits, so that the search does not depend on the user's.
+//!
+//! A descent on a function with kinks magnifies a change in the last digit. So the scaled numbers
+//! are also rounded, after which two systems of units nearly always pose the very same problem.
+
+use super::{Goal, Specification};
+use crate::control::{Plant, Progress, Result, System};
+use crate::linalg::{Mat, Vector, column, is_finite, largest, vector};
+
+/// The bits that rounding drops of a number's 52. Scaling changes about three.
+const DROPPED_BITS: u32 = 20;
+/// The scaled limits are tighter by this share, for what the rounding and a second check change.
+const ROOM: f64 = 4e-6;
+/// Sweeps of balancing after the last that gave a state its first size.
+const SWEEPS: usize = 4;
+
+pub struct Scaled {
+    pub specification: Specification,
+    /// The units of the inputs and of the measurements.
+    inputs: Vector,
+    sensors: Vector,
+}
+
+fn rounded(x: f64) -> f64 {
+    f64::from_bits(
+        (x.to_bits().saturating_add(1 << (DROPPED_BITS - 1)) >> DROPPED_BITS) << DROPPED_BITS,
+    )
+}
+
+/// The unit of signal `i`, or one beyond those that have units.
+fn unit(units: &Vector, i: usize) -> f64 {
+    units
+        .get(i)
+        .copied()
+        .filter(|unit| unit.is_normal())
+        .unwrap_or(1.0)
+}
+
+/// The map `a`, from signals in the units `from` to signals in the units `to`.
+fn converted(a: &Mat, to: &Vector, from: &Vector) -> Mat {
+    a.map_with_location(|i, j, x| rounded(x * unit(from, j) / unit(to, i)))
+}
+
+/// A size for each state that changes with its unit: its limit, or else the size at which what
+/// moves it and what it moves are in balance.
+fn state_sizes(
+    specification: &Specification,
+    inputs: &Vector,
+    progress: &Progress,
+) -> Result<Vector> {
+    let (Plant { system, b }, n) = (&specification.plants[0], specification.states());
+    let (a, target) = (system.a.abs(), &specification.target);
+    let loops = a.map_with_location(|i, j, x| x.sqrt() * a[(j, i)].sqrt());
+    let rate = Some(largest(loops.iter().copied()))
+        .filter(|rate| rate.is_normal() && !system.time.is_discrete())
+        .unwrap_or(1.0);
+    let driven = system.h.abs() * &system.w + b.abs() * inputs;
+    let seen = specification
+        .limited()
+        .0
+        .abs()
+        .tr_mul(&target.map(f64::recip));
+    let is_limited = |i: usize| specification.outputs.is_none() && target[i].is_finite();
+    let mut sizes = Vector::from_fn(n, |i, _| if is_limited(i) { target[i] } else { 0.0 });
+    let mut idle = 0;
+    for _ in 0..n + SWEEPS {
+        progress.check()?;
+        idle += 1;
+        for i in (0..n).filter(|&i| !is_limited(i)) {
+            let others = || (0..n).filter(|&j| j != i && sizes[j] > 0.0);
+            let inflow = driven[i] + others().map(|j| a[(i, j)] * sizes[j]).sum::<f64>();
+            let outflow = seen[i] + others().map(|j| a[(j, i)] / sizes[j]).sum::<f64>();
+            let size = match (inflow > 0.0, outflow > 0.0) {
+                (true, true) => (inflow / outflow).sqrt(),
+                (false, true) => rate / outflow,
+                (_, false) => inflow / rate,
+            };
+            if size.is_normal() && std::mem::replace(&mut sizes[i], size) == 0.0 {
+                idle = 0;
+            }
+        }
+        if idle == SWEEPS {
+            break;
+        }
+    }
+    Ok(sizes)
+}
+
+impl Scaled {
+    /// `None` for the least norm, which depends on the units; for several modes, whose check does;
+    /// and where scaling overflows.
+    pub fn new(given: &Specification, progress: &Progress) -> Result<Option<Self>> {
+        let ([Plant { system, b }], true) = (&given.plants[..], given.goal() != Goal::Gain) else {
+            return Ok(None);
+        };
+        let (none, w) = (Vector::zeros(0), &system.w);
+        let inputs = given.input_limits.as_ref().map_or_else(
+            || Vector::zeros(given.inputs()),
+            |umax| umax.map(|x| if x.is_finite() { x } else { 0.0 }),
+        );
+        let states = state_sizes(given, &inputs, progress)?;
+        let sensors = given.sensors().abs() * &states;
+        let outputs = if given.outputs.is_some() {
+            &given.target
+        } else {
+            &states
+        };
+        let amounts = |x: &Vector, units: &Vector| vector(&converted(&column(x), units, &none));
+        let tighter = |x: Vector| x * (1.0 - ROOM);
+        let plant = Plant {
+            system: System {
+                a: converted(&system.a, &states, &states),
+                h: converted(&system.h, &states, w),
+                w: amounts(w, w),
+                f: system.f.as_ref().map(|f| converted(f, w, &states)),
+                time: system.time,
+                range: None,
+                c: None,
+                d: None,
+                slack: None,
+            },
+            b: converted(b, &states, &inputs),
+        };
+        let specification = Specification {
+            outputs: given.outputs.as_ref().map(|(c, d)| {
+                (
+                    converted(c, outputs, &states),
+                    converted(d, outputs, &inputs),
+                )
+            }),
+            target: tighter(amounts(&given.target, outputs)),
+            input_limits: given
+                .input_limits
+                .as_ref()
+                .map(|umax| tighter(amounts(umax, &inputs))),
+            measure: given
+                .measure
+                .as_ref()
+                .map(|measure| converted(measure, &sensors, &states)),
+            noise: given.noise.as_ref().map(|noise| amounts(noise, &sensors)),
+            start: given
+                .start
+                .as_ref()
+                .map(|k| converted(k, &inputs, &sensors)),
+            plants: vec![plant],
+            goal: given.goal,
+            margin: given.margin,
+            order: given.order,
+        };
+        Ok(specification.has_finite_data().then_some(Self {
+            specification,
+            inputs,
+            sensors,
+        }))
+    }
+
+    /// The gain `k` of the scaled problem, in the user's units.
+    pub fn restore(&self, k: &Mat) -> Mat {
+        k.map_with_location(|i, j, x| x * unit(&self.inputs, i) / unit(&self.sensors, j))
+    }
+}
+
+impl Specification {
+    fn has_finite_data(&self) -> bool {
+        let Plant { system, b } = &self.plants[0];
+        let outputs = self.outputs.iter().flat_map(|(c, d)| [c, d]);
+        let mut all = [&system.a, &system.h, b]
+            .into_iter()
+            .chain(outputs)
+            .chain(&system.f)
+            .chain(&self.measure)
+            .chain(&self.start);
+        all.all(is_finite) && self.noise.iter().flatten().all(|x| x.is_finite())
+    }
+}
