@@ -72,6 +72,7 @@ impl Progress {
     }
 
     pub(crate) fn report(&self, task: &str, done: f64) -> Result<(), Interrupted> {
+        self.check()?;
         if let Some(listener) = &self.listener {
             listener(task, done.clamp(0.0, 1.0));
         }
@@ -87,46 +88,93 @@ impl Progress {
         large: bool,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, Interrupted> {
-        if !large {
-            return Ok(work());
+        if large {
+            on_a_thread(work, &|| self.report(task, 0.0))
+        } else {
+            Ok(work())
         }
-        let result = Arc::new(Mutex::new(None));
-        let slot = Arc::clone(&result);
-        self.wait_for(
-            task,
-            Box::new(move || {
-                let value = Some(work());
-                if let Ok(mut slot) = slot.lock() {
-                    *slot = value;
-                }
-            }),
-        )?;
-        result
-            .lock()
-            .ok()
-            .and_then(|mut slot| slot.take())
-            .ok_or(Interrupted)
     }
 
-    /// The part of [`watch`](Self::watch) that is compiled once, and not for each kind of work.
-    fn wait_for(&self, task: &str, work: Box<dyn FnOnce() + Send>) -> Result<(), Interrupted> {
-        let (running, ended) = mpsc::channel::<()>();
-        let (hand_over, handed) = mpsc::channel::<Box<dyn FnOnce() + Send>>();
-        let spawned = std::thread::Builder::new().spawn(move || {
-            handed.into_iter().take(1).for_each(|work| work());
-            drop(running);
+    /// The same for `work` that polls and reports, but too seldom when it is `large`. Once it is
+    /// abandoned it stops at its next poll, even if this handle has been resumed.
+    pub(crate) fn aside<T: Send + 'static>(
+        &self,
+        large: bool,
+        work: impl FnOnce(&Self) -> T + Send + 'static,
+    ) -> Result<T, Interrupted> {
+        if !large {
+            return Ok(work(self));
+        }
+        let own = Self {
+            cancelled: Arc::default(),
+            ..self.clone()
+        };
+        let handle = own.clone();
+        on_a_thread(move || work(&own), &|| self.check()).inspect_err(|_| handle.cancel())
+    }
+}
+
+type Poll<'a> = dyn Fn() -> Result<(), Interrupted> + 'a;
+
+/// The result of `work`, unless `poll` ends the wait for it.
+fn on_a_thread<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+    poll: &Poll,
+) -> Result<T, Interrupted> {
+    let result = Arc::new(Mutex::new(None));
+    let slot = Arc::clone(&result);
+    let job = move || {
+        let value = Some(work());
+        if let Ok(mut slot) = slot.lock() {
+            *slot = value;
+        }
+    };
+    wait_for(Box::new(job), poll)?;
+    result
+        .lock()
+        .ok()
+        .and_then(|mut slot| slot.take())
+        .ok_or(Interrupted)
+}
+
+/// The part of [`on_a_thread`] that is compiled once, and not for each kind of work.
+fn wait_for(work: Box<dyn FnOnce() + Send>, poll: &Poll) -> Result<(), Interrupted> {
+    let (running, ended) = mpsc::channel::<()>();
+    let (hand_over, handed) = mpsc::channel::<Box<dyn FnOnce() + Send>>();
+    let spawned = std::thread::Builder::new().spawn(move || {
+        handed.into_iter().take(1).for_each(|work| work());
+        drop(running);
+    });
+    // Where no thread can be had, the work is done here and cannot be stopped.
+    if let Err(mpsc::SendError(work)) = hand_over.send(work) {
+        work();
+    }
+    while ended.recv_timeout(POLL) == Err(mpsc::RecvTimeoutError::Timeout) {
+        poll()?;
+    }
+    // A fault in the work is not an interrupt.
+    if let Ok(Err(fault)) = spawned.map(std::thread::JoinHandle::join) {
+        std::panic::resume_unwind(fault);
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn work_aside_is_left_at_once_and_stays_stopped() {
+        let (progress, (wake, woken), (tell, told)) =
+            (Progress::default(), mpsc::channel(), mpsc::channel());
+        progress.cancel();
+        let outcome = progress.aside(true, move |own| {
+            woken.recv().unwrap_or(());
+            tell.send(own.check()).unwrap();
         });
-        // Where no thread can be had, the work is done here and cannot be stopped.
-        if let Err(mpsc::SendError(work)) = hand_over.send(work) {
-            work();
-        }
-        while ended.recv_timeout(POLL) == Err(mpsc::RecvTimeoutError::Timeout) {
-            self.report(task, 0.0)?;
-        }
-        // A fault in the work is not an interrupt.
-        if let Ok(Err(fault)) = spawned.map(std::thread::JoinHandle::join) {
-            std::panic::resume_unwind(fault);
-        }
-        Ok(())
+        assert_eq!(outcome, Err(Interrupted));
+        progress.resume();
+        wake.send(()).unwrap();
+        assert_eq!(told.recv(), Ok(Err(Interrupted)));
     }
 }

@@ -1,5 +1,7 @@
 //! `reach`.
 
+use std::sync::Arc;
+
 use super::pictures::Envelope;
 use super::system::{
     self, DIRECT, DISTURBANCE_BOUND, DISTURBED_INPUTS, DT, NAMES, OUTPUTS, STATE_MATRIX,
@@ -105,14 +107,18 @@ fn reach(call: &mut Call) -> Result<Vec<Value>> {
         horizon(call, dt)?,
     );
     let labels = system::labels(call, system.outputs())?;
-    let mut found = control::reach(&system, &horizon, &call.interpreter.progress).map_err(
-        |error| match error {
+    let (system, asked) = (Arc::new(system), horizon.clone());
+    let shared = Arc::clone(&system);
+    let mut found = call
+        .aside(system.order(), move |progress| {
+            control::reach(&shared, &asked, progress)
+        })?
+        .map_err(|error| match error {
             Error::Unstable { .. } => {
                 Diagnostic::from(error).note("with a finite horizon, T=, any A will do")
             }
             other => other.into(),
-        },
-    )?;
+        })?;
     let b = found.min.abs().sup(&found.max.abs());
     if let Some(shortfall) = found.shortfall {
         let widths = (&found.max - &found.max_reached).sup(&(&found.min_reached - &found.min));
@@ -191,7 +197,7 @@ fn reach(call: &mut Call) -> Result<Vec<Value>> {
     draft
         .proved(found.proved)
         .picture(Envelope {
-            system,
+            system: Arc::unwrap_or_clone(system),
             labels,
             limit,
             found,

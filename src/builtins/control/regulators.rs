@@ -155,12 +155,10 @@ pub const FUNCTIONS: &[Builtin] = &[
 
 fn placed(call: &mut Call) -> Result<Vec<Value>> {
     call.require_vector("poles")?;
-    let placement = place(
-        &call.matrix("A")?,
-        &call.matrix("B")?,
-        call.complex("poles")?.as_slice(),
-        &call.interpreter.progress,
-    )?;
+    let (a, b, poles) = (call.matrix("A")?, call.matrix("B")?, call.complex("poles")?);
+    let placement = call.aside(a.nrows(), move |progress| {
+        place(&a, &b, poles.as_slice(), progress)
+    })??;
     if placement.miss > NOTABLE_MISS {
         call.warn(Diagnostic::new(format!(
             "the placement is ill-conditioned: the worst pole of A - B*K is off by {}%",
@@ -190,13 +188,10 @@ fn weights(call: &Call, q_size: usize, r_size: usize) -> Result<Weights> {
 fn optimum(call: &Call, time: Time) -> Result<Lqr> {
     let (a, b) = (call.matrix("A")?, call.matrix("B")?);
     crate::control::model::system::check_pair(&a, &b)?;
-    Ok(lqr(
-        &a,
-        &b,
-        &weights(call, a.nrows(), b.ncols())?,
-        time,
-        &call.interpreter.progress,
-    )?)
+    let weights = weights(call, a.nrows(), b.ncols())?;
+    Ok(call.aside(2 * a.nrows(), move |progress| {
+        lqr(&a, &b, &weights, time, progress)
+    })??)
 }
 
 fn riccati(call: &Call, time: Time) -> Result<Vec<Value>> {
@@ -214,11 +209,13 @@ fn estimator(call: &Call, dt: f64) -> Result<Kalman> {
     }
     let covariances = weights(call, g.ncols(), c.nrows())?;
     let direct = Mat::zeros(c.nrows(), g.ncols());
-    Ok(kalman(
-        &StateSpace::new(a, g, c, direct, dt)?,
-        &covariances,
-        &call.interpreter.progress,
-    )?)
+    optimal_filter(call, StateSpace::new(a, g, c, direct, dt)?, covariances)
+}
+
+fn optimal_filter(call: &Call, plant: StateSpace, covariances: Weights) -> Result<Kalman> {
+    Ok(call.aside(2 * plant.order(), move |progress| {
+        kalman(&plant, &covariances, progress)
+    })??)
 }
 
 fn filter(call: &mut Call) -> Result<Vec<Value>> {
@@ -256,11 +253,7 @@ fn filter(call: &mut Call) -> Result<Vec<Value>> {
         p: covariance,
         m: update,
         ..
-    } = kalman(
-        &plant.channels(&sensors, &noisy),
-        &covariances,
-        &call.interpreter.progress,
-    )?;
+    } = optimal_filter(call, plant.channels(&sensors, &noisy), covariances)?;
     let StateSpace { a, b, c, d, ts } = plant.channels(&sensors, &known);
     let (n, p) = l.shape();
     // The estimates are the prediction, plus a gain on the innovation y - C x - D u.

@@ -184,7 +184,11 @@ fn invariant(call: &mut Call) -> Result<Vec<Value>> {
     system::discrete_sample_time(call)?;
     let system = system::single(call, Time::Discrete)?;
     let labels = system::labels(call, system.outputs())?;
-    let found = control::invariant_set(&system, tolerance(call)?, &call.interpreter.progress)
+    let tolerance = tolerance(call)?;
+    let found = call
+        .aside(system.order(), move |progress| {
+            control::invariant_set(&system, tolerance, progress)
+        })?
         .map_err(with_advice)?;
     described("invariant", "invariant set", found, labels, call.has("C"))
 }
@@ -196,7 +200,10 @@ fn admissible(call: &mut Call) -> Result<Vec<Value>> {
     let limit = call
         .optional("limit", system::limits)?
         .ok_or_else(|| Diagnostic::new("admissible needs limit=, the limits to stay within"))?;
-    let found = control::admissible_set(&system, &limit, &call.interpreter.progress)
+    let found = call
+        .aside(system.order(), move |progress| {
+            control::admissible_set(&system, &limit, progress)
+        })?
         .map_err(with_advice)?;
     described("admissible", "admissible set", found, labels, call.has("C"))
 }
@@ -216,13 +223,10 @@ fn tube(call: &mut Call) -> Result<Vec<Value>> {
         limit("u", m, "input")?,
         system::labels(call, n)?,
     );
-    let found = control::tube(
-        &plant,
-        &call.matrix("K")?,
-        (&x, &u),
-        tolerance(call)?,
-        &call.interpreter.progress,
-    )?;
+    let (k, limits, tolerance) = (call.matrix("K")?, (x.clone(), u.clone()), tolerance(call)?);
+    let found = call.aside(n, move |progress| {
+        control::tube(&plant, &k, (&limits.0, &limits.1), tolerance, progress)
+    })??;
     let inputs: Vec<String> = (1..=m).map(|l| format!("u{l}")).collect();
     let mut rows: Vec<(String, [f64; 3], bool)> = Vec::new();
     for (names, limit, used, left) in [

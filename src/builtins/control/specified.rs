@@ -171,7 +171,8 @@ pub fn design(call: &mut Call) -> Result<Vec<Value>> {
     let plants = plants(call, dt)?;
     let specification = specification(call, plants.clone(), dt)?;
     let labels = system::labels(call, specification.target.len())?;
-    let found = design_to(&specification, &call.interpreter.progress)?;
+    let (asked, size) = (specification.clone(), plants[0].b.nrows().max(labels.len()));
+    let found = call.aside(size, move |progress| design_to(&asked, progress))??;
     let (low, high) = found.gain_margin;
     if low > 1.0 - FRAGILE || high < 1.0 + FRAGILE {
         let warning = Diagnostic::new(format!(

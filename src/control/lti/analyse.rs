@@ -268,7 +268,12 @@ impl Model {
             }
             Sampling::Bilinear => {
                 let states = self.realisation()?;
-                let mut sampled = Self::from(bilinear(&states.proper, period)?);
+                let proper = states.proper.clone();
+                let mut sampled = Self::from(progress.watch(
+                    "c2d",
+                    proper.order() > SLOW_ORDER,
+                    move || bilinear(&proper, period),
+                )??);
                 let rate =
                     Self::from_polynomials(&[2.0 / period, -2.0 / period], &[1.0, 1.0], period)?;
                 let rate = rate.repeated(self.shape().0, progress)?;

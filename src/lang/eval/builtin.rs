@@ -7,6 +7,7 @@ use crate::lang::value::Numbers;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::{self, Mat, SLOW_ORDER};
 use crate::number::counted;
+use crate::progress::Progress;
 
 /// A function, declared once. Help, completion, argument errors and the reference come from it.
 pub struct Builtin {
@@ -335,6 +336,15 @@ impl<'a, 'h> Call<'a, 'h> {
         let progress = &self.interpreter.progress;
         let outcome = progress.watch(self.builtin.name, order > SLOW_ORDER, work)?;
         outcome.map_err(|error| Diagnostic::from(error).argument(self.builtin.params[0].name))
+    }
+
+    /// Runs `work` on matrices of this `order`, so that Ctrl-C is obeyed between its polls too.
+    pub fn aside<T: Send + 'static>(
+        &self,
+        order: usize,
+        work: impl FnOnce(&Progress) -> T + Send + 'static,
+    ) -> Result<T> {
+        Ok(self.interpreter.progress.aside(order > SLOW_ORDER, work)?)
     }
 
     pub fn warn(&mut self, warning: Diagnostic) {
