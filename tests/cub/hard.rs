@@ -275,3 +275,14 @@ fn a_long_chain_of_resonances_meets_its_tolerance() {
          end",
     );
 }
+
+#[test]
+fn a_mode_that_is_dropped_early_still_counts() {
+    // The fast part is over before the slow one first changes sign, so their integrals add.
+    passes(
+        "A = blkdiag([-0.1 1; -1 -0.1], -50, -60); exact = 1/tanh(0.05*pi)/1.01 + 1/50 - 0.1/60;
+         for tol = 10.^(-2:-0.25:-7)
+           r = peak(A, [0; 1; 1; 1], C=[1 0 1 -0.1], tol=tol); assert(r.lower <= exact && exact <= r.upper)
+         end",
+    );
+}

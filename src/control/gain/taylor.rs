@@ -231,3 +231,23 @@ impl Follow for InStates<'_> {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_impulses_cover_the_drift_of_a_rotation() {
+        let series = Series::new(&Mat::from_row_slice(2, 2, &[0.0, -1.0, 1.0, 0.0]), None);
+        let (mut x, mut masses) = (Mat::from_row_slice(2, 1, &[1.0, 0.0]), Masses::new(2, 1));
+        for _ in 0..4000 {
+            series.advance(&mut x, 2.0, &mut masses, 0);
+        }
+        let drift = (x[0] - 8000f64.cos()).hypot(x[1] - 8000f64.sin());
+        let bound = series.impulses(&masses, 2.0).sum();
+        assert!(
+            100.0 * EPS < drift && drift < bound && bound < 1e-9,
+            "{drift} {bound}"
+        );
+    }
+}
