@@ -20,10 +20,16 @@ fn sizes_beyond_the_limit_are_refused() {
         "c = {}; c{1e9} = 1",
         "c = {1}; while true, c = {c, c}; end",
         "x = 1; x(ones(1, 1e5), ones(1, 1e5))",
+        "reach(-1, 1, 1, C=ones(1e6, 1))",
+        "step(tf(1, [1 -0.5], 1), 1e8)",
     ] {
         fails(code, &["size limit"]);
     }
     fails("ub(-eye(5001))", &["order limit of 5000"]);
+    fails(
+        "design(-1, 1, 1, C=ones(5001, 1))",
+        &["limit of 5000 outputs"],
+    );
     fails("jordan(diag(ones(400, 1), 1))", &["length limit"]);
 }
 
@@ -100,6 +106,11 @@ fn a_memory_cap_gives_an_error_and_not_an_abort() {
         "A = -eye(2600); A(1, 2) = 1; ub(A, ones(2600, 1));",
         "A = -eye(1500); ub({A, A}, ones(1500, 1));",
         "design(eye(1500), ones(1500, 1), 1);",
+        "design(-eye(1500), ones(1500, 1), 0.1, umax=1, measure=ones(1, 1500));",
+        "A = 0.9*eye(1000); invariant(A, ones(1000, 1));",
+        "admissible(0.5, C=ones(5e6, 1), limit=3);",
+        "G = ss(-eye(2400), ones(2400, 1), ones(1, 2400), 0); L = feedback(G, G); L*L;",
+        "gram(ss(-eye(2500), ones(2500, 1), ones(1, 2500), 0), 'c');",
     ] {
         let output = capped(2_000_000, code);
         assert!(

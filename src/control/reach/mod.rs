@@ -11,6 +11,7 @@ mod witness;
 
 use self::follow::follow;
 use self::motion::{Motion, relevant, restricted};
+use self::report::ROWS;
 pub use self::report::{Reach, Verdict};
 use self::steps::Dynamics;
 use self::track::Track;
@@ -19,6 +20,7 @@ use super::gain::check_tolerance;
 use super::model::error::attempt;
 use super::{Error, Interval, Method, Progress, Result, Shortfall, System, peak};
 use crate::budget::Budget;
+use crate::limits;
 use crate::linalg::Vector;
 
 /// The work allowed for all outputs together, in each of the two passes.
@@ -86,6 +88,7 @@ pub fn reach(system: &System, horizon: &Horizon, progress: &Progress) -> Result<
             "the horizon T must not be negative, and in discrete time it is a whole number of steps",
         ));
     }
+    limits::matrix(ROWS as usize + 1, p)?;
     let rest = Interval {
         lo: Vector::zeros(n),
         hi: Vector::zeros(n),
@@ -118,6 +121,7 @@ pub fn reach(system: &System, horizon: &Horizon, progress: &Progress) -> Result<
         .collect::<Result<_>>()?;
     follower.confine(&mut outcomes)?;
     let witness = follower.witness(&outcomes)?;
+    limits::matrix(ROWS as usize + 1, p)?;
     let proved = outcomes
         .iter()
         .all(|outcome| follower.views[outcome.view].dynamics.motion.proved);
@@ -163,6 +167,7 @@ impl Follower<'_> {
             self.progress,
         )
         .turn(output, p);
+        limits::memory(Track::MOST_BYTES)?;
         let found = follow(
             dynamics,
             output,

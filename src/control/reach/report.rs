@@ -8,7 +8,7 @@ use crate::control::{Shortfall, Time};
 use crate::linalg::{EPS, Mat, Vector, largest};
 
 /// The rows of the envelope.
-const ROWS: f64 = 400.0;
+pub const ROWS: f64 = 400.0;
 
 /// Whether an output keeps its limits. The worse of two is the greater.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -30,6 +30,8 @@ pub struct Track {
 }
 
 impl Track {
+    pub const MOST_BYTES: usize = 2 * MOST_CELLS * size_of::<Cell>();
+
     pub fn new(limit: [f64; 2], tolerance: f64) -> Self {
         Self {
             limit,

@@ -3,11 +3,12 @@
 //! Each row that cuts the set is followed by itself times `A`, with its side lessened by what one
 //! disturbance adds, until none cuts.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
 use super::proof::{Enclosed, over_box};
 use super::{InvariantSet, Polytope, check_system, too_many_rows};
 use crate::control::{Error, Interval, Progress, Result, System, peak};
+use crate::limits;
 use crate::linalg::enclose::{Ball, gamma};
 use crate::linalg::{Mat, Vector, largest, mul, rows};
 use crate::number::short;
@@ -16,6 +17,8 @@ use crate::optimise::dual_simplex::Constraints;
 /// The most rows, and the most rows times states, at which the programs take about a minute.
 const MOST_ROWS: usize = 5000;
 const MOST_ENTRIES: usize = 150_000;
+/// What the candidates of one output take beside their entries.
+const LIMIT_BYTES: usize = 1000;
 /// The room that each row leaves for the proof, as a share of its limit, in the order tried.
 const ROOMS: [f64; 3] = [1e-10, 1e-8, 1e-6];
 /// The share of that room by which a row may cut and still count as redundant.
@@ -37,6 +40,7 @@ pub fn admissible_set(
 ) -> Result<InvariantSet> {
     check_system(system, progress)?;
     let limit = limit.sized("limit", system.outputs(), "output")?;
+    limits::memory(system.outputs() * (LIMIT_BYTES + 64 * system.order()))?;
     let exact = peak(system, 1e-9, progress)?;
     let noun = if system.c.is_some() {
         "output"
@@ -214,6 +218,10 @@ impl Candidate {
     }
 }
 
+fn bits<'a>(row: impl Iterator<Item = &'a f64>) -> Vec<u64> {
+    row.map(|x| x.to_bits()).collect()
+}
+
 /// The set, and the limits that are not among its rows.
 fn grow(
     system: &System,
@@ -232,13 +240,13 @@ fn grow(
             "make the slowest pole faster, or limit every state on both sides",
         )
     };
-    let mut queue = VecDeque::new();
-    for (i, limit) in limits.iter().enumerate() {
-        progress.check()?;
-        if !limits[..i]
-            .iter()
-            .any(|first| first.row == limit.row && first.side <= limit.side)
-        {
+    let (mut queue, mut tightest) = (VecDeque::new(), HashMap::new());
+    for limit in &limits {
+        let side = tightest
+            .entry(bits(limit.row.iter()))
+            .or_insert(f64::INFINITY);
+        if limit.side < *side {
+            *side = limit.side;
             queue.push_back(limit.clone());
         }
     }
@@ -264,8 +272,15 @@ fn grow(
     }
     kept.prune(&slacks, progress)?;
     let (p, q) = kept.matrices();
+    let sides: HashMap<Vec<u64>, f64> = p
+        .row_iter()
+        .zip(&q)
+        .map(|(row, &side)| (bits(row.iter()), side))
+        .collect();
     let is_there = |limit: &Candidate| {
-        (0..q.len()).any(|i| q[i] <= limit.side && p.row(i) == limit.row.row(0))
+        sides
+            .get(&bits(limit.row.iter()))
+            .is_some_and(|&side| side <= limit.side)
     };
     let dropped = limits
         .iter()

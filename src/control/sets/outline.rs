@@ -1,6 +1,7 @@
 //! A polygon just inside a convex set in the plane, from its furthest points.
 
 use crate::control::Result;
+use crate::limits::exceeded;
 
 pub type Point = [f64; 2];
 
@@ -34,7 +35,10 @@ pub fn outline(
         corners.pop();
     }
     let mut edge = 0;
-    while edge < corners.len() && (2..MOST_CORNERS).contains(&corners.len()) {
+    while edge < corners.len() && corners.len() > 1 {
+        if corners.len() > MOST_CORNERS {
+            return exceeded!("the outline would pass the limit of {MOST_CORNERS} corners");
+        }
         let d = normal(corners[edge], corners[(edge + 1) % corners.len()]);
         let (beyond, level) = (furthest(d)?, along(d, corners[edge]));
         if along(d, beyond) - level
@@ -77,4 +81,17 @@ pub fn outermost(points: &[Point]) -> Vec<usize> {
     kept.sort_unstable();
     kept.dedup();
     kept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_outline_is_whole_or_refused() {
+        let mut disc = |d: Point| Ok(d.map(|x| x / d[0].hypot(d[1])));
+        // A regular polygon is within 1/cos(pi/n) - 1 of its circle, which is 3e-4 for n = 128.
+        assert_eq!(outline(1e-3, &mut disc).unwrap().len(), 128);
+        assert!(outline(1e-12, &mut disc).is_err());
+    }
 }
