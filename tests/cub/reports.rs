@@ -294,3 +294,22 @@ assert(1, 2)
             .contains("$x_1 < y$ and $$\\frac{a}{b}$$")
     );
 }
+
+#[test]
+fn the_contents_come_before_any_code_and_a_fraction_keeps_its_layout() {
+    let folder = Folder::new();
+    folder.write(
+        "a.cub",
+        "%% Title\n% Opening.\n\nG = tf(1, [1 1 1])\n%% A\n%% B\n%% C\n%% D\n",
+    );
+    assert_eq!(folder.cub(&["report", "a.cub", "-o", "a.html"]).status, 0);
+    let page = std::fs::read_to_string(folder.path("a.html")).unwrap();
+    let places = [
+        "Opening.",
+        "<nav",
+        "<pre class=\"code\"",
+        "<p class=\"laid\">",
+    ]
+    .map(|part| page.find(part).unwrap());
+    assert!(places.is_sorted(), "{places:?}");
+}

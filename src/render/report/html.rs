@@ -29,20 +29,22 @@ pub fn html(report: &Report) -> String {
         escape(report.title())
     );
     let mut headings = 0;
+    let opening = report
+        .entries
+        .iter()
+        .skip(1)
+        .take_while(|entry| matches!(entry, Entry::Prose(_)))
+        .count();
     for (index, entry) in report.entries.iter().enumerate() {
+        if index == 1 + opening {
+            page += &contents(report);
+        }
         page += &match entry {
             Entry::Heading(title) => {
                 headings += 1;
-                let (level, before) = (
-                    headings.min(2),
-                    if headings == 2 {
-                        contents(report)
-                    } else {
-                        String::new()
-                    },
-                );
+                let level = headings.min(2);
                 format!(
-                    "{before}<a id=\"s{index}\"></a><h{level}>{}</h{level}>\n",
+                    "<a id=\"s{index}\"></a><h{level}>{}</h{level}>\n",
                     escape(title)
                 )
             }
@@ -196,6 +198,10 @@ fn check(check: &Checked) -> String {
 
 fn element(element: &Element) -> String {
     match element {
+        // An indented line is laid out by counting characters, as a fraction is.
+        Element::Line(line) if line.starts_with(' ') => {
+            format!("<p class=\"laid\">{}</p>\n", escape(line))
+        }
         Element::Line(line) => format!("<p>{}</p>\n", escape(line)),
         Element::Grid(Grid {
             header,
