@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::bulk::check_items;
 use super::diagnostic::fail;
-use super::object::Operation;
+use super::object::{Object, Operation};
 use super::value::{List, Numbers};
 use super::{Diagnostic, Result, Value};
 use crate::limits;
@@ -61,6 +61,38 @@ impl Index {
                 other.describe()
             ),
         }
+    }
+
+    /// The same for the outputs (`axis` 0) or the inputs of a model, which may also be named.
+    pub fn of_signals(model: &dyn Object<Value>, axis: usize, value: &Value) -> Result<Self> {
+        let words = |value: &Value| match value {
+            Value::Text(name) if &**name != ":" => Some(vec![name.to_string()]),
+            Value::List(list) => list
+                .items()
+                .iter()
+                .map(|item| Some(item.lines()?.concat()))
+                .collect(),
+            _ => None,
+        };
+        let Some(wanted) = words(value) else {
+            return Self::new(value);
+        };
+        let (part, noun) = [("outputs", "output"), ("inputs", "input")][axis.min(1)];
+        let names = words(&model.part(part)?).unwrap_or_default();
+        let mut positions = Vec::new();
+        for name in &wanted {
+            if !names.contains(name) {
+                return Err(
+                    Diagnostic::new(format!("the model has no {noun} named `{name}`"))
+                        .suggest(name, names.iter().map(String::as_str)),
+                );
+            }
+            positions.extend((0..names.len()).filter(|&k| names[k] == *name));
+        }
+        Ok(Self::Some {
+            shape: (1, positions.len()),
+            positions,
+        })
     }
 
     fn count(&self, extent: usize) -> usize {

@@ -277,3 +277,21 @@ fn matlabs_models_are_read() {
         );
     }
 }
+
+#[test]
+fn signals_are_chosen_by_name_and_label_a_design() {
+    const MOTOR: &str = "G = ss(-1, [1 2], [3; 4], 0, 'InputName', {'volts', 'load'}, 'OutputName', {'speed', 'current'});";
+    passes(&format!(
+        "{MOTOR} assert(dcgain(G('current', 'load')), 8); assert(dcgain(G(:, {{'load', 'volts'}})), [6 3; 8 4])"
+    ));
+    fails(
+        &format!("{MOTOR} G(1, 'volt')"),
+        &["no input named `volt`", "`volts`"],
+    );
+    fails("G = tf(1, [1 1]); G('y', 1)", &["no output named"]);
+    assert!(
+        crate::support::run(&format!("{MOTOR} design(G('speed', 'volts'), 1)"))
+            .out
+            .contains("│ volts")
+    );
+}

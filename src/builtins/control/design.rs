@@ -72,6 +72,7 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "Keeps the poles fixed, and finds the eigenvectors with the least bound on this state while the others keep `b*`",
             ),
             NAMES,
+            Param::named("inputs", "A list of labels for the inputs").or_model("inputs"),
         ],
         details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`; `u`, each input's guaranteed peak; `controller`, an `ss` from y to u, whose `[D C; B A]` is `K`; `gainmargin`; `least`, a value of the goal that no linear controller gets below, or 0; `method`; `proved`. With \"canonical\", `b` is formula (15), and in place of the four before `method` there are `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
         example: "design([0 -0.05; 0.05 0], 0.01*eye(2), [0.01; 0.01], w=1/sqrt(2))",

@@ -171,6 +171,7 @@ pub fn design(call: &mut Call) -> Result<Vec<Value>> {
     let plants = plants(call, dt)?;
     let specification = specification(call, plants.clone(), dt)?;
     let labels = system::labels(call, specification.target.len())?;
+    let inputs = system::named(call, "inputs", ('u', "input"), plants[0].b.ncols())?;
     let (asked, size) = (specification.clone(), plants[0].b.nrows().max(labels.len()));
     let found = call.aside(size, move |progress| design_to(&asked, progress))??;
     let (low, high) = found.gain_margin;
@@ -221,11 +222,12 @@ pub fn design(call: &mut Call) -> Result<Vec<Value>> {
         column("guaranteed", &design.b, Cell::Upper),
     ])
     .table([
-        words("input", (1..=u.len()).map(|l| format!("u{l}"))),
+        words("input", inputs),
         column("limit", &umax, Cell::Upper),
         column("guaranteed", u, Cell::Upper),
     ])
     .shown("K", design.k.clone())
+    .line((controller.order() > 0).then(|| "K is [D C; B A] of the field controller, which has no minus sign: feedback(G, controller, +1)".to_owned()))
     .field("Acl", closed)
     .field("b", design.b.clone())
     .poles(&design.poles, plants[0].system.time)

@@ -107,10 +107,11 @@ impl Interpreter<'_> {
         let mut current = self.scope.get(&target.name).cloned();
         let mut steps = Vec::with_capacity(target.path.len());
         for suffix in &target.path {
-            let shape = current.as_ref().map_or((0, 0), Value::shape);
             let step = match &suffix.kind {
-                SuffixKind::Call(given) => Step::Entries(self.indices(given, shape)?),
-                SuffixKind::Pick(given) => Step::Item(Place::new(&self.indices(given, shape)?)?),
+                SuffixKind::Call(given) => Step::Entries(self.indices(given, current.as_ref())?),
+                SuffixKind::Pick(given) => {
+                    Step::Item(Place::new(&self.indices(given, current.as_ref())?)?)
+                }
                 SuffixKind::Field(name) => Step::Field(Rc::clone(name)),
                 _ => return fail!("this cannot be assigned to"),
             };

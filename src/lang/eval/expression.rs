@@ -264,8 +264,8 @@ impl Interpreter<'_> {
     /// An index, an item, a field or the transpose of `value`.
     pub(super) fn part(&mut self, value: &Value, suffix: &Suffix) -> Result<Value> {
         match (&suffix.kind, value) {
-            (SuffixKind::Call(given), _) => select(value, &self.indices(given, value.shape())?),
-            (SuffixKind::Pick(given), _) => pick(value, &self.indices(given, value.shape())?),
+            (SuffixKind::Call(given), _) => select(value, &self.indices(given, Some(value))?),
+            (SuffixKind::Pick(given), _) => pick(value, &self.indices(given, Some(value))?),
             (SuffixKind::Field(name), Value::Record(record)) => record
                 .field(name)
                 .cloned()
@@ -283,12 +283,13 @@ impl Interpreter<'_> {
         }
     }
 
-    /// The subscripts for a value of this shape.
+    /// The subscripts into `whole`, which may not exist yet.
     pub(super) fn indices(
         &mut self,
         given: &[Argument],
-        (rows, columns): (usize, usize),
+        whole: Option<&Value>,
     ) -> Result<Vec<Index>> {
+        let (rows, columns) = whole.map_or((0, 0), Value::shape);
         let mut indices = Vec::with_capacity(given.len());
         for (position, Argument { label, value }) in given.iter().enumerate() {
             if let Some((_, place)) = label {
@@ -303,8 +304,13 @@ impl Interpreter<'_> {
             });
             let subscript = self.evaluate(value);
             self.lasts.pop();
-            indices
-                .push(Index::new(&subscript?).map_err(|error| error.at(&self.source, value.span))?);
+            let index = match (whole, subscript?) {
+                (Some(Value::Object(model)), names) if given.len() == 2 => {
+                    Index::of_signals(&**model, position, &names)
+                }
+                (_, subscript) => Index::new(&subscript),
+            };
+            indices.push(index.map_err(|error| error.at(&self.source, value.span))?);
         }
         Ok(indices)
     }
