@@ -202,3 +202,10 @@ fn control_characters_from_a_file_never_reach_the_terminal() {
     }
     assert_eq!(folder.passes("fprintf('%d\\r', 1)"), "1\r");
 }
+
+#[test]
+fn a_name_without_an_extension_is_a_mat_file() {
+    let folder = Folder::new();
+    folder.passes("K = 3; save gain K\nassert(load('gain.mat').K, 3)");
+    folder.fails("K = 3; save -v7", &["extension"]);
+}

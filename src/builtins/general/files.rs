@@ -47,7 +47,10 @@ pub const FUNCTIONS: &[Builtin] = &[
         name: "save",
         summary: "Writes variables, bit for bit, as .mat, .npz, .csv, .json or .cub",
         params: &[
-            Param::required("file", "Its extension chooses the format"),
+            Param::required(
+                "file",
+                "Its extension chooses the format; `.mat` is added if it has none",
+            ),
             Param::rest("variables", "The names to write; all by default"),
         ],
         details: "A result comes back as a result, with its table. If writing fails, the old file stays whole.",
@@ -177,8 +180,11 @@ fn save(call: &mut Call) -> Result<Vec<Value>> {
     if variables.is_empty() {
         return Err(Diagnostic::new("there is nothing to save"));
     }
-    warnings
-        .extend(files::write(&path(call)?, &variables).map_err(|error| error.argument("file"))?);
+    let mut path = path(call)?;
+    if path.extension().is_none() && !call.text("file")?.starts_with('-') {
+        path.set_extension("mat");
+    }
+    warnings.extend(files::write(&path, &variables).map_err(|error| error.argument("file"))?);
     warnings
         .into_iter()
         .for_each(|warning| call.warn(Diagnostic::new(warning)));
