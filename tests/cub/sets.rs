@@ -161,3 +161,13 @@ fn a_set_large_enough_for_threads_is_invariant_with_and_without_symmetry() {
         uneven.len()
     );
 }
+
+#[test]
+fn a_tube_without_limits_shows_what_the_disturbance_uses_and_claims_no_terminal_set() {
+    let shown = crate::support::run("tube(1, 1, -0.5, 1, 0.1, tol=1e-10)").out;
+    let row = shown.lines().find(|line| line.contains("x1 <=")).unwrap();
+    assert!(
+        row.contains("0.2000") && shown.contains("terminal set is unbounded, so it is not proved"),
+        "{shown}"
+    );
+}

@@ -125,6 +125,12 @@ fn with_advice(error: Error) -> Diagnostic {
     }
 }
 
+fn unproved(subject: &str) -> String {
+    format!(
+        "{subject} is unbounded, so it is not proved invariant. Limit every state on both sides for a guarantee."
+    )
+}
+
 fn state_labels(count: usize) -> Vec<String> {
     (1..=count).map(|i| format!("x{i}")).collect()
 }
@@ -166,7 +172,8 @@ fn described(
             ("min", extent.lo),
             ("max", extent.hi),
         ])
-        .proved(proved)
+        .field("proved", proved)
+        .line((!proved).then(|| unproved("It")))
         .picture(Shadows {
             sets: vec![(what.to_owned(), set)],
             labels: states,
@@ -227,6 +234,13 @@ fn tube(call: &mut Call) -> Result<Vec<Value>> {
     let found = call.aside(n, move |progress| {
         control::tube(&plant, &k, (&limits.0, &limits.1), tolerance, progress)
     })??;
+    let is_free = [&x, &u].iter().all(|limit| {
+        limit
+            .lo
+            .iter()
+            .chain(&limit.hi)
+            .all(|end| end.is_infinite())
+    });
     let inputs: Vec<String> = (1..=m).map(|l| format!("u{l}")).collect();
     let mut rows: Vec<(String, [f64; 3], bool)> = Vec::new();
     for (names, limit, used, left) in [
@@ -234,14 +248,14 @@ fn tube(call: &mut Call) -> Result<Vec<Value>> {
         (&inputs, &u, &found.effort, &found.u),
     ] {
         for (i, name) in names.iter().enumerate() {
-            rows.extend(limit.hi[i].is_finite().then(|| {
+            rows.extend((is_free || limit.hi[i].is_finite()).then(|| {
                 (
                     format!("{name} <="),
                     [limit.hi[i], used.hi[i], left.hi[i]],
                     true,
                 )
             }));
-            rows.extend(limit.lo[i].is_finite().then(|| {
+            rows.extend((is_free || limit.lo[i].is_finite()).then(|| {
                 (
                     format!("{name} >="),
                     [limit.lo[i], used.lo[i], left.lo[i]],
@@ -304,7 +318,8 @@ fn tube(call: &mut Call) -> Result<Vec<Value>> {
             .into_iter()
             .map(|set| ("terminal", set)),
     )
-    .proved(proved)
+    .field("proved", proved)
+    .line((!proved).then(|| unproved("The terminal set")))
     .picture(picture)
     .finish()
 }

@@ -19,7 +19,7 @@ use crate::optimise::dual_simplex::Constraints;
 const MOST_ROWS: usize = 1_000_000;
 const MOST_ENTRIES: usize = 40_000_000;
 /// Dropping rows is cheap in the plane, and with this many rows in up to this many states.
-const PRUNED: (usize, usize) = (2000, 4);
+const PRUNED: (usize, usize) = (6000, 4);
 /// Work on dropping rows ends when this many have had to be kept.
 const MOST_KEPT: usize = 4000;
 /// The room that each row leaves, relative to its terms, so that others can be dropped.
