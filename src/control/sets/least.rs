@@ -6,6 +6,7 @@
 use super::outline::{Point, along, normal, outermost, outline};
 use super::proof::{Enclosed, over_box, plus};
 use super::{InvariantSet, Polytope, check_system, too_many_rows};
+use crate::budget::Budget;
 use crate::control::certificate::balanced::state_ball;
 use crate::control::gain::check_tolerance;
 use crate::control::model::system::overflow;
@@ -18,10 +19,11 @@ use crate::optimise::dual_simplex::Constraints;
 /// The most rows, and the most entries, before redundant rows are dropped.
 const MOST_ROWS: usize = 1_000_000;
 const MOST_ENTRIES: usize = 40_000_000;
-/// Dropping rows is cheap in the plane, and with this many rows in up to this many states.
-const PRUNED: (usize, usize) = (6000, 4);
-/// Work on dropping rows ends when this many have had to be kept.
-const MOST_KEPT: usize = 4000;
+/// In up to this many states most rows are redundant, and dropping them is cheap.
+const PRUNED_ORDER: usize = 4;
+/// The work allowed for that, and what one linear program costs, by itself and for each of its rows.
+const PRUNING_WORK: f64 = 1e9;
+const PROGRAM_WORK: (f64, f64) = (3000.0, 100.0);
 /// The room that each row leaves, relative to its terms, so that others can be dropped.
 const ROOM: f64 = 1e-11;
 /// In the plane 1% is promised: this much for the directions, and this much for the tail.
@@ -81,7 +83,7 @@ pub fn with_state_extent(
         .as_ref()
         .map_or_else(|| states.clone(), |c| extent(n, c.nrows()));
     let set = chain.polytope(&sides);
-    if (n <= 2 || (set.q.len() <= PRUNED.0 && n <= PRUNED.1))
+    if n <= PRUNED_ORDER
         && let Some(lean) = pruned(&set, &states, progress)?
         && let Some(enclosed) = Enclosed::new(&lean.p, &lean.q, progress)?
         && enclosed.is_invariant(system, progress)?
@@ -270,9 +272,11 @@ impl<'a> Chain<'a> {
 fn pruned(set: &Polytope, states: &Interval, progress: &Progress) -> Result<Option<Polytope>> {
     let slack = mul(&set.p.abs(), &column(&states.magnitude())) * (1e-3 * ROOM);
     let (mut kept, mut slacks) = (Constraints::new(set.p.ncols()), Vec::new());
+    let mut budget = Budget::new("dropping redundant rows", PRUNING_WORK, progress);
     for i in possible_edges(set, &states.centre()) {
+        budget.spend(PROGRAM_WORK.0 + PROGRAM_WORK.1 * kept.count() as f64)?;
         let row = set.p.row(i).transpose();
-        if kept.count() > MOST_KEPT {
+        if budget.is_spent() {
             return Ok(None);
         } else if !kept.imply(row.as_slice(), set.q[i] + slack[i], progress)? {
             kept.push(row.as_slice(), set.q[i]);
