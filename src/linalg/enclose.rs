@@ -220,6 +220,26 @@ impl Product {
         }
     }
 
+    /// The difference, and a bound on its error.
+    pub fn minus(&self, other: &Self) -> (CMat, Mat) {
+        let high = &self.high - &other.high;
+        let low = |product: &Self| {
+            product
+                .low
+                .clone()
+                .unwrap_or_else(|| high.map(|_| C64::ZERO))
+        };
+        let low = low(self) - low(other);
+        let rounded = scale_up(
+            &high.zip_map(&low, |high, low| high.l1_norm() + low.l1_norm()),
+            2.0 * EPS,
+        );
+        (
+            high + low,
+            add_up(&rounded, &add_up(&self.radius, &other.radius)),
+        )
+    }
+
     /// An upper bound on the magnitude of the difference.
     pub fn distance(&self, other: &Self) -> Mat {
         let low = |product: &Self, k: usize| product.low.as_ref().map_or(C64::ZERO, |low| low[k]);

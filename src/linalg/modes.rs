@@ -22,6 +22,7 @@ pub enum Side {
 }
 
 /// One upper triangular block of `T`, whose columns in `V` begin at `start`.
+#[derive(Clone)]
 pub struct Block {
     pub start: usize,
     pub t: CMat,
@@ -54,6 +55,7 @@ impl Block {
 }
 
 /// A basis and the blocks that `A` has in it, in order of ascending real part.
+#[derive(Clone)]
 pub struct Modes {
     pub v: CMat,
     pub blocks: Vec<Block>,
@@ -201,6 +203,72 @@ impl Modes {
             round_up(mix_rows(&size, i, j), x + size[(partners[i], j)] == 0.0)
         });
         Some((mixed, size, defect))
+    }
+
+    /// `A V` and `V T`, in the columns of the [leading blocks](Self::leading_blocks).
+    pub fn images(&self, a: &Mat, precision: Precision) -> (Product, Product) {
+        let blocks = || self.leading_blocks().map(|(_, block)| block);
+        let leading: Vec<usize> = blocks()
+            .flat_map(|block| block.start..block.start + block.size())
+            .collect();
+        let each: Vec<Product> = blocks()
+            .map(|block| {
+                Product::new(
+                    &columns(&self.v, block.start, block.size()),
+                    &block.t,
+                    precision,
+                )
+            })
+            .collect();
+        (
+            Product::of_real(a, &self.v.select_columns(&leading), precision),
+            Product::join(self.v.nrows(), &each),
+        )
+    }
+
+    /// For each column, the place among those leading ones of itself or of the one that it mirrors.
+    pub fn sources(&self) -> Vec<usize> {
+        let partners = self.partners();
+        let leading: Vec<usize> = (0..partners.len()).filter(|&j| partners[j] >= j).collect();
+        (0..partners.len())
+            .map(|j| leading.partition_point(|&column| column < j.min(partners[j])))
+            .collect()
+    }
+
+    /// The basis after a step of Newton's method on its simple eigenvalues, given `V⁻¹(AV - VT)`
+    /// in the leading columns.
+    pub fn polished(mut self, error: &CMat) -> Self {
+        /// A larger correction than this, relative to its vector, is beyond first order.
+        const SMALL: f64 = 0.01;
+        let (sources, partners) = (self.sources(), self.partners());
+        let simple = || self.blocks.iter().filter(|block| block.size() == 1);
+        let mut mixture = CMat::zeros(error.nrows(), error.ncols());
+        for block in simple().filter(|block| block.side != Side::Mirror) {
+            for other in simple() {
+                let (place, gap) = ((other.start, sources[block.start]), block.t[0] - other.t[0]);
+                if modulus(error[place]) < SMALL * modulus(gap) {
+                    mixture[place] = divide(error[place], gap);
+                }
+            }
+        }
+        let change = mul(&self.v, &mixture);
+        for block in self.blocks.iter_mut().filter(|block| block.size() == 1) {
+            let (j, side) = (block.start, block.side);
+            let own = |z: C64| match side {
+                Side::Whole => z.re.into(),
+                Side::Upper => z,
+                Side::Mirror => z.conj(),
+            };
+            let shift = own(error[(j.min(partners[j]), sources[j])]);
+            // A pair stays a pair.
+            if shift.im.abs() <= SMALL * block.t[0].im.abs() {
+                block.t[0] += shift;
+            }
+            self.v
+                .column_mut(j)
+                .zip_apply(&change.column(sources[j]), |z, change| *z += own(change));
+        }
+        self
     }
 
     /// The blocks that stand for themselves or for a conjugate pair.

@@ -44,6 +44,8 @@ pub struct Frame {
     defect: Mat,
     /// A bound on `|AV - VT|`.
     residual: Mat,
+    /// A bound on `|W (AV - VT)|`, in a polished frame.
+    coupling: Option<Mat>,
 }
 
 /// An input matrix in the coordinates of a frame.
@@ -63,6 +65,50 @@ pub struct Excitation {
 impl Frame {
     /// `None` if the basis is singular or a block is not stable.
     pub fn new(system: &Balanced, modes: Modes, precision: Precision) -> Option<Self> {
+        let mut frame = Self::unmeasured(system, modes)?;
+        frame.measure(system, precision);
+        Some(frame)
+    }
+
+    /// The frame of `modes` after a Newton step, with its residual bounded in its own coordinates.
+    ///
+    /// In a stiff system the residual is large even for a basis that is right to the last bit, but
+    /// it lies along the fast modes, whose gains are small. `|W|·|AV - VT|` would spread it over all.
+    pub fn polished(system: &Balanced, modes: Modes) -> Option<Self> {
+        let residual = |modes: &Modes| {
+            let (moved, nominal) = modes.images(&system.a, Precision::Twofold);
+            moved.minus(&nominal)
+        };
+        let error = mul(&modes.invert()?.0, &residual(&modes).0);
+        let mut frame = Self::unmeasured(system, modes.polished(&error))?;
+        let (middle, radius) = residual(&frame.modes);
+        frame.measure_by(
+            system,
+            add_up(&abs_up(&middle), &radius),
+            Precision::Twofold,
+        );
+        // `W` need not mirror exactly, so the mirror columns are multiplied too.
+        let (sources, partners) = (frame.modes.sources(), frame.modes.partners());
+        let middle = middle
+            .select_columns(&sources)
+            .map_with_location(|_, j, z| if partners[j] < j { z.conj() } else { z });
+        let mut radius = radius.select_columns(&sources);
+        if let Some(slack) = &system.slack {
+            radius = add_up(&radius, &mul_up(slack, &abs_up(&frame.modes.v)));
+        }
+        let product = Product::new(&frame.inverse, &middle, Precision::Working);
+        frame.coupling = Some(add_up(
+            &product.distance(&Product::exact(middle.map(|_| C64::ZERO))),
+            &mul_up(&frame.inverse_size, &radius),
+        ));
+        Some(frame)
+    }
+
+    pub fn is_polished(&self) -> bool {
+        self.coupling.is_some()
+    }
+
+    fn unmeasured(system: &Balanced, modes: Modes) -> Option<Self> {
         let (time, v) = (system.time, &modes.v);
         if !modes
             .blocks
@@ -79,42 +125,32 @@ impl Frame {
             .map(|block| comparison_gain(block, time))
             .collect();
         let (left_size, residual) = (abs_up(&left), Mat::zeros(0, 0));
-        let mut frame = Self {
+        Some(Self {
             modes,
             time,
             left,
             left_size,
             gains,
-            precision,
+            precision: Precision::Working,
             left_radius,
             inverse,
             inverse_size,
             defect,
             residual,
-        };
-        frame.measure(system, precision);
-        Some(frame)
+            coupling: None,
+        })
     }
 
     /// Bounds the residual. Twofold precision also spends a series on the gain of each block.
     pub fn measure(&mut self, system: &Balanced, precision: Precision) {
+        let (moved, nominal) = self.modes.images(&system.a, precision);
+        self.measure_by(system, moved.distance(&nominal), precision);
+    }
+
+    /// The same from a bound on its leading columns. That of a mirror column is its partner's.
+    fn measure_by(&mut self, system: &Balanced, residual: Mat, precision: Precision) {
         let Modes { v, blocks } = &self.modes;
-        // The residual of a mirror column is the conjugate of its partner's.
-        let partners = self.modes.partners();
-        let leading: Vec<usize> = (0..partners.len()).filter(|&j| partners[j] >= j).collect();
-        let images: Vec<Product> = self
-            .modes
-            .leading_blocks()
-            .map(|(_, block)| block)
-            .map(|block| Product::new(&columns(v, block.start, block.size()), &block.t, precision))
-            .collect();
-        let images = Product::join(v.nrows(), &{ images });
-        let residual =
-            Product::of_real(&system.a, &v.select_columns(&leading), precision).distance(&images);
-        let sources: Vec<usize> = (0..partners.len())
-            .map(|j| leading.partition_point(|&column| column < j.min(partners[j])))
-            .collect();
-        self.residual = residual.select_columns(&sources);
+        self.residual = residual.select_columns(&self.modes.sources());
         if let Some(slack) = &system.slack {
             self.residual = add_up(&self.residual, &mul_up(slack, &abs_up(v)));
         }
@@ -142,14 +178,17 @@ impl Frame {
         let nominal = self.respond(&abs_up(&g));
         // V⁻¹y = W y + (I - WV) V⁻¹y, so one fixed point covers the inverse and the loop.
         let leak = |d: &Mat| {
-            let forcing = add_up(
-                &mul_up(&self.residual, &add_up(&nominal, &self.respond(d))),
-                &misfit,
-            );
-            add_up(
-                &mul_up(&self.inverse_size, &forcing),
-                &mul_up(&self.defect, d),
-            )
+            let z = add_up(&nominal, &self.respond(d));
+            let forcing = match &self.coupling {
+                Some(coupling) => {
+                    add_up(&mul_up(coupling, &z), &mul_up(&self.inverse_size, &misfit))
+                }
+                None => mul_up(
+                    &self.inverse_size,
+                    &add_up(&mul_up(&self.residual, &z), &misfit),
+                ),
+            };
+            add_up(&forcing, &mul_up(&self.defect, d))
         };
         let closed = fixed_point(g.nrows(), g.ncols(), leak);
         let proved = closed.is_some();

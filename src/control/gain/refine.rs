@@ -14,6 +14,7 @@ use crate::control::certificate::conditioned::{
     Equivalent, Hidden, conditioned, without_hidden_states,
 };
 use crate::control::certificate::enclosure::Enclosure;
+use crate::control::certificate::frame::Frame;
 use crate::control::certificate::norm::least_response;
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::enclose::{
@@ -31,7 +32,7 @@ const QUIET: f64 = 1e-13;
 /// A sum in working precision cannot be trusted to reach a finer tolerance than this.
 const WORKING_TOLERANCE: f64 = 1e-10;
 
-/// Noise above this share of the tolerance is worth a residual in twofold precision.
+/// Noise above this share of the tolerance is worth polishing the basis.
 const NOISE_IN_TOLERANCE: f64 = 1e-3;
 
 /// A basis with a larger block than this is slower to step through than the states are.
@@ -421,20 +422,41 @@ impl Gains {
         Ok(self.conclude(&outcome, goal))
     }
 
+    /// Replaces a candidate by its polished frame, if that is proved and quieter.
+    fn polish(&mut self, index: usize, progress: &Progress) -> Result<()> {
+        let (old, n) = (&self.analysis.candidates[index], self.system.order());
+        if old.frame.is_polished() || n > TWOFOLD_ORDER || self.analysis.system.reserve(Stage::Blocks).is_err() {
+            return Ok(());
+        }
+        let (system, modes) = (self.analysis.system.clone(), old.frame.modes.clone());
+        let polished = progress.watch("proof", n > SLOW_ORDER, move || {
+            let frame = Frame::polished(&system, modes)?;
+            let excitation = frame.excite(&system.h, None);
+            excitation.proved.then_some(Candidate { frame, excitation })
+        })?;
+        if let Some(new) = polished.filter(|new| self.noise(new) < self.noise(old)) {
+            self.analysis.candidates[index] = new;
+        }
+        Ok(())
+    }
+
     /// `None` also if there is no basis.
     fn refine_in_basis(&mut self, goal: Goal, progress: &Progress) -> Result<Option<Shortfall>> {
         let Some(index) = self.quietest() else {
             return Ok(None);
         };
-        let is_noisy =
-            self.noise(&self.analysis.candidates[index]) > NOISE_IN_TOLERANCE * goal.relative;
+        if !self.system.time.is_discrete()
+            && self.noise(&self.analysis.candidates[index]) > NOISE_IN_TOLERANCE * goal.relative
+        {
+            self.polish(index, progress)?;
+        }
         let Analysis {
             system,
             candidates,
             gain,
             ..
         } = &mut self.analysis;
-        let Candidate { frame, excitation } = &mut candidates[index];
+        let Candidate { frame, excitation } = &candidates[index];
         system.reserve(if frame.modes.blocks.len() == system.order() {
             Stage::Eigenvectors
         } else {
@@ -456,11 +478,6 @@ impl Gains {
                 gain,
             )?
         } else {
-            if is_noisy && frame.precision == Precision::Working && system.order() <= TWOFOLD_ORDER
-            {
-                frame.measure(system, Precision::Twofold);
-                *excitation = frame.excite(&system.h, None);
-            }
             continuous::integrate(&mut Stepper::new(frame, excitation), goal, gain, progress)?
         };
         self.in_states = false;
