@@ -165,6 +165,22 @@ impl Product {
         }
     }
 
+    /// The product with a real left factor to about six more digits, by plain products alone.
+    pub fn extended(a: &Mat, b: &CMat) -> Self {
+        let b = beside(&real(b), &b.map(|z| z.im));
+        let (a1, b1) = (
+            twofold::leading_bits(&a.transpose()).transpose(),
+            twofold::leading_bits(&b),
+        );
+        let high = join_parts(&mul(&a1, &b1));
+        let (left, right) = (beside(&a1, &(a - &a1)), above(&(&b - b1), &b));
+        Self {
+            high,
+            low: Some(join_parts(&mul(&left, &right))),
+            radius: product_error(&abs(&left), &abs_up(&join_parts(&right))),
+        }
+    }
+
     /// The product of `left` and `right`, which are real forms of a factor of this `size` and of `b`.
     fn twofold(left: &Mat, right: &Mat, size: &Mat, b: &CMat) -> Self {
         let (high, low) = twofold::product(left, right);
@@ -359,5 +375,31 @@ impl Ball {
         let shift =
             up(super::norm1(&radius) * (1.0 + gamma(n)) + 2.0 * gamma(n) * abs(&mid).trace());
         super::is_finite(&radius) && super::solve::cholesky(&super::shifted(&mid, shift)).is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_extended_product_encloses_the_twofold_one() {
+        let mut rng = fastrand::Rng::with_seed(0);
+        for (n, spread) in [(1, 0), (50, 0), (50, 8), (9, 500)] {
+            let mut entry = || (rng.f64() - 0.5) * 2f64.powi(rng.i32(-spread..=spread));
+            let (a, b) = (
+                Mat::from_fn(n, n, |_, _| entry()),
+                CMat::from_fn(n, n, |_, _| C64::new(entry(), entry())),
+            );
+            let (gap, radius) =
+                Product::extended(&a, &b).minus(&Product::of_real(&a, &b, Precision::Twofold));
+            assert!(
+                gap.iter()
+                    .zip(&radius)
+                    .all(|(&gap, &radius)| modulus(gap) <= radius)
+            );
+            let plain = Product::of_real(&a, &b, Precision::Working).radius;
+            assert!(spread > 0 || radius.max() < 1e-5 * plain.max());
+        }
     }
 }

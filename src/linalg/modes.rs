@@ -205,8 +205,8 @@ impl Modes {
         Some((mixed, size, defect))
     }
 
-    /// `A V` and `V T`, in the columns of the [leading blocks](Self::leading_blocks).
-    pub fn images(&self, a: &Mat, precision: Precision) -> (Product, Product) {
+    /// The columns of `V` in the [leading blocks](Self::leading_blocks), and those of `V T`.
+    pub fn leading_images(&self, precision: Precision) -> (CMat, Product) {
         let blocks = || self.leading_blocks().map(|(_, block)| block);
         let leading: Vec<usize> = blocks()
             .flat_map(|block| block.start..block.start + block.size())
@@ -221,7 +221,7 @@ impl Modes {
             })
             .collect();
         (
-            Product::of_real(a, &self.v.select_columns(&leading), precision),
+            self.v.select_columns(&leading),
             Product::join(self.v.nrows(), &each),
         )
     }

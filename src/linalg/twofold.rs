@@ -1,6 +1,6 @@
 //! Sums and products in twice the working precision, by error-free transformations.
 
-use super::{EPS, Mat};
+use super::{EPS, Mat, power_of_two};
 
 /// `a + b` as a rounded sum and its exact error (Knuth).
 #[inline]
@@ -55,10 +55,58 @@ pub fn product(a: &Mat, b: &Mat) -> (Mat, Mat) {
     (high, low)
 }
 
+/// `a` with each column rounded to so few bits that a sum of products of two such columns is exact
+/// in any order (Ozaki, Ogita, Oishi and Rump 2012). What is left of `a` is exact too.
+pub fn leading_bits(a: &Mat) -> Mat {
+    /// Beyond this range of units a product could overflow or underflow, so the column is left out.
+    const SAFE: std::ops::Range<f64> = 1e-140..1e140;
+    let bits = (f64::MANTISSA_DIGITS - a.nrows().next_power_of_two().ilog2()) / 2;
+    let mut leading = a.clone();
+    for column in leading.as_mut_slice().chunks_exact_mut(a.nrows().max(1)) {
+        let size = column.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
+        let unit = 2.0 * power_of_two(size) / f64::from(1u32 << bits);
+        let is_safe = SAFE.contains(&unit) && size <= 2.0 * power_of_two(size);
+        column.iter_mut().for_each(|x| {
+            *x = if is_safe {
+                (*x / unit).round() * unit
+            } else {
+                0.0
+            }
+        });
+    }
+    leading
+}
+
 /// `1 - x² - y²`, to a few roundings of the result plus `4·EPS²`, where `x² + y²` is at most 2.
 pub fn one_minus_squares(x: f64, y: f64) -> f64 {
     let (xx, yy) = (x * x, y * y);
     let (partial, first) = two_sum(1.0, -xx);
     let (total, second) = two_sum(partial, -yy);
     total + (first + second - x.mul_add(x, -xx) - y.mul_add(y, -yy))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn products_of_leading_bits_are_exact() {
+        let mut rng = fastrand::Rng::with_seed(0);
+        for n in [1, 2, 63, 64, 65, 2048] {
+            // Entries of one sign just below a power of two make the longest sums.
+            let a = Mat::from_fn(n, 8, |_, j| {
+                (1.0 - rng.f64().powi(j as i32 * 9) / 2.0) * 4f64.powi(j as i32 * 20)
+            });
+            let leading = leading_bits(&a);
+            assert!((&a - &leading).zip_map(&a, |rest, x| rest / x).amax() < 1e-5);
+            let (high, low) = product(&leading.transpose(), &leading);
+            assert_eq!(
+                (
+                    crate::linalg::mul(&leading.transpose(), &leading),
+                    low.amax()
+                ),
+                (high, 0.0)
+            );
+        }
+    }
 }

@@ -11,6 +11,8 @@ use crate::linalg::{CMat, Mat, Vector, abs, complex, mul};
 pub enum Stage {
     /// Everything that rests on the eigenvectors alone.
     Eigenvectors,
+    /// A closer residual of those, or following the response through them.
+    Refining,
     /// A Schur form, a basis with blocks, or an equation solved with them.
     Blocks,
 }
@@ -21,6 +23,7 @@ impl Stage {
         // Bytes for each entry of A and of H: the most that was measured, and a margin.
         let (square, input) = match self {
             Self::Eigenvectors => (300, 160),
+            Self::Refining => (150, 160),
             Self::Blocks => (480, 320),
         };
         Ok(limits::memory(n.max(p) * (square * n + input * k))?)

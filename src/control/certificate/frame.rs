@@ -76,8 +76,8 @@ impl Frame {
     /// it lies along the fast modes, whose gains are small. `|W|·|AV - VT|` would spread it over all.
     pub fn polished(system: &Balanced, modes: Modes) -> Option<Self> {
         let residual = |modes: &Modes| {
-            let (moved, nominal) = modes.images(&system.a, Precision::Twofold);
-            moved.minus(&nominal)
+            let (v, nominal) = modes.leading_images(Precision::Twofold);
+            Product::of_real(&system.a, &v, Precision::Twofold).minus(&nominal)
         };
         let error = mul(&modes.invert()?.0, &residual(&modes).0);
         let mut frame = Self::unmeasured(system, modes.polished(&error))?;
@@ -143,8 +143,22 @@ impl Frame {
 
     /// Bounds the residual. Twofold precision also spends a series on the gain of each block.
     pub fn measure(&mut self, system: &Balanced, precision: Precision) {
-        let (moved, nominal) = self.modes.images(&system.a, precision);
-        self.measure_by(system, moved.distance(&nominal), precision);
+        let (v, nominal) = self.modes.leading_images(precision);
+        self.measure_by(
+            system,
+            Product::of_real(&system.a, &v, precision).distance(&nominal),
+            precision,
+        );
+    }
+
+    /// Nearly as well as twofold precision does, and at a large order in a twentieth of the time.
+    pub fn measure_closely(&mut self, system: &Balanced) {
+        let (v, nominal) = self.modes.leading_images(Precision::Twofold);
+        self.measure_by(
+            system,
+            Product::extended(&system.a, &v).distance(&nominal),
+            Precision::Twofold,
+        );
     }
 
     /// The same from a bound on its leading columns. That of a mirror column is its partner's.

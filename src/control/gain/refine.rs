@@ -32,8 +32,8 @@ const QUIET: f64 = 1e-13;
 /// A sum in working precision cannot be trusted to reach a finer tolerance than this.
 const WORKING_TOLERANCE: f64 = 1e-10;
 
-/// Noise above this share of the tolerance is worth polishing the basis.
-const NOISE_IN_TOLERANCE: f64 = 1e-3;
+/// Noise above this share of the tolerance is worth lessening.
+const NOISE_IN_TOLERANCE: f64 = 0.03;
 
 /// A basis with a larger block than this is slower to step through than the states are.
 const LARGEST_BLOCK: usize = 16;
@@ -331,6 +331,9 @@ impl Gains {
         if goal.is_met_by(&self.analysis.gain) {
             return Ok(None);
         }
+        if let Some(index) = self.quietest() {
+            self.quieten(index, TOO_NOISY, progress)?;
+        }
         let is_good = |candidate: &Candidate| {
             self.noise(candidate) < TOO_NOISY
                 && candidate
@@ -422,10 +425,35 @@ impl Gains {
         Ok(self.conclude(&outcome, goal))
     }
 
-    /// Replaces a candidate by its polished frame, if that is proved and quieter.
-    fn polish(&mut self, index: usize, progress: &Progress) -> Result<()> {
-        let (old, n) = (&self.analysis.candidates[index], self.system.order());
-        if old.frame.is_polished() || n > TWOFOLD_ORDER || self.analysis.system.reserve(Stage::Blocks).is_err() {
+    /// Brings the share of noise in a candidate down toward `enough`: by a closer look at its
+    /// residual, and in continuous time, where the noise stays in the result, by polishing it.
+    fn quieten(&mut self, index: usize, enough: f64, progress: &Progress) -> Result<()> {
+        let is_noisy = |own: &Self| {
+            own.noise(&own.analysis.candidates[index]) > enough
+                && own.analysis.system.reserve(Stage::Refining).is_ok()
+        };
+        let n = self.system.order();
+        if self.analysis.candidates[index].frame.precision == Precision::Working && is_noisy(self) {
+            let (system, mut frame) = (
+                self.analysis.system.clone(),
+                self.analysis.candidates.remove(index).frame,
+            );
+            let closer = progress.watch("proof", n > SLOW_ORDER, move || {
+                frame.measure_closely(&system);
+                Candidate {
+                    excitation: frame.excite(&system.h, None),
+                    frame,
+                }
+            })?;
+            self.analysis.candidates.insert(index, closer);
+        }
+        let old = &self.analysis.candidates[index];
+        if self.system.time.is_discrete()
+            || old.frame.is_polished()
+            || n > TWOFOLD_ORDER
+            || !is_noisy(self)
+            || self.analysis.system.reserve(Stage::Eigenvectors).is_err()
+        {
             return Ok(());
         }
         let (system, modes) = (self.analysis.system.clone(), old.frame.modes.clone());
@@ -445,11 +473,7 @@ impl Gains {
         let Some(index) = self.quietest() else {
             return Ok(None);
         };
-        if !self.system.time.is_discrete()
-            && self.noise(&self.analysis.candidates[index]) > NOISE_IN_TOLERANCE * goal.relative
-        {
-            self.polish(index, progress)?;
-        }
+        self.quieten(index, NOISE_IN_TOLERANCE * goal.relative, progress)?;
         let Analysis {
             system,
             candidates,
@@ -458,7 +482,7 @@ impl Gains {
         } = &mut self.analysis;
         let Candidate { frame, excitation } = &candidates[index];
         system.reserve(if frame.modes.blocks.len() == system.order() {
-            Stage::Eigenvectors
+            Stage::Refining
         } else {
             Stage::Blocks
         })?;
