@@ -36,12 +36,20 @@ STATION = (
     " C=C(3, :), T={0}).max"
 )
 BEAM = (
-    "N = 1000; l = 200/N; m = 7.3e-4*l*[ones(N-1, 1); 0.5]; S = diag(ones(N-1, 1), 1);"
+    "N = {0}/2; l = 200/N; m = 7.3e-4*l*[ones(N-1, 1); 0.5]; S = diag(ones(N-1, 1), 1);"
     "K = 2*eye(N) - S - S'; K(N, N) = 1; K = 30e6/l*K ./ m; clear S;"
     "A = [zeros(N), eye(N); -K, -1e-6*(K + eye(N))]; clear K;"
-    "B = [zeros(2*N-1, 1); 1/m(N)]; C = double((1:2*N) == 1.7*N);"
+    "B = [zeros(2*N-1, 1); 1/m(N)]; C = double((1:2*N) == round(1.7*N));"
+)
+PUSHED = "reach(A, B, interval(9900, 10100), C=C, T=0.01).max"
+STIFF = (
+    "N = {0}/2; v = logspace(-1, 4, N); [Q, ~] = qr(randn(N));"
+    "A = [zeros(N), eye(N); -Q*diag(v.^2)*Q', -Q*diag(0.02*v)*Q'];"
+    "B = [zeros(N, 1); randn(N, 1)];"
 )
 LOOP = "A = randn({0}); A = 0.9*A/max(abs(eig(A))); B = randn({0}, 2);"
+LIMITED = LOOP + "b = 2*peak(A, B, dt=1).upper;"
+TARGETS = "b = 0.8*peak(A, B).upper;"
 
 
 @dataclass
@@ -107,13 +115,13 @@ def race(title: str, setup: str, job: str, rival: str, whole: bool = False) -> N
 
 
 def designs(folder: Path) -> None:
-    table("`design` on", "cub", "Norm of K", "Share of the LQR gain")
+    table("`design` on", "cub", "Share of the LQR gain")
     for name, plant in json.loads((folder / "reference.json").read_text()).items():
         if "design" in plant:
             job = f"norm(design(A, B, {plant['design']['target']}), 'fro')"
             own = cub(f"load('{folder / plant['file']}');", job)
             share = own.result[0] / plant["design"]["lqr_gain"]
-            row(f"`{name}`", own, f"{own.result[0]:.5g}", f"{share:.3f}")
+            row(f"`{name}`", own, f"{share:.3f}")
 
 
 def specifications(folder: Path) -> None:
@@ -160,21 +168,6 @@ def script(lines: int) -> Measure:
     return measure([CUB, "long.cub"], whole=True)
 
 
-def sets_and_ranges(folder: Path | None) -> None:
-    table("Job", "cub", "Result")
-    beam = cub(BEAM, "reach(A, B, interval(9900, 10100), C=C, T=0.01).max")
-    row("`reach`, beam of 2000 states", beam, f"at most {beam.result[0]:.6g}")
-    for end in (20, 200) if folder else ():
-        own = cub(f"load('{folder}/iss.mat');", STATION.format(end))
-        row(f"`reach` on `iss`, `T={end}`", own, f"at most {own.result[0]:.6g}")
-    for name, orders in (("invariant", (10, 20, 200)), ("admissible", (5, 10, 50))):
-        for order in orders:
-            setup = LOOP.format(order) + "b = 2*peak(A, B, dt=1).upper;"
-            limit = ", limit=b" if name == "admissible" else ""
-            own = cub(setup, f"rows({name}(A, B{limit}).q)")
-            row(f"`{name}`, order {order}", own, f"{own.result[0]:.0f} rows")
-
-
 def minkowski(order: int) -> str:
     """The time of pytope for the sum of 20 terms of the least invariant set, if it is installed."""
     export = f"{LOOP.format(order)} save('d.npz', 'A')"
@@ -197,20 +190,38 @@ def minkowski(order: int) -> str:
 
 
 def polytopes() -> None:
-    table("States", "`invariant`", "pytope")
-    for order in (2, 3):
-        row(order, cub(LOOP.format(order), "rows(invariant(A).q)"), minkowski(order))
+    table("States", "`invariant`", "Rows", "pytope", "`admissible`", "Rows")
+    for order in (2, 3, 4, 10):
+        least = cub(LOOP.format(order), "rows(invariant(A).q)")
+        setup = LOOP.format(order) + "b = 2*peak(A, dt=1).upper;"
+        largest = cub(setup, "rows(admissible(A, limit=b).q)")
+        rival = minkowski(order) if order < 10 else "not run"
+        counts = [f"{found.result[0]:.0f}" for found in (least, largest)]
+        row(order, least, counts[0], rival, largest, counts[1])
 
 
-def growth() -> None:
+def growth(folder: Path | None) -> None:
     table("Ten times the", "From", "To", "Time", "Memory")
-    small, large = (cub(DENSE.format(n), "ub(A, B)") for n in (320, 3200))
-    for title, before, after in [
-        ("order: `ub`, 320 to 3200", small, large),
-        ("script: 10,000 to 100,000 lines", script(10_000), script(100_000)),
-    ]:
+
+    def compare(title: str, before: Measure, after: Measure) -> None:
         factors = (after.seconds / before.seconds, after.megabytes / before.megabytes)
         row(title, before, after, *(f"{factor:.3g}×" for factor in factors))
+
+    for name, order, setup, job in [
+        ("`ub`", 320, DENSE, "ub(A, B)"),
+        ("`peak`", 100, DENSE, "peak(A, B)"),
+        ("`peak` on a stiff structure", 36, STIFF, "peak(A, B)"),
+        ("`reach` on the beam", 200, BEAM, PUSHED),
+        ("`invariant`", 20, LOOP, "rows(invariant(A, B).q)"),
+        ("`admissible`", 5, LIMITED, "rows(admissible(A, B, limit=b).q)"),
+        ("`design`", 5, DENSE + TARGETS, "design(A, B, b, umax=1).u"),
+    ]:
+        sizes = (cub(setup.format(n), job) for n in (order, 10 * order))
+        compare(f"order: {name}, {order} to {10 * order}", *sizes)
+    if folder:
+        ends = (cub(f"load('{folder}/iss.mat');", STATION.format(t)) for t in (20, 200))
+        compare("horizon: `reach` on `iss`, 20 to 200", *ends)
+    compare("script: 10,000 to 100,000 lines", script(10_000), script(100_000))
 
 
 def main() -> None:
@@ -235,9 +246,8 @@ def main() -> None:
         race("`l1norm`, order 30", DISCRETE, job, "summation")
         own = cub(SWITCHED, "max(itbf(A, B, 1:3).b)")
         row("`itbf`, order 50, 3 modes", own, "", "", "")
-        sets_and_ranges(folder)
         polytopes()
-        growth()
+        growth(folder)
         if folder:
             designs(folder)
             specifications(folder)
