@@ -362,11 +362,13 @@ fn millimetres_for_every_other_state_leave_the_effort_as_it_is() {
         .filter(|(_, case)| case["kind"] == "all" || case["kind"] == "few")
         .step_by(5)
     {
-        passes(&format!(
+        // The least effort may be fragile, which warns.
+        let output = crate::support::run(&format!(
             "{load} umax = {}(:); s = 1 + 999*mod((1:rows(A))', 2);
              d = design(A, B, target, H=H, dt=T, umax=umax); e = design(s.*A./s', s.*B, s.*target, H=s.*H, dt=T, umax=umax);
              assert(max(e.u./umax), max(d.u./umax), 0.02*max([d.u./umax; 1e-6]))",
             case["umax"]
         ));
+        assert_eq!(output.status, 0, "{}", output.err);
     }
 }
