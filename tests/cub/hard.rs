@@ -291,10 +291,12 @@ fn a_mode_that_is_dropped_early_still_counts() {
 fn a_stiff_lightly_damped_structure_meets_its_tolerance() {
     // A Hadamard matrix mixes the modes, and powers of two keep every entry exact. Each output is
     // one mode's position, whose response is exp(-a t) sin(v t)/v.
-    for (doublings, tolerance) in [(2, 1e-7), (4, 1e-6), (6, 1e-6)] {
+    for (doublings, octaves, tolerance) in
+        [(2, 15, 1e-7), (4, 15, 1e-6), (6, 15, 1e-6), (7, 17, 1e-6)]
+    {
         passes(&format!(
             "Q = 1; for k = 1:{doublings}, Q = [Q Q; Q -Q]; end, N = rows(Q);
-             v = round(2.^linspace(0, 15, N)') + (0:N-1)'; a = ceil(v)/64;
+             v = round(2.^linspace(0, {octaves}, N)') + (0:N-1)'; a = ceil(v)/64;
              mix = @(d) Q*diag(d)*Q/N; A = [zeros(N) eye(N); -mix(v.^2 + a.^2), -mix(2*a)];
              assert(Q*A(N+1:end, 1:N)*Q/N, -diag(v.^2 + a.^2));
              B = [zeros(N, 1); Q*ones(N, 1)]; C = [Q(1:2, :)/N, zeros(2, N)];

@@ -5,7 +5,7 @@ use crate::control::certificate::balanced::{Balanced, Stage};
 use crate::control::certificate::comparison::Comparison;
 use crate::control::certificate::ellipsoid::Ellipsoids;
 use crate::control::certificate::enclosure::Enclosure;
-use crate::control::certificate::frame::{Excitation, Frame};
+use crate::control::certificate::frame::{Excitation, Frame, POLISHED_ORDER};
 use crate::control::certificate::norm::{ImpulseGain, WAYS};
 use crate::control::certificate::stability::refusal;
 use crate::control::model::error::attempt;
@@ -15,6 +15,7 @@ use crate::linalg::solve::solve;
 
 use crate::linalg::eigen::blocked;
 use crate::linalg::enclose::{Precision, add_up, keep_least, mul_up};
+use crate::linalg::exact::EXACT_ORDER;
 use crate::linalg::jordan::jordan;
 use crate::linalg::modes::{Modes, group};
 use crate::linalg::schur::{Schur, back_substitute};
@@ -40,6 +41,8 @@ const LARGE_BLOCK: usize = 100;
 const LARGE_ORDER: usize = 300;
 /// Noise above this share of a bound is worth twofold precision.
 const NOISE: f64 = 1e-10;
+/// More precision takes some four digits off the noise, so it may yet prove a basis with this share.
+const NEAR_MISS: f64 = 1e4;
 /// An enclosure this narrow leaves nothing for another basis to gain.
 const TIGHT: f64 = 1e-7;
 /// Ellipsoids join the best bound while n³ times their number stays below this.
@@ -293,21 +296,7 @@ impl Analysis {
         let Some(modes) = modes else { return Ok(false) };
         let (system, n, is_large) = (self.system.clone(), self.system.order(), self.is_large);
         let found = progress.watch("proof", n > SLOW_ORDER, move || {
-            let mut frame = Frame::new(&system, modes, Precision::Working)?;
-            let mut excitation = frame.excite(&system.h, None);
-            let nominal = frame.enclose(&excitation.g);
-            let noisy =
-                !excitation.proved || noise_share(&excitation.noise, &nominal.upper) > NOISE;
-            if noisy && !is_large {
-                frame.measure(&system, Precision::Twofold);
-                excitation = frame.excite(&system.h, None);
-            }
-            excitation.proved.then(|| {
-                (
-                    nominal.widened(&excitation.noise),
-                    Candidate { frame, excitation },
-                )
-            })
+            prove(&system, modes, is_large)
         })?;
         let Some((enclosure, candidate)) = found else {
             return Ok(false);
@@ -403,6 +392,38 @@ impl Analysis {
         }
         Ok(closed)
     }
+}
+
+/// The gains in the basis of `modes`, with its residual in as much precision as the proof needs.
+fn prove(system: &Balanced, modes: Modes, is_large: bool) -> Option<(Enclosure, Candidate)> {
+    let mut frame = Frame::new(system, modes, Precision::Working)?;
+    let mut excitation = frame.excite(&system.h, None);
+    let mut nominal = frame.enclose(&excitation.g);
+    let share = |excitation: &Excitation| noise_share(&excitation.noise, &nominal.upper);
+    let is_near_miss = |excitation: &Excitation| {
+        !excitation.proved
+            && share(excitation) < NEAR_MISS
+            && system.reserve(Stage::Refining).is_ok()
+    };
+    if !is_large && (!excitation.proved || share(&excitation) > NOISE) {
+        frame.measure(system, Precision::Twofold);
+        excitation = frame.excite(&system.h, None);
+    } else if is_near_miss(&excitation) {
+        frame.measure_closely(system);
+        excitation = frame.excite(&system.h, None);
+    }
+    // A smaller system has exact coordinates to turn to.
+    if (EXACT_ORDER + 1..=POLISHED_ORDER).contains(&system.order()) && is_near_miss(&excitation) {
+        frame = Frame::polished(system, frame.modes)?;
+        excitation = frame.excite(&system.h, None);
+        nominal = frame.enclose(&excitation.g);
+    }
+    excitation.proved.then(|| {
+        (
+            nominal.widened(&excitation.noise),
+            Candidate { frame, excitation },
+        )
+    })
 }
 
 /// The largest share that `noise` has of `gain`, by rows, over the rows that are not negligible.

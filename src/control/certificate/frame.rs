@@ -20,6 +20,8 @@ use crate::linalg::enclose::{
 use crate::linalg::modes::{Block, Modes, Side};
 use crate::linalg::{C64, CMat, Mat, columns, complex, modulus, mul, rows, share};
 
+/// Up to this order the twofold products of [`Frame::polished`] fit the work budget.
+pub const POLISHED_ORDER: usize = 1500;
 /// Above this many (output, mode, disturbance) triples, pairs are not integrated one by one.
 const MOST_RESIDUES: usize = 100_000_000;
 /// Above this many, the outputs are shared between threads, so many to a task.

@@ -14,7 +14,7 @@ use crate::control::certificate::conditioned::{
     Equivalent, Hidden, conditioned, without_hidden_states,
 };
 use crate::control::certificate::enclosure::Enclosure;
-use crate::control::certificate::frame::Frame;
+use crate::control::certificate::frame::{Frame, POLISHED_ORDER};
 use crate::control::certificate::norm::least_response;
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::enclose::{
@@ -22,9 +22,6 @@ use crate::linalg::enclose::{
 };
 use crate::linalg::solve::solve;
 use crate::linalg::{C64, EPS, Mat, SLOW_ORDER, above, beside, eye, norm1, shifted, twofold};
-
-/// Up to this order a residual in twofold precision fits the work budget.
-const TWOFOLD_ORDER: usize = 1500;
 
 /// Bases with less noise than this are all as good as exact.
 const QUIET: f64 = 1e-13;
@@ -450,7 +447,7 @@ impl Gains {
         let old = &self.analysis.candidates[index];
         if self.system.time.is_discrete()
             || old.frame.is_polished()
-            || n > TWOFOLD_ORDER
+            || n > POLISHED_ORDER
             || !is_noisy(self)
             || self.analysis.system.reserve(Stage::Eigenvectors).is_err()
         {
