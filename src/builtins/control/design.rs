@@ -33,7 +33,10 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "The limit on each state or output, or one for all; `Inf` leaves one free",
             ),
             Param::named("H", "How the disturbances enter; `B` by default"),
-            Param::named("w", DISTURBANCE_BOUND.help),
+            Param::named(
+                "w",
+                "The bound on each disturbance, or one for all; 1 by default",
+            ),
             STATE_DEPENDENCE,
             DT,
             Param::named("C", "Limits the outputs C x + D u instead of the states").or_model("C"),

@@ -100,7 +100,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             SET,
             Param::required("d", "A direction, or a row for each of several"),
         ],
-        details: "It is `Inf` where the set is unbounded.",
+        details: "It is `Inf` where the set is unbounded, or some 1e8 times as long as its rows are far from the origin.",
         example: "support(invariant(0.5*eye(2)), [1; 1])",
         run: support,
     },
