@@ -1,6 +1,4 @@
-//! Reading and writing parts of a matrix or a list. A write that fails changes nothing.
-
-use std::rc::Rc;
+//! Subscripts, and reading parts of a matrix or a list.
 
 use nalgebra::DMatrix;
 
@@ -10,7 +8,7 @@ use super::object::{Object, Operation};
 use super::value::{List, Numbers};
 use super::{Diagnostic, Result, Value};
 use crate::limits;
-use crate::linalg::{Scalar, is_real, real};
+use crate::linalg::Scalar;
 use crate::number::{counted, short};
 use crate::progress::Progress;
 
@@ -95,14 +93,14 @@ impl Index {
         })
     }
 
-    fn count(&self, extent: usize) -> usize {
+    pub(super) fn count(&self, extent: usize) -> usize {
         match self {
             Self::All => extent,
             Self::Some { positions, .. } => positions.len(),
         }
     }
 
-    fn at(&self, k: usize) -> usize {
+    pub(super) fn at(&self, k: usize) -> usize {
         match self {
             Self::All => k,
             Self::Some { positions, .. } => positions[k],
@@ -110,7 +108,7 @@ impl Index {
     }
 
     /// The extent that holds every position, if that is more than `extent`.
-    fn reach(&self, extent: usize) -> usize {
+    pub(super) fn reach(&self, extent: usize) -> usize {
         match self {
             Self::All => extent,
             Self::Some { positions, .. } => positions
@@ -119,7 +117,7 @@ impl Index {
         }
     }
 
-    fn check(&self, extent: usize, noun: &str) -> Result<()> {
+    pub(super) fn check(&self, extent: usize, noun: &str) -> Result<()> {
         let reach = self.reach(extent);
         if reach > extent {
             fail!(
@@ -133,7 +131,7 @@ impl Index {
     }
 
     /// The positions below `extent` that it does not name.
-    fn others(&self, extent: usize, noun: &str) -> Result<Vec<usize>> {
+    pub(super) fn others(&self, extent: usize, noun: &str) -> Result<Vec<usize>> {
         self.check(extent, noun)?;
         let mut kept = vec![true; extent];
         (0..self.count(extent)).for_each(|k| kept[self.at(k)] = false);
@@ -141,12 +139,12 @@ impl Index {
     }
 }
 
-fn too_many<T>(count: usize) -> Result<T> {
+pub(super) fn too_many<T>(count: usize) -> Result<T> {
     fail!("a matrix takes one or two indices, not {count}")
 }
 
 /// The one subscript of a list, which may also be written as a row or a column.
-fn list_index(indices: &[Index]) -> Result<&Index> {
+pub(super) fn list_index(indices: &[Index]) -> Result<&Index> {
     match indices {
         [index] => Ok(index),
         [one, index] | [index, one] if matches!(one, Index::Some { positions, .. } if positions == &[0]) => {
@@ -302,218 +300,4 @@ fn gather<T: Scalar>(a: &DMatrix<T>, indices: &[Index]) -> Result<DMatrix<T>> {
         }
         _ => too_many(indices.len()),
     }
-}
-
-/// `target(indices) = value`.
-pub fn store(target: &mut Value, indices: &[Index], value: &Value) -> Result<()> {
-    let shared = |count: usize, size: usize| limits::memory(if count > 1 { 16 * size } else { 0 });
-    match (&mut *target, value.main()) {
-        (Value::Real(a), Value::Real(b) | Value::Logical(b))
-            if !a.is_empty() || matches!(value, Value::Real(_)) =>
-        {
-            shared(Rc::strong_count(a), a.len())?;
-            scatter(Rc::make_mut(a), indices, b)
-        }
-        (Value::Logical(a), Value::Real(_) | Value::Logical(_)) => {
-            shared(Rc::strong_count(a), a.len())?;
-            scatter(Rc::make_mut(a), indices, &value.truths()?)
-        }
-        (Value::Complex(a), _) => {
-            shared(Rc::strong_count(a), a.len())?;
-            let b = value.numbers()?.complex();
-            scatter(Rc::make_mut(a), indices, &b)?;
-            if is_real(&b) && is_real(a) {
-                *target = real(a).into();
-            }
-            Ok(())
-        }
-        _ => store_converted(target.main(), indices, value.main()).map(|changed| *target = changed),
-    }
-}
-
-/// A write that changes the kind of its target, or whose target is not a plain matrix.
-fn store_converted(target: &Value, indices: &[Index], value: &Value) -> Result<Value> {
-    limits::memory(32 * target.count())?;
-    if let (Value::List(_), _) | (_, Value::List(_)) = (target, value) {
-        let items = |value: &Value| {
-            if let Value::List(list) = value {
-                list.items().to_vec()
-            } else {
-                vec![value.clone()]
-            }
-        };
-        if matches!(target, Value::List(list) if list.is_table()) {
-            return fail!(
-                "a list of several rows and columns is assigned to with braces, one item at a time"
-            );
-        } else if target.count() > 0 && !matches!(target, Value::List(_)) {
-            return fail!("a list cannot be put into {}", target.describe());
-        }
-        let (mut old, new, index) = (
-            if target.count() == 0 {
-                Vec::new()
-            } else {
-                items(target)
-            },
-            items(value),
-            list_index(indices)?,
-        );
-        let count = index.count(old.len());
-        if new.len() != count && new.len() != 1 {
-            return fail!(
-                "cannot put {} into {}",
-                counted(new.len(), "item"),
-                counted(count, "place")
-            );
-        }
-        check_items(index.reach(old.len()))?;
-        old.resize(index.reach(old.len()), Value::empty());
-        (0..count).for_each(|k| old[index.at(k)] = new[k % new.len()].clone());
-        return Value::list(old);
-    }
-    if let Value::Complex(b) = value {
-        let mut a = target.numbers()?.complex().into_owned();
-        return scatter(&mut a, indices, b).map(|()| a.into());
-    }
-    let mut a = target.real()?.into_owned();
-    let is_text = |value: &Value| matches!(value, Value::Text(_) | Value::Characters(_));
-    let keeps_kind = a.is_empty()
-        || std::mem::discriminant(target) == std::mem::discriminant(value)
-        || (is_text(target) && is_text(value));
-    scatter(&mut a, indices, &*value.real()?)?;
-    if keeps_kind {
-        value.like(a)
-    } else {
-        Ok(a.into())
-    }
-}
-
-fn scatter<T: Scalar>(a: &mut DMatrix<T>, indices: &[Index], b: &DMatrix<T>) -> Result<()> {
-    let source = |k: usize| b[if b.len() == 1 { 0 } else { k }];
-    match indices {
-        [index] => {
-            let (count, reach) = (index.count(a.len()), index.reach(a.len()));
-            if b.len() != 1 && b.len() != count {
-                return fail!(
-                    "cannot put {}x{} values into {}",
-                    b.nrows(),
-                    b.ncols(),
-                    counted(count, "place")
-                );
-            }
-            match a.shape() {
-                _ if reach == a.len() => {}
-                (0 | 1, _) => grow(a, 1, reach)?,
-                (_, 1) => grow(a, reach, 1)?,
-                (rows, columns) => {
-                    return fail!(
-                        "the index {reach} is out of range, and a {rows}x{columns} matrix cannot grow by a single index"
-                    );
-                }
-            }
-            (0..count).for_each(|k| a[index.at(k)] = source(k));
-        }
-        [rows, columns] => {
-            // In a matrix with no size yet, `:` takes its extent from what is put in.
-            let extent = |known: usize, other: &Index, own: usize| match a.shape() {
-                (0, 0) if matches!(other, Index::Some { positions, .. } if positions.len() == 1) => {
-                    b.len()
-                }
-                (0, 0) => own,
-                _ => known,
-            };
-            let (tall, wide) = (
-                extent(a.nrows(), columns, b.nrows()),
-                extent(a.ncols(), rows, b.ncols()),
-            );
-            let (height, width) = (rows.count(tall), columns.count(wide));
-            let turned = (b.ncols(), b.nrows()) == (height, width) && height.min(width) == 1;
-            if b.len() != 1
-                && b.shape() != (height, width)
-                && !turned
-                && !(b.is_empty() && height.min(width) == 0)
-            {
-                return fail!(
-                    "cannot put {}x{} values into {height}x{width} places",
-                    b.nrows(),
-                    b.ncols()
-                );
-            }
-            limits::matrix(height, width)?;
-            let reach = |index: &Index, assumed: usize, known: usize| {
-                index.reach(if matches!(index, Index::All) {
-                    assumed
-                } else {
-                    known
-                })
-            };
-            grow(
-                a,
-                reach(rows, tall, a.nrows()),
-                reach(columns, wide, a.ncols()),
-            )?;
-            (0..height * width)
-                .for_each(|k| a[(rows.at(k % height), columns.at(k / height))] = source(k));
-        }
-        _ => return too_many(indices.len()),
-    }
-    Ok(())
-}
-
-/// Pads with zeros. Growth at the end of the storage is amortised, so appending in a loop is linear.
-fn grow<T: Scalar>(a: &mut DMatrix<T>, rows: usize, columns: usize) -> Result<()> {
-    if a.shape() == (rows, columns) {
-        return Ok(());
-    }
-    let appends = rows == a.nrows() || (columns == 1 && a.ncols() == 1);
-    let room = a.data.as_vec().capacity().min(limits::ELEMENTS);
-    let fits = appends && (1..=room).contains(&rows.saturating_mul(columns));
-    if !fits {
-        limits::matrix(rows, columns)?;
-    }
-    let old = std::mem::replace(a, DMatrix::zeros(0, 0));
-    *a = if appends {
-        let mut entries: Vec<T> = old.data.into();
-        entries.resize(rows * columns, T::zero());
-        DMatrix::from_vec(rows, columns, entries)
-    } else {
-        DMatrix::from_fn(rows, columns, |i, j| {
-            old.get((i, j)).copied().unwrap_or_else(T::zero)
-        })
-    };
-    Ok(())
-}
-
-/// `target(indices) = []`.
-pub fn delete(target: &Value, indices: &[Index]) -> Result<Value> {
-    let (rows, columns) = target.shape();
-    let keep = |positions: Vec<usize>, upright: bool| Index::Some {
-        shape: if upright {
-            (positions.len(), 1)
-        } else {
-            (1, positions.len())
-        },
-        positions,
-    };
-    let kept = match indices {
-        [Index::All] => vec![Index::Some {
-            positions: Vec::new(),
-            shape: (0, 0),
-        }],
-        [index] if index.count(0) == 0 => return Ok(target.clone()),
-        [index] => vec![keep(
-            index.others(rows * columns, "entry")?,
-            columns == 1 && rows > 1,
-        )],
-        [some, Index::All] => vec![keep(some.others(rows, "row")?, true), Index::All],
-        [all, some] if all.others(rows, "row")?.is_empty() => {
-            vec![Index::All, keep(some.others(columns, "column")?, false)]
-        }
-        [some, all] if all.others(columns, "column")?.is_empty() => {
-            vec![keep(some.others(rows, "row")?, true), Index::All]
-        }
-        [_, _] => return fail!("only whole rows or whole columns can be deleted"),
-        _ => return too_many(indices.len()),
-    };
-    select(target, &kept)
 }

@@ -15,6 +15,7 @@ pub mod parse;
 pub mod record;
 pub mod scan;
 pub mod source;
+mod store;
 pub mod value;
 
 pub use arithmetic::{broadcast, range, transpose};
