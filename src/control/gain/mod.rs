@@ -10,6 +10,7 @@ mod norm;
 pub(crate) mod offset;
 mod quick;
 pub(crate) mod refine;
+mod steady;
 mod stepper;
 pub(crate) mod taylor;
 mod uncertain;

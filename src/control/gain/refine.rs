@@ -5,6 +5,7 @@ use super::continuous;
 use super::discrete::{self, Tail};
 use super::follow::Follow;
 use super::goal::{Goal, Outcome, Shortfall, relative_width};
+use super::steady::steady_state;
 use super::stepper::Stepper;
 use super::taylor::InStates;
 use crate::control::bound::analysis::{Analysis, Candidate, Effort, NEGLIGIBLE, noise_share};
@@ -15,13 +16,9 @@ use crate::control::certificate::conditioned::{
 };
 use crate::control::certificate::enclosure::Enclosure;
 use crate::control::certificate::frame::{Frame, POLISHED_ORDER};
-use crate::control::certificate::norm::least_response;
 use crate::control::{Error, Progress, Result, System};
-use crate::linalg::enclose::{
-    Ball, Precision, add_up, down, keep_least, mul_up, product_error, scale_up,
-};
-use crate::linalg::solve::solve;
-use crate::linalg::{C64, EPS, Mat, SLOW_ORDER, above, beside, eye, norm1, shifted, twofold};
+use crate::linalg::enclose::{Ball, Precision, add_up, down, mul_up};
+use crate::linalg::{C64, Mat, SLOW_ORDER, norm1};
 
 /// Bases with less noise than this are all as good as exact.
 const QUIET: f64 = 1e-13;
@@ -211,56 +208,15 @@ impl Gains {
     }
 
     /// The steady-state gains.
-    ///
-    /// The computed state is at rest under a slightly different input, whose effect is bounded.
     pub fn steady_state(&self, progress: &Progress) -> Result<Ball> {
-        let Analysis {
-            system,
-            candidates,
-            impulse_gains,
-            ..
-        } = &self.analysis;
-        let (n, k) = system.h.shape();
-        let level = f64::from(system.time.is_discrete());
-        let (a, h) = (shifted(&system.a, level), -&system.h);
-        let x = progress.watch("steady state", n > SLOW_ORDER, move || solve(&a, h))??;
-        let (left, right) = (
-            beside(&beside(&system.a, &system.h), &(&x * -level)),
-            above(&above(&x, &eye(k)), &eye(k)),
-        );
-        let (high, low) = twofold::product(&left, &right);
-        let rounding = scale_up(
-            &mul_up(&left.abs(), &right.abs()),
-            twofold::gamma(n + 2 * k) + EPS * EPS,
-        );
-        let mut residual = add_up(&scale_up(&(high + low).abs(), 1.0 + EPS), &rounding)
-            .add_scalar(crate::linalg::enclose::SAFE_MINIMUM);
-        if let Some(slack) = &system.slack {
-            residual = add_up(&residual, &mul_up(slack, &x.abs()));
+        let frame = self
+            .quietest()
+            .map(|index| &self.analysis.candidates[index].frame);
+        let mut gains = steady_state(&self.analysis, frame, progress)?;
+        if let Some(blur) = &self.blur {
+            gains.radius = add_up(&gains.radius, blur);
         }
-        let c = system.output_matrix();
-        let mut radius = Mat::repeat(c.nrows(), k, f64::INFINITY);
-        if !impulse_gains.is_empty() {
-            radius = least_response(impulse_gains, &residual);
-        }
-        if let Some(index) = self.quietest() {
-            keep_least(
-                &mut radius,
-                &candidates[index]
-                    .frame
-                    .excite(&Mat::zeros(n, k), Some(&residual))
-                    .noise,
-            );
-        }
-        radius = add_up(&radius, &product_error(&c.abs(), &x.abs()));
-        let radius = self
-            .blur
-            .as_ref()
-            .map_or(radius.clone(), |blur| add_up(&radius, blur));
-        Ok(Ball {
-            mid: crate::linalg::mul(&c, &x),
-            radius,
-        })
+        Ok(gains)
     }
 
     /// Narrows the enclosure toward `goal`, and says what stopped it short.
