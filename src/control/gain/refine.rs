@@ -381,6 +381,10 @@ impl Gains {
     /// Brings the share of noise in a candidate down toward `enough`: by a closer look at its
     /// residual, and in continuous time, where the noise stays in the result, by polishing it.
     fn quieten(&mut self, index: usize, enough: f64, progress: &Progress) -> Result<()> {
+        // The gains may hold the estimate of an unproved candidate, which a later proof must not adopt.
+        if !self.analysis.candidates[index].excitation.proved {
+            return Ok(());
+        }
         let is_noisy = |own: &Self| {
             own.noise(&own.analysis.candidates[index]) > enough
                 && own.analysis.system.reserve(Stage::Refining).is_ok()
