@@ -205,14 +205,17 @@ impl Modes {
         Some((mixed, size, defect))
     }
 
+    fn leading_columns(&self) -> Vec<usize> {
+        self.leading_blocks()
+            .flat_map(|(_, block)| block.start..block.start + block.size())
+            .collect()
+    }
+
     /// The columns of `V` in the [leading blocks](Self::leading_blocks), and those of `V T`.
     pub fn leading_images(&self, precision: Precision) -> (CMat, Product) {
-        let blocks = || self.leading_blocks().map(|(_, block)| block);
-        let leading: Vec<usize> = blocks()
-            .flat_map(|block| block.start..block.start + block.size())
-            .collect();
-        let each: Vec<Product> = blocks()
-            .map(|block| {
+        let each: Vec<Product> = self
+            .leading_blocks()
+            .map(|(_, block)| {
                 Product::new(
                     &columns(&self.v, block.start, block.size()),
                     &block.t,
@@ -221,7 +224,7 @@ impl Modes {
             })
             .collect();
         (
-            self.v.select_columns(&leading),
+            self.v.select_columns(&self.leading_columns()),
             Product::join(self.v.nrows(), &each),
         )
     }
@@ -229,7 +232,7 @@ impl Modes {
     /// For each column, the place among those leading ones of itself or of the one that it mirrors.
     pub fn sources(&self) -> Vec<usize> {
         let partners = self.partners();
-        let leading: Vec<usize> = (0..partners.len()).filter(|&j| partners[j] >= j).collect();
+        let leading = self.leading_columns();
         (0..partners.len())
             .map(|j| leading.partition_point(|&column| column < j.min(partners[j])))
             .collect()

@@ -8,8 +8,7 @@
 use num_bigint::BigInt;
 use num_traits::{One, Signed, Zero};
 
-use super::balanced::Balanced;
-use super::balanced::state_ball;
+use super::balanced::{Balanced, state_ball};
 use super::norm::norm_gain;
 use crate::control::{Progress, Result, System, Time};
 use crate::linalg::balance::reachable;

@@ -271,8 +271,7 @@ impl Improver<'_, '_> {
     }
 
     /// Descends from `k` with this `share` of the work, corrects the estimate by the exact bounds,
-    /// and goes on with more room
-    /// until the check passes. Gives the last gain that had bounds.
+    /// and goes on with more room until the check passes. Gives the last gain that had bounds.
     fn settle(
         &mut self,
         aim: &mut Aim,

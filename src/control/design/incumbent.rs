@@ -120,7 +120,7 @@ impl<'a> Incumbent<'a> {
             .for_each(|checked| self.keep(checked));
     }
 
-    /// The same for the user's own gain, which the result must be no worse than.
+    /// Offers the user's own gain, which the result must be no worse than.
     pub fn offer_given(&mut self, k: &Mat, progress: &Progress) -> Result<()> {
         if let Some(checked) = self
             .offer(k, progress)?

@@ -84,7 +84,10 @@ pub fn rough_bound(
     progress: &Progress,
 ) -> Result<Rough> {
     let (n, start) = (system.order(), start.magnitude());
-    let parts = irreducible_blocks(&(system.a.abs() + system.a.abs().transpose()))
+    let links = system
+        .a
+        .map_with_location(|i, j, x| x.abs() + system.a[(j, i)].abs());
+    let parts = irreducible_blocks(&{ links })
         .into_iter()
         .map(|states| Part::new(system, &start, states))
         .collect::<Result<Vec<Part>>>()?;
