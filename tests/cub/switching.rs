@@ -202,6 +202,45 @@ fn each_kind_of_certificate_is_found() {
 }
 
 #[test]
+fn the_units_of_the_states_leave_the_bound_of_a_list_as_it_is() {
+    passes(
+        "for n = [3 6 10], for dt = [0 1]
+           rng(n); A = randn(n)/sqrt(n)/2 - (1 - dt)*eye(n); E = 0.1*randn(n)/sqrt(n); H = randn(n, 2);
+           A(1, 2:n) = 0; E(1, :) = 0; H(1, :) *= n != 6; s = 10.^(3*randn(n, 1));
+           b = ub({A + E, A - E}, H, dt=dt).b; scaled = ub({s.*(A + E)./s', s.*(A - E)./s'}, s.*H, dt=dt).b;
+           assert(scaled./s, b, 2e-3*max(b))
+         end, end",
+    );
+}
+
+#[test]
+fn a_loose_basis_does_not_keep_the_ellipsoids_out() {
+    // Every mode has x'Ax <= -|x|^2, so no state passes the length of a push.
+    passes(
+        "for n = [8 9 14]
+           rng(n); [Q, ~] = qr(randn(n)); h = ones(n, 1)/sqrt(n); modes = {};
+           for i = 1:3
+             U = triu(randn(n), 1); modes{i} = Q*(U - (1 + max(eig(U + U'))/2)*eye(n))*Q';
+           end
+           b = ub(modes, h).b; assert(b <= 1); assert(b <= ub(modes, h, method='ellipsoid').b)
+         end",
+    );
+}
+
+#[test]
+fn slow_modes_beside_fast_ones_have_a_common_ellipsoid() {
+    // The form x'(x./d) falls along both modes, which are stiff by five decades.
+    passes(
+        "for dt = [0 1]
+           rng(1); n = 6; d = logspace(0, -5, n)'/4; mode = @(k) dt*eye(n) + d.*((k - k')/n - eye(n));
+           modes = {mode(randn(n)), mode(randn(n))}; H = randn(n, 2);
+           b = ub(modes, H, dt=dt, method='ellipsoid').b; one = peak(modes{1}, H, dt=dt);
+           assert(b >= one.lower); assert(b(n) < 3*one.upper(n))
+         end",
+    );
+}
+
+#[test]
 fn unstable_switching_is_told_from_stability_that_is_not_shown() {
     fails(
         "ub({[0 2; 0 0], [0 0; 2 0]}, eye(2), 1, dt=1)",

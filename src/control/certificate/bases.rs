@@ -2,10 +2,12 @@
 
 use super::comparison::{Comparison, comparison_matrix};
 use super::input::InputBound;
+use super::sizes::Rescaled;
 use super::triangular::{mixture, triangularise};
 use crate::budget::Budget;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};
+use crate::linalg::balance::scale_rows;
 use crate::linalg::eigen::{eigen, eigenvalues, normalise};
 use crate::linalg::metzler::{Inequality, policy_iteration};
 use crate::linalg::solve::inverse;
@@ -21,8 +23,9 @@ const UNSTABLE: f64 = 1e5;
 const EIGENBASES: usize = 8;
 const IMPROVED: usize = 3;
 const KEPT: usize = 4;
-/// The work allowed for improving one basis, and the gain in its score that is worth keeping.
+/// The work allowed for improving one basis.
 const WORK: f64 = 3e7;
+/// Scores that are closer than this count as equal, so that rounding does not steer the search.
 const LEAST_GAIN: f64 = 1e-6;
 /// A basis with a smaller relative residual is called triangularising.
 const TRIANGULAR: f64 = 1e-6;
@@ -56,17 +59,22 @@ impl Basis {
 }
 
 /// The bases that are proved to work, best first.
-pub fn find(modes: &[System], progress: &Progress) -> Result<Vec<Basis>> {
-    let score = |(name, v)| View::new(modes, v).map(|view| (view.score(), name, view));
-    let mut scored: Vec<(f64, &'static str, View)> = trials(modes, progress)?
+pub fn find(modes: &[System], rescaled: &Rescaled, progress: &Progress) -> Result<Vec<Basis>> {
+    let score = |(name, v)| View::new(&rescaled.modes, v).map(|view| (view.score(), name, view));
+    let mut scored: Vec<(f64, &'static str, View)> = trials(&rescaled.modes, progress)?
         .into_iter()
         .filter_map(score)
         .collect();
-    let rank = |scored: &mut [(f64, &str, View)]| scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let rank = |scored: &mut [(f64, &str, View)]| {
+        scored.sort_by(|a, b| {
+            (a.0 / LEAST_GAIN)
+                .round()
+                .total_cmp(&(b.0 / LEAST_GAIN).round())
+        })
+    };
     rank(&mut scored);
     for index in (0..scored.len().min(IMPROVED)).filter(|_| modes[0].order() <= SEARCH_ORDER) {
-        let (score, mut view) = scored[index].2.clone().improve(progress)?;
-        normalise(&mut view.v);
+        let (score, view) = scored[index].2.clone().improve(progress)?;
         if score < scored[index].0 - LEAST_GAIN {
             scored.push((score, SEARCHED, view));
         }
@@ -75,7 +83,11 @@ pub fn find(modes: &[System], progress: &Progress) -> Result<Vec<Basis>> {
     Ok(scored
         .into_iter()
         .filter(|(score, ..)| *score < UNSTABLE)
-        .filter_map(|(_, name, view)| Basis::new(name, modes, view.v))
+        .filter_map(|(_, name, view)| {
+            let mut v = scale_rows(&rescaled.sizes, &view.v);
+            normalise(&mut v);
+            Basis::new(name, modes, v)
+        })
         .take(KEPT)
         .collect())
 }
@@ -121,7 +133,8 @@ struct View {
 }
 
 impl View {
-    fn new(modes: &[System], v: CMat) -> Option<Self> {
+    fn new(modes: &[System], mut v: CMat) -> Option<Self> {
+        normalise(&mut v);
         let inverse = inverse(&v)
             .ok()
             .filter(|inverse| max_abs(inverse) < LARGEST_INVERSE)?;
@@ -214,7 +227,7 @@ impl View {
                 );
             }
             let score = trial.score();
-            if score < best {
+            if score < best - LEAST_GAIN {
                 (self, best) = (trial, score);
             }
         }

@@ -14,6 +14,7 @@ pub(crate) mod products;
 pub(crate) mod quadratic;
 mod series;
 pub(crate) mod single;
+pub(crate) mod sizes;
 pub(crate) mod stability;
 pub(crate) mod tree;
 mod triangular;

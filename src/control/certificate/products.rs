@@ -55,12 +55,12 @@ fn norm_up(p: &Mat) -> f64 {
 }
 
 impl Products {
-    pub fn find(modes: &[System], progress: &Progress) -> Result<Option<Self>> {
+    pub fn find(modes: &[System], sizes: &Vector, progress: &Progress) -> Result<Option<Self>> {
         let n = modes[0].order();
         if !modes[0].time.is_discrete() || n > LARGEST_ORDER {
             return Ok(None);
         }
-        let Some(basis) = roundest_basis(modes, progress)? else {
+        let Some(basis) = roundest_basis(modes, sizes, progress)? else {
             return Ok(None);
         };
         let Some(seen) = attempt(similar(modes, &complex(&basis)))? else {
@@ -102,14 +102,20 @@ impl Products {
 }
 
 /// A basis in which the longest of the modes is about as short as it can be.
-fn roundest_basis(modes: &[System], progress: &Progress) -> Result<Option<Mat>> {
+fn roundest_basis(modes: &[System], sizes: &Vector, progress: &Progress) -> Result<Option<Mat>> {
     let n = modes[0].order();
     for shrink in SHRINKS {
-        let shrunk =
-            |mode: &System| mode.with_matrices(&mode.a / shrink, eye(n), Mat::zeros(1, n), None);
+        let shrunk = |mode: &System| {
+            mode.with_matrices(
+                &mode.a / shrink,
+                Mat::from_diagonal(sizes),
+                Mat::zeros(1, n),
+                None,
+            )
+        };
         let shrunk: Vec<System> = modes.iter().map(shrunk).collect();
         if let Some(Region::Ellipsoid { s, scale }) =
-            quadratic::ellipsoids(&shrunk, &Mat::repeat(n, 1, 1.0), progress)?.first()
+            quadratic::ellipsoids(&shrunk, sizes, &Mat::repeat(n, 1, 1.0), progress)?.first()
         {
             return Ok(cholesky(s).map(|factor| scale_rows(scale, &factor)));
         }

@@ -8,7 +8,7 @@ use super::ellipsoid::{is_invariant, largest_rate, scaled_shape};
 use super::tree::Region;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};
-use crate::linalg::balance::{balance, scale_columns, unscale_rows};
+use crate::linalg::balance::{scale_columns, scale_rows, unscale_rows};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::enclose::{Ball, scale_up};
 use crate::linalg::{Mat, Vector, abs, eye, largest, max_abs, mul, power_of_two};
@@ -30,24 +30,33 @@ const OTHER_WEIGHT: f64 = 1e-4;
 /// Each inequality is asked to hold with this much to spare, so that its proof goes through.
 const SPARE: f64 = 1e-7;
 
-/// The modes in balanced coordinates, each with the shape of its disturbance.
+/// The modes in exactly rescaled coordinates, each with the shape of its disturbance.
 struct Program {
     modes: Vec<(Ball, Ball)>,
     time: Time,
     entries: Vec<(usize, usize)>,
-    /// The balancing of the states, and the unit of the disturbance.
+    /// The powers of two that rescale the states, and the unit of the disturbance.
     scale: Vector,
     unit: f64,
+    /// The rest of each state's size, by which only the solver's data are divided.
+    rest: Vector,
 }
 
 /// Ellipsoids that are proved invariant under the disturbance bound `w`. Empty if none was found.
-pub fn ellipsoids(modes: &[System], w: &Mat, progress: &Progress) -> Result<Vec<Region>> {
+///
+/// They are least when each state is measured by its entry of `sizes`.
+pub fn ellipsoids(
+    modes: &[System],
+    sizes: &Vector,
+    w: &Mat,
+    progress: &Progress,
+) -> Result<Vec<Region>> {
     let n = modes[0].order();
     if n > LARGEST_ORDER {
         return Ok(Vec::new());
     }
     crate::limits::memory(8 * n.pow(4) * (modes.len() + 2))?;
-    let program = Program::new(modes, w);
+    let program = Program::new(modes, sizes, w);
     let (rates, mut shapes): (Vec<f64>, Vec<Mat>) = program
         .scan_rates(modes, progress)?
         .into_iter()
@@ -56,7 +65,7 @@ pub fn ellipsoids(modes: &[System], w: &Mat, progress: &Progress) -> Result<Vec<
         .unzip();
     let outputs = scale_columns(
         &modes[0].observed().unwrap_or_else(|| eye(n)),
-        &program.scale,
+        &program.scale.component_mul(&program.rest),
     );
     for c in outputs
         .row_iter()
@@ -73,26 +82,45 @@ pub fn ellipsoids(modes: &[System], w: &Mat, progress: &Progress) -> Result<Vec<
         );
     }
     let region = |s: Mat| Region::Ellipsoid {
-        s,
+        s: program.restored(&s),
         scale: &program.scale * program.unit,
     };
     Ok(shapes.into_iter().map(region).collect())
 }
 
+/// Powers of two near `sizes` and what is left of each, or ones where they would round an entry.
+fn exact_part(modes: &[System], sizes: &Vector) -> (Vector, Vector) {
+    let scale = sizes.map(power_of_two);
+    let is_exact = |a: &Mat| scale_rows(&scale, &unscale_rows(&scale, a)) == *a;
+    let keeps = |mode: &System| {
+        let rows = unscale_rows(&scale, &mode.a);
+        is_exact(&mode.a)
+            && is_exact(&mode.h)
+            && scale_columns(&scale_columns(&rows, &scale), &scale.map(f64::recip)) == rows
+    };
+    if modes.iter().all(keeps) {
+        let rest = sizes.component_div(&scale);
+        (scale, rest)
+    } else {
+        (scale.map(|_| 1.0), scale.map(|_| 1.0))
+    }
+}
+
 impl Program {
-    fn new(modes: &[System], w: &Mat) -> Self {
+    fn new(modes: &[System], sizes: &Vector, w: &Mat) -> Self {
         let (n, time) = (modes[0].order(), modes[0].time);
-        let (scale, _) = balance(
-            &modes
-                .iter()
-                .fold(Mat::zeros(n, n), |sum, mode| sum + abs(&mode.a)),
-        );
+        let (scale, rest) = exact_part(modes, sizes);
         let similar = |a: &Mat| scale_columns(&unscale_rows(&scale, a), &scale);
         let inputs: Vec<Mat> = modes
             .iter()
             .map(|mode| unscale_rows(&scale, &mode.h))
             .collect();
-        let unit = power_of_two(largest(inputs.iter().map(|h| max_abs(&mul(&abs(h), w)))));
+        let push = largest(
+            inputs
+                .iter()
+                .map(|h| max_abs(&unscale_rows(&rest, &mul(&abs(h), w)))),
+        );
+        let unit = power_of_two(push);
         let balls = |(mode, h): (&System, &Mat)| {
             (
                 state_ball(
@@ -111,7 +139,17 @@ impl Program {
             entries: (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))).collect(),
             scale,
             unit,
+            rest: if push > 0.0 {
+                rest * (push / unit)
+            } else {
+                rest
+            },
         }
+    }
+
+    /// The shape `s` of the solver in the coordinates of the proof.
+    fn restored(&self, s: &Mat) -> Mat {
+        s.map_with_location(|i, j, x| x * (self.rest[i] * self.rest[j]))
     }
 
     /// The least ellipsoid at each rate that has one, from fast rates down until they grow again.
@@ -150,26 +188,26 @@ impl Program {
                 .map(|&(i, j)| weight[(i, j)] * if i == j { 1.0 } else { 2.0 }),
         );
         // The unknown is S times `size`, which gives the constant of each constraint unit size.
-        let size = if self.time.is_discrete() {
-            rate
-        } else {
-            rate * rate
-        };
+        let size = rate * rate;
         let constraint = |(a, q): &(Ball, Ball)| {
+            let a = scale_columns(&unscale_rows(&self.rest, &a.mid), &self.rest);
+            let q = q
+                .mid
+                .map_with_location(|i, j, x| x / (self.rest[i] * self.rest[j]));
             let mut terms: Vec<f64> = Vec::with_capacity(n * n * self.entries.len());
             for &(i, j) in &self.entries {
                 let mut e = Mat::zeros(n, n);
                 (e[(i, j)], e[(j, i)]) = (1.0, 1.0);
-                let flow = mul(&a.mid, &e);
+                let flow = mul(&a, &e);
                 terms.extend(&if self.time.is_discrete() {
-                    e - mul(&flow, &a.mid.transpose()) / (1.0 - rate)
+                    (e - mul(&flow, &a.transpose()) / (1.0 - rate)) / rate
                 } else {
                     -(&flow + flow.transpose()) / rate - e
                 });
             }
             Constraint {
                 terms: Mat::from_vec(n * n, self.entries.len(), terms),
-                constant: &q.mid + eye(n) * SPARE,
+                constant: q + eye(n) * SPARE,
             }
         };
         let constraints: Vec<Constraint> = self.modes.iter().map(constraint).collect();
@@ -180,10 +218,11 @@ impl Program {
         for (&(i, j), y) in self.entries.iter().zip(y.iter()) {
             (s[(i, j)], s[(j, i)]) = (y / size, y / size);
         }
+        let restored = self.restored(&s);
         Ok(self
             .modes
             .iter()
-            .all(|(a, q)| is_invariant(a, q, &s, rate, self.time))
+            .all(|(a, q)| is_invariant(a, q, &restored, rate, self.time))
             .then_some(s))
     }
 }

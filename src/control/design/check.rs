@@ -4,7 +4,8 @@ use super::Specification;
 use super::descent::{GAIN_ERRORS, amplified};
 use super::generalised::{Generalised, Loops};
 use crate::control::model::error::attempt;
-use crate::control::{Method, Progress, Result, Switched, peak, switched_bound};
+use crate::control::switched::{bound_for, certificates::Demand};
+use crate::control::{Method, Progress, Result, Switched, peak};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::{Mat, Vector};
 
@@ -82,7 +83,8 @@ pub fn check(
             }
         }
     } else {
-        let bound = attempt(switched_bound(
+        let bound = attempt(bound_for(
+            Demand::Often,
             &Switched::new(loops.modes.clone())?,
             Method::Best,
             progress,

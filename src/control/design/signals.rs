@@ -2,23 +2,9 @@
 
 use super::Specification;
 use super::generalised::Generalised;
-use crate::control::model::error::attempt;
-use crate::control::{Progress, Result, Time};
-use crate::linalg::lyapunov::Lyapunov;
+use crate::control::certificate::sizes::covariance;
+use crate::control::{Progress, Result};
 use crate::linalg::{Mat, Vector, largest, mul};
-
-/// The covariance of the loop's states, with each disturbance as white noise of its bound.
-pub fn covariance(a: &Mat, input: &Mat, time: Time, progress: &Progress) -> Result<Option<Mat>> {
-    let Some(equation) = attempt(Lyapunov::new(a, progress))? else {
-        return Ok(None);
-    };
-    let q = mul(input, &input.transpose());
-    attempt(if time.is_discrete() {
-        equation.discrete(&q, 1.0)
-    } else {
-        equation.continuous(&q, 0.0)
-    })
-}
 
 pub fn weighted(h: &Mat, w: &Vector) -> Mat {
     h.map_with_location(|_, j, x| x * w[j])

@@ -3,8 +3,9 @@
 use super::check::check;
 use super::descent::{estimates, worst};
 use super::generalised::Generalised;
-use super::signals::{covariance, sizes, weighted};
+use super::signals::{sizes, weighted};
 use super::{Goal, Specification};
+use crate::control::certificate::sizes::covariance;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result};
 use crate::linalg::balance::balance;

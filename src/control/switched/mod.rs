@@ -5,7 +5,7 @@ mod witness;
 
 use nalgebra::DMatrix;
 
-use self::certificates::Certificates;
+use self::certificates::{Certificates, Demand, TIGHTENING};
 use super::bound::closure::{Closed, close};
 use super::certificate::comparison::by_columns;
 use super::gain::{check_tolerance, relative_width};
@@ -15,8 +15,7 @@ use super::{
 use crate::linalg::enclose::keep_least;
 use crate::linalg::{C64, Mat, Vector, column};
 
-/// The work allowed for tightening a closed form, and for an exact bound.
-const TIGHTENING: f64 = 2e7;
+/// The work allowed for an exact bound.
 const WORK: f64 = 2e9;
 /// A closed form is tightened until a table could no longer show the difference.
 const TIGHT: f64 = 1e-9;
@@ -56,11 +55,20 @@ pub fn switched_bound(
     method: Method,
     progress: &Progress,
 ) -> Result<UltimateBound> {
+    bound_for(Demand::Once, system, method, progress)
+}
+
+pub(crate) fn bound_for(
+    demand: Demand,
+    system: &Switched,
+    method: Method,
+    progress: &Progress,
+) -> Result<UltimateBound> {
     let first = &system.modes[0];
     if system.modes.len() == 1 {
         return ultimate_bound(first, method, progress);
     }
-    let certificates = Certificates::find(&system.modes, method, progress)?;
+    let certificates = Certificates::find(&system.modes, method, demand, progress)?;
     let work = if method == Method::Best {
         TIGHTENING
     } else {
@@ -125,7 +133,7 @@ pub fn switched_peak(
             "the exact bound under switching needs discrete time: add dt=1, or use ub in continuous time",
         ));
     }
-    let certificates = Certificates::find(&system.modes, Method::Best, progress)?;
+    let certificates = Certificates::find(&system.modes, Method::Best, Demand::Once, progress)?;
     let mut bracket = certificates.bracket(&column(&first.w), WORK, tolerance, progress)?;
     let mut closed = close_switched(&certificates, TIGHTENING, TIGHT, progress)?;
     let sharper = if first.f.is_some() {

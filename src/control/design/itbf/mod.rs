@@ -12,7 +12,7 @@ use crate::control::certificate::bases::Basis;
 use crate::control::classical::staircase::Staircase;
 use crate::control::model::error::attempt;
 use crate::control::model::system::{check_finite, check_index, shape};
-use crate::control::switched::certificates::Certificates;
+use crate::control::switched::certificates::{Certificates, Demand};
 use crate::control::switched::close_switched;
 use crate::control::{Error, Method, Plant, Progress, Result, Switched, System, Time, peak};
 use crate::linalg::schur::Schur;
@@ -268,7 +268,7 @@ impl Problem<'_> {
                 modes,
                 Basis::new("", modes, v).ok_or_else(|| Error::Undecided(String::new()))?,
             ),
-            None => Certificates::find(modes, Method::Best, progress)?,
+            None => Certificates::find(modes, Method::Best, Demand::Often, progress)?,
         };
         let closed = close_switched(&certificates, TIGHTENING, TOLERANCE, progress)?;
         let basis = certificates

@@ -1,0 +1,148 @@
+//! Sizes of the states that change with their units. A search that measures by them does not.
+
+use crate::control::model::error::attempt;
+use crate::control::{Progress, Result, System, Time};
+use crate::linalg::balance::{balance, reachable, scale_columns, unscale_rows};
+use crate::linalg::lyapunov::Lyapunov;
+use crate::linalg::{Mat, Vector, eye, is_finite, largest, mul};
+
+/// Sweeps of balancing after the last that gave a state its first size.
+const SWEEPS: usize = 4;
+/// So many modes stand for all in an estimate. Further ones cost time, and change it little.
+pub const SAMPLED: usize = 8;
+/// A spread below this share of what flows into the state is left by cancellation, or by rounding.
+const CANCELLED: f64 = 1e-5;
+
+/// The covariance of the states, with white noise at each column of `input`.
+pub fn covariance(a: &Mat, input: &Mat, time: Time, progress: &Progress) -> Result<Option<Mat>> {
+    let Some(equation) = attempt(Lyapunov::new(a, progress))? else {
+        return Ok(None);
+    };
+    let q = mul(input, &input.transpose());
+    attempt(if time.is_discrete() {
+        equation.discrete(&q, 1.0)
+    } else {
+        equation.continuous(&q, 0.0)
+    })
+}
+
+/// The magnitudes of what flows between the states of some modes.
+pub struct Flows {
+    a: Mat,
+    /// The speed of the fastest loop through one or two states.
+    rate: f64,
+}
+
+impl Flows {
+    pub fn of(modes: &[System]) -> Self {
+        let first = &modes[0];
+        let a = modes
+            .iter()
+            .fold(first.a.abs(), |most, mode| most.sup(&mode.a.abs()));
+        let loops = a.map_with_location(|i, j, x| x.sqrt() * a[(j, i)].sqrt());
+        let rate = Some(largest(loops.iter().copied()))
+            .filter(|rate| rate.is_normal() && !first.time.is_discrete())
+            .unwrap_or(1.0);
+        Self { a, rate }
+    }
+
+    /// Gives each state whose size is zero the size at which what moves it and what it moves are in
+    /// balance. From outside it is `driven` by so much, and `seen` with so much weight.
+    pub fn balance(
+        &self,
+        mut sizes: Vector,
+        (driven, seen): (&Vector, &Vector),
+        progress: &Progress,
+    ) -> Result<Vector> {
+        let (Self { a, rate }, n) = (self, sizes.len());
+        let free: Vec<usize> = (0..n).filter(|&i| sizes[i] == 0.0).collect();
+        let mut idle = 0;
+        for _ in 0..n + SWEEPS {
+            progress.check()?;
+            idle += 1;
+            for &i in &free {
+                let others = || (0..n).filter(|&j| j != i && sizes[j] > 0.0);
+                let inflow = driven[i] + others().map(|j| a[(i, j)] * sizes[j]).sum::<f64>();
+                let outflow = seen[i] + others().map(|j| a[(j, i)] / sizes[j]).sum::<f64>();
+                let size = match (inflow > 0.0, outflow > 0.0) {
+                    (true, true) => (inflow / outflow).sqrt(),
+                    (false, true) => rate / outflow,
+                    (_, false) => inflow / rate,
+                };
+                if size.is_normal() && std::mem::replace(&mut sizes[i], size) == 0.0 {
+                    idle = 0;
+                }
+            }
+            if idle == SWEEPS {
+                break;
+            }
+        }
+        Ok(sizes)
+    }
+}
+
+fn in_units(a: &Mat, sizes: &Vector) -> Mat {
+    a.map_with_location(|i, j, x| x * (sizes[j] / sizes[i]))
+}
+
+/// Modes in the coordinates `x / sizes`. They are rounded, so they serve to search and not to prove.
+pub struct Rescaled {
+    pub sizes: Vector,
+    pub modes: Vec<System>,
+}
+
+impl Rescaled {
+    /// In units of each state's spread under white disturbances, changed as far as it takes to
+    /// balance the modes. Without that a stiff system's ellipsoids are too flat for the solver.
+    pub fn natural(modes: &[System], progress: &Progress) -> Result<Self> {
+        let n = modes[0].order();
+        let (mut variances, none) = (Vector::zeros(n), Vector::zeros(n));
+        for mode in modes.iter().take(SAMPLED) {
+            let input = scale_columns(&mode.h, &mode.w);
+            if let Some(spread) = covariance(&mode.a, &input, mode.time, progress)? {
+                variances += spread.diagonal().abs();
+            }
+        }
+        let (flows, spreads) = (Flows::of(modes), variances.map(f64::sqrt));
+        let driven = modes.iter().fold(none.clone(), |most, mode| {
+            most.sup(&(mode.h.abs() * &mode.w))
+        });
+        let is_reached = reachable(&flows.a, driven.iter().map(|&x| x > 0.0).collect());
+        let inflow = &flows.a * &spreads / flows.rate;
+        let trusted = spreads.map_with_location(|i, _, spread| {
+            let is_real = is_reached[i] && spread.is_normal() && spread > CANCELLED * inflow[i];
+            if is_real { spread } else { 0.0 }
+        });
+        let sizes = flows.balance(trusted, (&driven, &none), progress)?;
+        let sizes = sizes.map(|x| if x > 0.0 { x } else { 1.0 });
+        let still = eye(n) * f64::from(modes[0].time.is_discrete());
+        let motion = modes
+            .iter()
+            .fold(Mat::zeros(n, n), |sum, mode| sum + (&mode.a - &still).abs());
+        let rescaled = Self::new(
+            modes,
+            sizes.component_mul(&balance(&in_units(&motion, &sizes)).0),
+        );
+        let is_sound = |mode: &System| is_finite(&mode.a) && is_finite(&mode.h);
+        Ok(if rescaled.modes.iter().all(is_sound) {
+            rescaled
+        } else {
+            Self::new(modes, Vector::repeat(n, 1.0))
+        })
+    }
+
+    fn new(modes: &[System], sizes: Vector) -> Self {
+        let rescaled = |mode: &System| {
+            mode.with_matrices(
+                in_units(&mode.a, &sizes),
+                unscale_rows(&sizes, &mode.h),
+                Mat::zeros(1, sizes.len()),
+                None,
+            )
+        };
+        Self {
+            modes: modes.iter().map(rescaled).collect(),
+            sizes,
+        }
+    }
+}
