@@ -359,13 +359,18 @@ fn millimetres_for_every_other_state_leave_the_effort_as_it_is() {
     let cases = design_cases("design.json");
     for (load, case) in cases
         .iter()
-        .filter(|(_, case)| case["kind"] == "all" || case["kind"] == "few")
+        .filter(|(_, case)| case.get("noise").is_none())
         .step_by(5)
     {
+        let input = if case["kind"] == "modes" {
+            "@(B) {0.7*B, 1.3*B}"
+        } else {
+            "@(B) B"
+        };
         // The least effort may be fragile, which warns.
         let output = crate::support::run(&format!(
-            "{load} umax = {}(:); s = 1 + 999*mod((1:rows(A))', 2);
-             d = design(A, B, target, H=H, dt=T, umax=umax); e = design(s.*A./s', s.*B, s.*target, H=s.*H, dt=T, umax=umax);
+            "{load} umax = {}(:); s = 1 + 999*mod((1:rows(A))', 2); input = {input};
+             d = design(A, input(B), target, H=H, dt=T, umax=umax); e = design(s.*A./s', input(s.*B), s.*target, H=s.*H, dt=T, umax=umax);
              assert(max(e.u./umax), max(d.u./umax), 0.02*max([d.u./umax; 1e-6]))",
             case["umax"]
         ));

@@ -139,6 +139,16 @@ fn any_units_of_states_sensors_inputs_and_disturbances_give_the_same_design() {
 }
 
 #[test]
+fn a_list_of_plants_gives_the_same_design_in_any_units() {
+    passes(
+        "A = {[0 1; -3 -0.4], [0 1; -5 -0.4]}; B = [0; 1]; s = [1000; 0.03];
+         d = design(A, B, [0.1; Inf], w=0.5, umax=2);
+         e = design({s.*A{1}./s', s.*A{2}./s'}, s.*B/7, s.*[0.1; Inf], H=s.*B, w=0.5, umax=14);
+         assert(e.u/7, d.u, -1e-4); assert(e.b./s, d.b, -1e-4)",
+    );
+}
+
+#[test]
 fn no_tie_makes_a_design_worse_than_its_start() {
     // The input's peak k/(k - 1) falls for ever, so a far smaller gain is within a tie of the start.
     passes("d = design(1, 1, 1, goal='effort', K0=-1e5); assert(d.u <= (1 + 1e-9)*1e5/(1e5 - 1))");

@@ -4,15 +4,16 @@
 //! are also rounded, after which two systems of units nearly always pose the very same problem.
 
 use super::{Goal, Specification};
+use crate::control::certificate::sizes::Flows;
 use crate::control::{Plant, Progress, Result, System};
-use crate::linalg::{Mat, Vector, column, is_finite, largest, vector};
+use crate::linalg::{Mat, Vector, column, is_finite, vector};
 
 /// The bits that rounding drops of a number's 52. Scaling changes about three.
 const DROPPED_BITS: u32 = 20;
 /// The scaled limits are tighter by this share, for what the rounding and a second check change.
 const ROOM: f64 = 4e-6;
-/// Sweeps of balancing after the last that gave a state its first size.
-const SWEEPS: usize = 4;
+/// The same for several modes, whose bounds rest on solvers with a tolerance.
+const ROOM_OF_A_LIST: f64 = 1e-3;
 
 pub struct Scaled {
     pub specification: Specification,
@@ -48,52 +49,34 @@ fn state_sizes(
     inputs: &Vector,
     progress: &Progress,
 ) -> Result<Vector> {
-    let (Plant { system, b }, n) = (&specification.plants[0], specification.states());
-    let (a, target) = (system.a.abs(), &specification.target);
-    let loops = a.map_with_location(|i, j, x| x.sqrt() * a[(j, i)].sqrt());
-    let rate = Some(largest(loops.iter().copied()))
-        .filter(|rate| rate.is_normal() && !system.time.is_discrete())
-        .unwrap_or(1.0);
-    let driven = system.h.abs() * &system.w + b.abs() * inputs;
+    let (plants, target, n) = (
+        &specification.plants,
+        &specification.target,
+        specification.states(),
+    );
+    let driven = plants
+        .iter()
+        .fold(Vector::zeros(n), |most, Plant { system, b }| {
+            most.sup(&(system.h.abs() * &system.w + b.abs() * inputs))
+        });
     let seen = specification
         .limited()
         .0
         .abs()
         .tr_mul(&target.map(f64::recip));
     let is_limited = |i: usize| specification.outputs.is_none() && target[i].is_finite();
-    let mut sizes = Vector::from_fn(n, |i, _| if is_limited(i) { target[i] } else { 0.0 });
-    let mut idle = 0;
-    for _ in 0..n + SWEEPS {
-        progress.check()?;
-        idle += 1;
-        for i in (0..n).filter(|&i| !is_limited(i)) {
-            let others = || (0..n).filter(|&j| j != i && sizes[j] > 0.0);
-            let inflow = driven[i] + others().map(|j| a[(i, j)] * sizes[j]).sum::<f64>();
-            let outflow = seen[i] + others().map(|j| a[(j, i)] / sizes[j]).sum::<f64>();
-            let size = match (inflow > 0.0, outflow > 0.0) {
-                (true, true) => (inflow / outflow).sqrt(),
-                (false, true) => rate / outflow,
-                (_, false) => inflow / rate,
-            };
-            if size.is_normal() && std::mem::replace(&mut sizes[i], size) == 0.0 {
-                idle = 0;
-            }
-        }
-        if idle == SWEEPS {
-            break;
-        }
-    }
-    Ok(sizes)
+    let limits = Vector::from_fn(n, |i, _| if is_limited(i) { target[i] } else { 0.0 });
+    let modes: Vec<System> = plants.iter().map(|plant| plant.system.clone()).collect();
+    Flows::of(&modes).balance(limits, (&driven, &seen), progress)
 }
 
 impl Scaled {
-    /// `None` for the least norm, which depends on the units; for several modes, whose check does;
-    /// and where scaling overflows.
+    /// `None` for the least norm, which depends on the units, and where scaling overflows.
     pub fn new(given: &Specification, progress: &Progress) -> Result<Option<Self>> {
-        let ([Plant { system, b }], true) = (&given.plants[..], given.goal() != Goal::Gain) else {
+        if given.goal() == Goal::Gain {
             return Ok(None);
-        };
-        let (none, w) = (Vector::zeros(0), &system.w);
+        }
+        let (none, w) = (Vector::zeros(0), &given.plants[0].system.w);
         let inputs = given.input_limits.as_ref().map_or_else(
             || Vector::zeros(given.inputs()),
             |umax| umax.map(|x| if x.is_finite() { x } else { 0.0 }),
@@ -106,8 +89,13 @@ impl Scaled {
             &states
         };
         let amounts = |x: &Vector, units: &Vector| vector(&converted(&column(x), units, &none));
-        let tighter = |x: Vector| x * (1.0 - ROOM);
-        let plant = Plant {
+        let room = if given.plants.len() > 1 {
+            ROOM_OF_A_LIST
+        } else {
+            ROOM
+        };
+        let tighter = |x: Vector| x * (1.0 - room);
+        let plant = |Plant { system, b }: &Plant| Plant {
             system: System {
                 a: converted(&system.a, &states, &states),
                 h: converted(&system.h, &states, w),
@@ -142,7 +130,7 @@ impl Scaled {
                 .start
                 .as_ref()
                 .map(|k| converted(k, &inputs, &sensors)),
-            plants: vec![plant],
+            plants: given.plants.iter().map(plant).collect(),
             goal: given.goal,
             margin: given.margin,
             order: given.order,
@@ -162,12 +150,12 @@ impl Scaled {
 
 impl Specification {
     fn has_finite_data(&self) -> bool {
-        let Plant { system, b } = &self.plants[0];
         let outputs = self.outputs.iter().flat_map(|(c, d)| [c, d]);
-        let mut all = [&system.a, &system.h, b]
-            .into_iter()
+        let mut all = self
+            .plants
+            .iter()
+            .flat_map(|Plant { system, b }| [&system.a, &system.h, b].into_iter().chain(&system.f))
             .chain(outputs)
-            .chain(&system.f)
             .chain(&self.measure)
             .chain(&self.start);
         all.all(is_finite) && self.noise.iter().flatten().all(|x| x.is_finite())
