@@ -25,6 +25,8 @@ const LATER_SHARE: f64 = 0.5;
 /// The factor by which a round must lessen the peak to be followed by another: where the peak is
 /// the goal, and where it only caps the input of a small gain.
 const WORTH_A_ROUND: (f64, f64) = (1.005, 1.2);
+/// How often a step that makes a list's bounds worse is halved.
+const RETREATS: usize = 2;
 /// A peak below this share of the first is as good as zero.
 const VANISHED: f64 = 1e-6;
 /// A gain grows by at most this factor before it is checked, as far out the estimate is mostly
@@ -307,22 +309,18 @@ impl Improver<'_, '_> {
                 MENDING_SHARE * WORK
             };
             aim.firmness = FIRMER.powi(mending as i32);
-            let mut next = aim.descend(
+            let next = aim.descend(
                 &k,
                 Budget::new(TASK, work, self.progress).turn(*self.turn - 1, *self.turn + 2),
                 self.quiet,
             )?;
-            let mut checked = self.incumbent.offer(&next, self.quiet)?;
-            if checked.is_none() && last.is_some() {
-                // Switching may undo a gain that suits each mode, so half the way is tried.
-                next = (&next + &k) / 2.0;
-                checked = self.incumbent.offer(&next, self.quiet)?;
-            }
-            let Some(checked) = checked else { break };
+            let Some(checked) = self.step(aim, (&k, last.as_ref()), next)? else {
+                break;
+            };
             let is_lost = self.incumbent.excess(&checked) > 1.5 && aim.plants.len() == 1;
             let is_done = self.incumbent.meets(&checked) || is_lost;
             (k, last, room) = (
-                next,
+                checked.k.clone(),
                 Some(checked),
                 room * if aim.plants.len() > 1 { 1.5 } else { 5.0 },
             );
@@ -331,5 +329,38 @@ impl Improver<'_, '_> {
             }
         }
         Ok(last)
+    }
+
+    /// Checks the end of a descent from `k`. The estimate sees each mode alone, and switching may
+    /// undo what suits each, so a step that fails or does harm is halved.
+    fn step(
+        &mut self,
+        aim: &Aim,
+        (k, last): (&Mat, Option<&Checked>),
+        next: Mat,
+    ) -> Result<Option<Checked>> {
+        let mut checked = self.incumbent.offer(&next, self.quiet)?;
+        let Some(last) = last else { return Ok(checked) };
+        if checked.is_none() {
+            checked = self.incumbent.offer(&((next + k) / 2.0), self.quiet)?;
+        }
+        let (Objective::Peak { weights, .. }, true) = (&aim.objective, aim.plants.len() > 1) else {
+            return Ok(checked);
+        };
+        let cost = |checked: &Checked| checked.bounds.component_div(weights).max();
+        for _ in 0..RETREATS {
+            let is_worse = |now: &&Checked| {
+                if self.incumbent.meets(last) {
+                    cost(now) >= cost(last)
+                } else {
+                    self.incumbent.excess(now) >= self.incumbent.excess(last)
+                }
+            };
+            let Some(worse) = checked.as_ref().filter(is_worse) else {
+                break;
+            };
+            checked = self.incumbent.offer(&((&worse.k + k) / 2.0), self.quiet)?;
+        }
+        Ok(checked)
     }
 }
