@@ -210,7 +210,7 @@ impl<'a> Stepper<'a> {
             self.by_series(length)
         };
         let (mass, last) = (
-            column(&terms.abs().column_sum()),
+            sum_of_terms(&terms, f64::abs),
             column(&terms.column(COEFFICIENTS - 1).abs()),
         );
         let flow = length
@@ -220,7 +220,7 @@ impl<'a> Stepper<'a> {
         // Summing the terms rounds, and so does multiplying them by `H`.
         let sums = 2.0 * COEFFICIENTS as f64 * EPS * dot_up(&mass, &dynamics.motion.rough)
             + gamma(mass.len() + dynamics.motion.h.ncols() + 2 * COEFFICIENTS) * pushed;
-        self.row = column(&terms.column_sum());
+        self.row = sum_of_terms(&terms, |x| x);
         self.account(
             up(up(flow) + sums + defect) * (1.0 + gamma(COEFFICIENTS)),
             length,
@@ -238,7 +238,11 @@ impl<'a> Stepper<'a> {
         let mut term = self.row.clone();
         for k in 0..COEFFICIENTS {
             if k > 0 {
-                term = flushed(self.dynamics.transposed.times(&term) * (length / k as f64));
+                let share = length / k as f64;
+                term = self.dynamics.transposed.times(&term);
+                term.as_mut_slice()
+                    .iter_mut()
+                    .for_each(|x| *x = flush(*x * share));
             }
             terms.extend_from_slice(term.as_slice());
         }
@@ -293,7 +297,23 @@ impl<'a> Stepper<'a> {
     }
 }
 
+/// The sum of `f` over each row. Written on slices, it is vectorised.
+fn sum_of_terms(terms: &Mat, f: impl Fn(f64) -> f64) -> Mat {
+    let mut sums = Mat::zeros(terms.nrows(), 1);
+    for term in terms.as_slice().chunks_exact(terms.nrows()) {
+        sums.as_mut_slice()
+            .iter_mut()
+            .zip(term)
+            .for_each(|(sum, &x)| *sum += f(x));
+    }
+    sums
+}
+
+fn flush(x: f64) -> f64 {
+    if x.abs() < FLUSHED { 0.0 } else { x }
+}
+
 fn flushed(mut a: Mat) -> Mat {
-    a.apply(|x| *x = if x.abs() < FLUSHED { 0.0 } else { *x });
+    a.as_mut_slice().iter_mut().for_each(|x| *x = flush(*x));
     a
 }
