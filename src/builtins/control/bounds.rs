@@ -169,12 +169,31 @@ impl Subject {
     }
 }
 
+/// The bound of one mode, which polls often, or of a list, whose large steps do not.
+fn bound_of(
+    call: &Call,
+    system: &Switched,
+    method: Method,
+) -> Result<control::Result<control::UltimateBound>> {
+    if let [mode] = &system.modes[..] {
+        return Ok(control::ultimate_bound(
+            mode,
+            method,
+            &call.interpreter.progress,
+        ));
+    }
+    let list = system.clone();
+    call.aside(system.modes[0].order(), move |progress| {
+        control::switched_bound(&list, method, progress)
+    })
+}
+
 fn ub(call: &mut Call) -> Result<Vec<Value>> {
     let (subject, setting) = Subject::read(call)?;
     let method = call.choice("method", &METHODS)?.unwrap_or(Method::Best);
     let (system, progress) = (&subject.system, &call.interpreter.progress);
     let bound = match (call.optional("V", Call::complex)?, &system.modes[..]) {
-        (None, _) => control::switched_bound(system, method, progress)?,
+        (None, _) => bound_of(call, system, method)??,
         (Some(v), [mode]) => control::ultimate_bound_in_basis(mode, &v, method, progress)?,
         (Some(v), _) => system.bound_in_basis(&v, method, progress)?,
     };
@@ -234,9 +253,14 @@ fn exact(call: &mut Call, system: &Switched) -> Result<(Peak, Option<SwitchedPea
     let (tolerance, progress) = (system::tolerance(call)?, &call.interpreter.progress);
     let first = &system.modes[0];
     let listed = system.modes.len() > 1 || (system::is_list(call, "A") && first.time.is_discrete());
-    let switched = listed
-        .then(|| control::switched_peak(system, tolerance, progress))
-        .transpose()?;
+    let switched = if listed {
+        let list = system.clone();
+        Some(call.aside(first.order(), move |progress| {
+            control::switched_peak(&list, tolerance, progress)
+        })??)
+    } else {
+        None
+    };
     let peak = switched.as_ref().map_or_else(
         || control::peak(first, tolerance, progress),
         |switched| Ok(switched.peak.clone()),
@@ -322,28 +346,27 @@ fn compare(call: &mut Call) -> Result<Vec<Value>> {
     let (mut columns, mut proved) = (vec![subject.label_column()], exact.proved);
     let mut bounds = Vec::new();
     for (name, method) in METHODS {
-        let (b, cells) =
-            match control::switched_bound(&subject.system, method, &call.interpreter.progress) {
-                Ok(bound) => {
-                    proved &= bound.proved;
-                    let cells = bound
-                        .b
-                        .iter()
-                        .zip(exact.upper.iter())
-                        .map(|(&b, &exact)| Cell::Excess(b, exact))
-                        .collect();
-                    (bound.b, cells)
-                }
-                Err(Error::Interrupted) => return Err(Error::Interrupted.into()),
-                Err(error) => (
-                    Vector::repeat(rows, f64::INFINITY),
-                    words(
-                        name,
-                        (0..rows).map(|i| if i == 0 { why(&error) } else { String::new() }),
-                    )
-                    .1,
-                ),
-            };
+        let (b, cells) = match bound_of(call, &subject.system, method)? {
+            Ok(bound) => {
+                proved &= bound.proved;
+                let cells = bound
+                    .b
+                    .iter()
+                    .zip(exact.upper.iter())
+                    .map(|(&b, &exact)| Cell::Excess(b, exact))
+                    .collect();
+                (bound.b, cells)
+            }
+            Err(Error::Interrupted) => return Err(Error::Interrupted.into()),
+            Err(error) => (
+                Vector::repeat(rows, f64::INFINITY),
+                words(
+                    name,
+                    (0..rows).map(|i| if i == 0 { why(&error) } else { String::new() }),
+                )
+                .1,
+            ),
+        };
         columns.push((name.to_owned(), cells));
         draft = draft.field(name, b.clone());
         bounds.push((name, b));
