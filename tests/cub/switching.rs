@@ -209,7 +209,9 @@ fn the_units_of_the_states_leave_the_bound_of_a_list_as_it_is() {
            A(1, 2:n) = 0; E(1, :) = 0; H(1, :) *= n != 6; s = 10.^(3*randn(n, 1));
            b = ub({A + E, A - E}, H, dt=dt).b; scaled = ub({s.*(A + E)./s', s.*(A - E)./s'}, s.*H, dt=dt).b;
            assert(scaled./s, b, 2e-3*max(b))
-         end, end",
+         end, end
+         M = {[0 1; -3 -1], [0 1; -4 -1]};
+         for w = [1e-280 1e280], assert(ub(M, [0; 1], w).b/w < 2*ub(M, [0; 1]).b), end",
     );
 }
 

@@ -29,6 +29,8 @@ const KEPT: usize = 3;
 const OTHER_WEIGHT: f64 = 1e-4;
 /// Each inequality is asked to hold with this much to spare, so that its proof goes through.
 const SPARE: f64 = 1e-7;
+/// Within these, what underflows in rescaling a slack is far below the rounding of the proof.
+const SCALES: std::ops::Range<f64> = 1e-140..1e140;
 
 /// The modes in exactly rescaled coordinates, each with the shape of its disturbance.
 struct Program {
@@ -98,7 +100,7 @@ fn exact_part(modes: &[System], sizes: &Vector) -> (Vector, Vector) {
             && is_exact(&mode.h)
             && scale_columns(&scale_columns(&rows, &scale), &scale.map(f64::recip)) == rows
     };
-    if modes.iter().all(keeps) {
+    if scale.iter().all(|x| SCALES.contains(x)) && modes.iter().all(keeps) {
         let rest = sizes.component_div(&scale);
         (scale, rest)
     } else {

@@ -4,7 +4,7 @@ use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};
 use crate::linalg::balance::{balance, reachable, scale_columns, unscale_rows};
 use crate::linalg::lyapunov::Lyapunov;
-use crate::linalg::{Mat, Vector, eye, is_finite, largest, mul};
+use crate::linalg::{Mat, Vector, eye, is_finite, largest, mul, power_of_two};
 
 /// Sweeps of balancing after the last that gave a state its first size.
 const SWEEPS: usize = 4;
@@ -97,16 +97,20 @@ impl Rescaled {
     pub fn natural(modes: &[System], progress: &Progress) -> Result<Self> {
         let n = modes[0].order();
         let (mut variances, none) = (Vector::zeros(n), Vector::zeros(n));
+        let pushes = modes.iter().fold(none.clone(), |most, mode| {
+            most.sup(&(mode.h.abs() * &mode.w))
+        });
+        // Only the ratios of the sizes count, and near one their squares stay in range.
+        let unit = power_of_two(pushes.max());
+        let driven = pushes / unit;
         for mode in modes.iter().take(SAMPLED) {
-            let input = scale_columns(&mode.h, &mode.w);
+            let input = scale_columns(&mode.h, &mode.w) / unit;
             if let Some(spread) = covariance(&mode.a, &input, mode.time, progress)? {
                 variances += spread.diagonal().abs();
             }
         }
         let (flows, spreads) = (Flows::of(modes), variances.map(f64::sqrt));
-        let driven = modes.iter().fold(none.clone(), |most, mode| {
-            most.sup(&(mode.h.abs() * &mode.w))
-        });
+
         let is_reached = reachable(&flows.a, driven.iter().map(|&x| x > 0.0).collect());
         let inflow = &flows.a * &spreads / flows.rate;
         let trusted = spreads.map_with_location(|i, _, spread| {
