@@ -142,6 +142,7 @@ fn what_makes_no_sense_is_a_clear_error() {
         ("peak(tf(1, [1 1]), 1, C=2)", "the model gives `C`"),
         ("lsim(tf(1, [1 0], 0.1), [1 1], [0 1])", "one sample apart"),
         ("tf('s')^1e9", "at most 5000"),
+        ("P = ss(-1, 1, 1, 0); ub({P, 2*P})", "write `sys*k`"),
     ] {
         fails(code, &[words]);
     }

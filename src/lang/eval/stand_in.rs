@@ -1,6 +1,6 @@
 //! A model, or a list of them, in place of a function's matrices.
 
-use crate::lang::diagnostic::fail;
+use crate::lang::diagnostic::{Diagnostic, fail};
 use crate::lang::{Result, Value};
 use crate::number::short;
 
@@ -33,7 +33,13 @@ pub fn part(model: &Value, name: &str, part: &str, given: Option<&Value>) -> Res
             {
                 all.swap_remove(0)
             } else {
-                return fail!("the models of a list must have the same {name}");
+                let refusal =
+                    Diagnostic::new(format!("the models of a list must have the same {name}"));
+                return Err(if name == "C" {
+                    refusal.note("they must share their states; for an uncertain gain write `sys*k` on an `ss`, which changes B, and not `k*sys`")
+                } else {
+                    refusal
+                });
             }
         }
         _ => of(model)?,
