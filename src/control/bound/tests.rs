@@ -57,6 +57,32 @@ fn closed_form_of_a_damped_sinusoid_matches_quadrature() {
 }
 
 #[test]
+fn a_tail_is_bounded_by_magnitudes_only_where_that_is_enough_and_saves_time() {
+    // Each disturbance rings one of 50 oscillators. The 101st takes them past `MANY_RESIDUES`.
+    let (decay, frequency) = (0.3, |pair: usize| 1.0 + pair as f64);
+    let a = Mat::from_fn(100, 100, |i, j| match j.cmp(&i) {
+        _ if i / 2 != j / 2 => 0.0,
+        std::cmp::Ordering::Equal => -decay,
+        order => f64::from(order as i8) * frequency(i / 2),
+    });
+    for (k, enough, is_plain) in [(100, 9.0, false), (101, 9.0, true), (101, 3.0, false)] {
+        let h = Mat::from_fn(100, k, |i, j| f64::from(i == 2 * (j % 50) + 1));
+        let system = System::new(a.clone(), h, Time::Continuous).unwrap();
+        let analysis = Analysis::new(&system, Effort::FirstProof, &Progress::default()).unwrap();
+        let Candidate { frame, excitation } = &analysis.candidates[0];
+        let tail = frame.enclose_within(&excitation.g, &Mat::repeat(100, k, enough));
+        for j in 0..k {
+            let (entry, turn) = ((2 * (j % 50), j), frequency(j % 50));
+            let half_wave = 0.5 * std::f64::consts::PI * decay / turn;
+            let exact = turn / (decay * decay + turn * turn) / half_wave.tanh();
+            let wanted = if is_plain { 1.0 / decay } else { exact };
+            assert!(tail.lower[entry] <= exact && exact <= tail.upper[entry]);
+            assert!((tail.upper[entry] / wanted - 1.0).abs() < 1e-10, "{k} {j}");
+        }
+    }
+}
+
+#[test]
 #[ignore = "reads the plants in CUB_PLANTS"]
 fn proof_moves_the_median_bound_of_each_plant_by_less_than_a_millionth() {
     let folder = PathBuf::from(std::env::var_os("CUB_PLANTS").unwrap());

@@ -19,9 +19,14 @@ impl Enclosure {
     }
 
     pub fn unknown(rows: usize, columns: usize) -> Self {
+        Self::below(Mat::repeat(rows, columns, f64::INFINITY))
+    }
+
+    /// An upper bound alone.
+    pub fn below(upper: Mat) -> Self {
         Self {
-            lower: Mat::zeros(rows, columns),
-            upper: Mat::repeat(rows, columns, f64::INFINITY),
+            lower: Mat::zeros(upper.nrows(), upper.ncols()),
+            upper,
         }
     }
 

@@ -4,29 +4,22 @@
 //! forms. With `x = V z`, the true system is the nominal one plus the disturbance
 //! `V⁻¹((AV - VT) z + (H - VG) w)`. Closing over that small loop bounds the difference, the *noise*.
 
-use rayon::iter::{IndexedParallelIterator, ParallelIterator};
-use rayon::slice::ParallelSliceMut;
-
 use super::balanced::Balanced;
 use super::enclosure::Enclosure;
 use super::input::InputBound;
+use super::residues::{self, MANY_RESIDUES};
 use super::series::{comparison_gain, series};
-use super::single::{Mode, ROUNDING};
 use crate::control::Time;
 use crate::linalg::enclose::{
-    Precision, Product, SAFE_MINIMUM, abs_up, add_up, down, fixed_point, gamma, mul_up, scale_up,
-    up,
+    Precision, Product, abs_up, add_up, fixed_point, gamma, mul_up, scale_up,
 };
 use crate::linalg::modes::{Block, Modes, Side};
-use crate::linalg::{C64, CMat, Mat, columns, complex, modulus, mul, rows, share};
+use crate::linalg::{C64, CMat, Mat, columns, complex, mul, rows};
 
 /// Up to this order the twofold products of [`Frame::polished`] fit the work budget.
 pub const POLISHED_ORDER: usize = 1500;
 /// Above this many (output, mode, disturbance) triples, pairs are not integrated one by one.
 const MOST_RESIDUES: usize = 100_000_000;
-/// Above this many, the outputs are shared between threads, so many to a task.
-const PARALLEL_RESIDUES: usize = 500_000;
-const OUTPUTS_PER_TASK: usize = 32;
 
 pub struct Frame {
     pub modes: Modes,
@@ -346,9 +339,12 @@ impl Frame {
     /// The upper bound adds the blocks. The lower is the largest of the steady-state gain, the
     /// gain at the Nyquist frequency, and one mode's norm less those of all the others.
     pub fn enclose(&self, z: &CMat) -> Enclosure {
-        let singles = self.singles(z);
-        let groups = self.groups(z, None);
-        singles.widened(&groups)
+        self.singles(z, None).widened(&self.groups(z, None))
+    }
+
+    /// The same, sooner, where any upper bound within `enough` will do.
+    pub fn enclose_within(&self, z: &CMat, enough: &Mat) -> Enclosure {
+        self.singles(z, Some(enough)).widened(&self.groups(z, None))
     }
 
     /// An upper bound on the nominal outputs for the box `w`, where the vertex maximum over a
@@ -360,7 +356,12 @@ impl Frame {
                 .blocks
                 .iter()
                 .any(|block| block.side == Side::Upper && block.size() > 1);
-        helps.then(|| add_up(&mul_up(&self.singles(g).upper, w), &self.groups(g, Some(w))))
+        helps.then(|| {
+            add_up(
+                &mul_up(&self.singles(g, None).upper, w),
+                &self.groups(g, Some(w)),
+            )
+        })
     }
 
     /// The sum of the series of all blocks larger than one.
@@ -383,108 +384,42 @@ impl Frame {
         total
     }
 
-    /// The enclosure for the blocks of order one alone.
-    fn singles(&self, z: &CMat) -> Enclosure {
-        let (p, k) = (self.left.nrows(), z.ncols());
+    /// The enclosure for the blocks of order one alone. In a large frame, an entry keeps its plain
+    /// bound where that is within `enough`.
+    fn singles(&self, z: &CMat, enough: Option<&Mat>) -> Enclosure {
         let blocks: Vec<&Block> = self
             .modes
             .leading_blocks()
             .map(|(_, block)| block)
             .filter(|block| block.size() == 1)
             .collect();
-        let mut result = Enclosure::zeros(p, k);
-        if p * blocks.len() * k > MOST_RESIDUES {
-            let mut size = abs_up(z);
-            // As below, a complex mode stands for its mirror too, whose rows `z` need not have.
-            for block in &self.modes.blocks {
-                size.rows_mut(block.start, block.size())
-                    .scale_mut(if block.size() > 1 {
-                        0.0
-                    } else {
-                        block.weight()
-                    });
-            }
-            result.upper = mul_up(&self.left_size, &self.respond(&size));
-            return result;
+        let count = self.left.nrows() * blocks.len() * z.ncols();
+        let integrated = |is_wanted: &dyn Fn(usize, usize) -> bool| {
+            residues::enclose(&self.left, &blocks, self.time, z, is_wanted)
+        };
+        if count > MOST_RESIDUES {
+            return self.plain_singles(z);
         }
-        let modes: Vec<Mode> = blocks
-            .iter()
-            .map(|block| Mode::new(block.t[0], self.time))
-            .collect();
-        for j in 0..k {
-            let add_modes = |(part, sums): (usize, &mut [Sums])| {
-                for (block, mode) in blocks
-                    .iter()
-                    .zip(&modes)
-                    .filter(|(block, _)| z[(block.start, j)] != C64::ZERO)
-                {
-                    let amplitude = z[(block.start, j)] * block.weight();
-                    let left = &self.left.as_slice()[block.start * p + part * OUTPUTS_PER_TASK..];
-                    for (sums, &left) in sums
-                        .iter_mut()
-                        .zip(left)
-                        .filter(|(_, left)| **left != C64::ZERO)
-                    {
-                        sums.add(mode, left * amplitude);
-                    }
-                }
-            };
-            let mut sums = vec![Sums::default(); p];
-            share(p * blocks.len() * k > PARALLEL_RESIDUES, |threads| {
-                if threads > 1 {
-                    sums.par_chunks_mut(OUTPUTS_PER_TASK)
-                        .enumerate()
-                        .for_each(add_modes);
-                } else {
-                    sums.chunks_mut(OUTPUTS_PER_TASK)
-                        .enumerate()
-                        .for_each(add_modes);
-                }
-            });
-            for (i, sums) in sums.iter().enumerate().filter(|(_, sums)| sums.terms > 0) {
-                (result.lower[(i, j)], result.upper[(i, j)]) = sums.enclosure();
-            }
-        }
+        let Some(enough) = enough.filter(|_| count > MANY_RESIDUES) else {
+            return integrated(&|_, _| true);
+        };
+        let mut result = self.plain_singles(z);
+        result.intersect(&integrated(&|i, j| result.upper[(i, j)] > enough[(i, j)]));
         result
     }
-}
 
-/// Running sums over the modes of one channel.
-#[derive(Clone, Default)]
-struct Sums {
-    terms: usize,
-    upper: f64,
-    crude: f64,
-    steady: f64,
-    alternating: f64,
-    /// The largest sum of one mode's lower and upper bounds.
-    dominant: f64,
-}
-
-impl Sums {
-    fn add(&mut self, mode: &Mode, residue: C64) {
-        let size = modulus(residue);
-        self.terms += 1;
-        if size < SAFE_MINIMUM {
-            // Underflow may have spoilt the residue, so it goes into the allowance whole.
-            self.crude += 2.0 * SAFE_MINIMUM / ROUNDING * mode.reach;
-            return;
+    /// Their bound by magnitudes, which costs one product.
+    fn plain_singles(&self, z: &CMat) -> Enclosure {
+        let mut size = abs_up(z);
+        // A complex mode stands for its mirror too, whose rows `z` need not have.
+        for block in &self.modes.blocks {
+            size.rows_mut(block.start, block.size())
+                .scale_mut(if block.size() > 1 {
+                    0.0
+                } else {
+                    block.weight()
+                });
         }
-        let (lower, upper) = mode.norm(residue, size);
-        self.upper += upper;
-        self.crude += size * mode.reach;
-        self.steady += (residue * mode.steady).re;
-        self.alternating += (residue * mode.alternating).re;
-        self.dominant = self.dominant.max(lower + upper);
-    }
-
-    fn enclosure(&self) -> (f64, f64) {
-        let allowance = (ROUNDING + gamma(self.terms)) * self.crude;
-        let lower = self
-            .steady
-            .abs()
-            .max(self.alternating.abs())
-            .max(self.dominant - self.upper - 2.0 * allowance);
-        (down(lower - allowance), up(self.upper + allowance))
+        Enclosure::below(mul_up(&self.left_size, &self.respond(&size)))
     }
 }

@@ -12,6 +12,7 @@ pub(crate) mod invariance;
 pub(crate) mod norm;
 pub(crate) mod products;
 pub(crate) mod quadratic;
+mod residues;
 mod series;
 pub(crate) mod single;
 pub(crate) mod sizes;

@@ -24,6 +24,8 @@ const PIECE_COST: f64 = 400.0;
 const BATCH: usize = 200_000;
 /// The share of a gain's width that all retired modes together may take with them.
 const RETIRED: f64 = 0.25;
+/// A tail within this share of the width is not worth a closer bound.
+const PLAIN_TAIL: f64 = 0.1;
 /// A mode below this share of the error that has been made anyway is not worth following.
 const BELOW_NOISE: f64 = 0.01;
 
@@ -98,7 +100,14 @@ pub fn integrate(
             &mut integrals,
             &mut budget,
         )?;
-        let (tail, error) = (response.tail(), response.error());
+        let enough = integrals.sum.lower.map_with_location(|i, j, lower| {
+            if open.0[i + j * p] {
+                PLAIN_TAIL * goal.width(lower)
+            } else {
+                f64::INFINITY
+            }
+        });
+        let (tail, error) = (response.tail(&enough), response.error());
         let mut current = integrals.sum.plus(&tail).widened(&error);
         // The integral of a gain that was closed earlier has stopped short of its tail.
         for c in (0..p * k).filter(|&c| !open.0[c]) {

@@ -165,14 +165,7 @@ impl Tail<'_> {
                     least_response(gains, &state.abs()),
                     least_response(gains, error),
                 );
-                Some((
-                    Enclosure {
-                        lower: upper.map(|_| 0.0),
-                        upper,
-                    },
-                    noise.clone(),
-                    noise,
-                ))
+                Some((Enclosure::below(upper), noise.clone(), noise))
             }
         }
     }

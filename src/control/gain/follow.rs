@@ -18,8 +18,8 @@ pub trait Follow {
     /// Advances one disturbance's response by `count` steps. Column `i` of the result holds the
     /// Bernstein coefficients of the `i`-th chosen output, one step after another.
     fn advance(&mut self, disturbance: usize, count: usize) -> Mat;
-    /// The l1 norms of the responses from the present states on.
-    fn tail(&self) -> Enclosure;
+    /// The l1 norms of the responses from the present states on. Any upper bound within `enough` will do.
+    fn tail(&self, enough: &Mat) -> Enclosure;
     /// A bound on the l1 norm of the true response less the polynomials and that tail.
     fn error(&mut self) -> Mat;
 }

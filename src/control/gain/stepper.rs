@@ -273,8 +273,8 @@ impl Follow for Stepper<'_> {
         mul(&coordinates, &self.observer)
     }
 
-    fn tail(&self) -> Enclosure {
-        self.frame.enclose(&self.z)
+    fn tail(&self, enough: &Mat) -> Enclosure {
+        self.frame.enclose_within(&self.z, enough)
     }
 
     fn error(&mut self) -> Mat {

@@ -213,12 +213,8 @@ impl Follow for InStates<'_> {
         all
     }
 
-    fn tail(&self) -> Enclosure {
-        let upper = least_response(self.gains, &self.x.abs());
-        Enclosure {
-            lower: upper.map(|_| 0.0),
-            upper,
-        }
+    fn tail(&self, _enough: &Mat) -> Enclosure {
+        Enclosure::below(least_response(self.gains, &self.x.abs()))
     }
 
     fn error(&mut self) -> Mat {
