@@ -20,6 +20,8 @@ CUB = str(HERE.parent / "target" / "release" / "cub")
 # A job is repeated until it has had this many seconds or this many runs.
 PATIENCE = 3.0
 RUNS = 15
+# A ratio of times needs this many, however long they take.
+LEAST_TURNS = 7
 RIVAL_PATIENCE = 20
 
 EXAMPLE = "A = -[4.4 9.2 4.1; 6.2 7.4 9.4; 7.9 1.8 9.2]; B = diag([3 2 1]); C = 0;"
@@ -66,25 +68,46 @@ def duration(seconds: float) -> str:
     return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
-def measure(command: list[str], whole: bool = False) -> Measure:
-    """The median time that `command` prints first or, if `whole`, that its process takes."""
-    probe = subprocess.run(
-        ["time", "-f", "\n%M", *command], capture_output=True, text=True, check=True
-    )
-    printed = [float(word) for word in probe.stdout.split()]
-    times = [] if whole else printed[:1]
-    while len(times) < RUNS and sum(times) < PATIENCE:
-        start = time.perf_counter()
-        output = subprocess.run(command, capture_output=True, check=True).stdout
-        elapsed = time.perf_counter() - start
-        times.append(elapsed if whole else float(output.split()[0]))
-    memory = int(probe.stderr.split()[-1]) / 1024
-    return Measure(statistics.median(times), memory, printed[1:])
+def factor(ratio: float) -> str:
+    return f"{float(f'{ratio:.3g}'):g}×"
 
 
-def cub(setup: str, job: str, whole: bool = False) -> Measure:
-    code = f"{setup} tic; r = {job}; fprintf('%.17g ', toc, r)"
-    return measure([CUB, "-e", code], whole)
+def once(command: list[str], whole: bool) -> float:
+    """The time that `command` prints first or, if `whole`, that its process takes."""
+    start = time.perf_counter()
+    output = subprocess.run(command, capture_output=True, check=True).stdout
+    return time.perf_counter() - start if whole else float(output.split()[0])
+
+
+def measure(commands: list[list[str]], whole: bool = False) -> list[Measure]:
+    """Rivals take turns, so that a change in the machine's load falls on all alike."""
+    probes = [
+        subprocess.run(
+            ["time", "-f", "\n%M", *command], capture_output=True, text=True, check=True
+        )
+        for command in commands
+    ]
+    printed = [[float(word) for word in probe.stdout.split()] for probe in probes]
+    turns = [] if whole else [[numbers[0] for numbers in printed]]
+    least = LEAST_TURNS if len(commands) > 1 else 1
+    while len(turns) < least or (len(turns) < RUNS and sum(map(sum, turns)) < PATIENCE):
+        turns.append([once(command, whole) for command in commands])
+    return [
+        Measure(
+            statistics.median(turn[i] for turn in turns),
+            int(probe.stderr.split()[-1]) / 1024,
+            printed[i][1:],
+        )
+        for i, probe in enumerate(probes)
+    ]
+
+
+def timed(setup: str, job: str) -> list[str]:
+    return [CUB, "-e", f"{setup} tic; r = {job}; fprintf('%.17g ', toc, r)"]
+
+
+def cub(setup: str, job: str) -> Measure:
+    return measure([timed(setup, job)])[0]
 
 
 def row(*cells: object) -> None:
@@ -101,12 +124,11 @@ def race(title: str, setup: str, job: str, rival: str, whole: bool = False) -> N
     """One job in all three programs, on the same data."""
     export = f"{setup} for f = {{'d.npz', 'd.mat'}}, save(f{{1}}, 'A', 'B', 'C'), end"
     subprocess.run([CUB, "-e", export], check=True)
-    own = cub("load('d.mat');", job, whole)
     commands = [[sys.executable, str(HERE / "numpy_jobs.py"), rival, "d.npz"]]
     if shutil.which("octave") and rival != "sampling":
         commands.append(["octave", "-qf", str(HERE / "octave_jobs.m"), rival, "d.mat"])
-    others = [measure(command, whole) for command in commands]
-    cells = [f"{other} ({other.seconds / own.seconds:.3g}×)" for other in others]
+    own, *others = measure([timed("load('d.mat');", job), *commands], whole)
+    cells = [f"{other} ({factor(other.seconds / own.seconds)})" for other in others]
     noise = 1e-9 * max(own.result)
     pairs = zip(own.result, others[0].result, strict=True)
     gap = max(abs(theirs / ours - 1) for ours, theirs in pairs if ours > noise)
@@ -165,7 +187,7 @@ def script(lines: int) -> Measure:
     Path("long.cub").write_text(
         "".join(f"x{i} = [1 -2; 3 {i}] * [4; 5];\n" for i in range(lines))
     )
-    return measure([CUB, "long.cub"], whole=True)
+    return measure([[CUB, "long.cub"]], whole=True)[0]
 
 
 def minkowski(order: int) -> str:
@@ -205,7 +227,7 @@ def growth(folder: Path | None) -> None:
 
     def compare(title: str, before: Measure, after: Measure) -> None:
         factors = (after.seconds / before.seconds, after.megabytes / before.megabytes)
-        row(title, before, after, *(f"{factor:.3g}×" for factor in factors))
+        row(title, before, after, *map(factor, factors))
 
     for name, order, setup, job in [
         ("`ub`", 320, DENSE, "ub(A, B)"),
@@ -229,6 +251,11 @@ def main() -> None:
     # These can hold NumPy to slower kernels than the machine has.
     for setting in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
         os.environ.pop(setting, None)
+    if shutil.which("octave"):
+        # On the reference BLAS it is several times slower, which would flatter cub.
+        command = ["octave", "-qf", "--eval", "disp(version('-blas'))"]
+        blas = subprocess.run(command, capture_output=True, text=True, check=True)
+        print("Octave runs on", blas.stdout.strip())
     named = os.environ.get("CUB_PLANTS")
     folder = Path(named).resolve() if named else None
     with tempfile.TemporaryDirectory() as scratch:
