@@ -47,7 +47,7 @@ fn try_catches_errors_but_not_exit() {
     passes(
         "try\n a = 1; error('bad %d', 2); a = 2;\ncatch problem\n b = problem.message;\nend
          assert(a, 1); assert(b, 'bad 2'); try, nothing; end_try_catch; try, 1(2); catch, a = 3; end
-         assert(a, 3)",
+         assert(a, 3); try, error('short'); catch e, b = e.message; end, assert(b, 'short')",
     );
     assert_eq!(run("try, exit(3); catch, end").status, 3);
 }
