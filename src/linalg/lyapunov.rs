@@ -62,9 +62,12 @@ impl Lyapunov {
         for j in (0..n).rev() {
             let mut known = CMat::zeros(n, 1);
             for k in (j + 1..n).filter(|&k| t[(j, k)] != C64::ZERO) {
+                let weight = t[(j, k)].conj();
                 known
-                    .column_mut(0)
-                    .axpy(t[(j, k)].conj(), &x.column(k), C64::ONE);
+                    .as_mut_slice()
+                    .iter_mut()
+                    .zip(&x.as_slice()[k * n..])
+                    .for_each(|(sum, x)| *sum += weight * x);
             }
             let mut column = super::columns(&x, j, 1);
             let (scale, shift) = prepare(j, &known, &mut column);
