@@ -229,6 +229,50 @@ fn a_loose_basis_does_not_keep_the_ellipsoids_out() {
     );
 }
 
+/// Two modes of order `n` that shrink `|x|`, so that no state passes 1, and are far from normal.
+const SHRINKING: &str = "rng(n); [Q, ~] = qr(randn(n)); h = ones(n, 1)/sqrt(n)/(1 + 9*dt); modes = {};
+    for i = 1:2
+      U = Q*triu(randn(n), 1)*Q';
+      if dt, modes{i} = 0.9*U/norm(U); else, modes{i} = U - (1 + max(eig(U + U'))/2)*eye(n); end
+    end
+    alone = max(peak(modes{1}, h, dt=dt, tol=1e-2).lower, peak(modes{2}, h, dt=dt, tol=1e-2).lower);";
+
+#[test]
+fn a_large_list_has_an_ellipsoid_too() {
+    passes(&format!(
+        "for n = [20 21 41], for dt = [0 1]
+           {SHRINKING}
+           r = ub(modes, h, dt=dt); assert(r.proved); assert(alone <= r.b & r.b <= 1);
+           assert(median(r.b./alone) < 3)
+         end, end"
+    ));
+}
+
+#[test]
+fn a_large_ellipsoid_favours_the_outputs_and_closes_over_f() {
+    passes(&format!(
+        "n = 41; dt = 0; {SHRINKING}
+         b = ub(modes, h).b; C = [1, zeros(1, n - 1); zeros(1, n)];
+         y = ub(modes, h, C=C).b; assert(alone(1) <= y(1) && y(1) < b(1)); assert(y(2) < 1e-100);
+         % No state passes |w|, which is at most 1 + 0.5 |x(1)|.
+         closed = ub(modes, [h h]/2, F=[C(1, :); C(1, :)]/2).b;
+         assert(closed >= alone*(1 + alone(1)/2) & closed <= 2)"
+    ));
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn ellipsoids_are_sought_up_to_order_200() {
+    passes(&format!(
+        "n = 200; dt = 0; {SHRINKING}
+         b = ub(modes, h, method='ellipsoid').b; assert(alone <= b & b <= 1)"
+    ));
+    fails(
+        "ub({-eye(201), -2*eye(201)}, method='ellipsoid')",
+        &["only sought up to order 200"],
+    );
+}
+
 #[test]
 fn slow_modes_beside_fast_ones_have_a_common_ellipsoid() {
     // The form x'(x./d) falls along both modes, which are stiff by five decades.

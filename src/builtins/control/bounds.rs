@@ -169,6 +169,11 @@ impl Subject {
     }
 }
 
+/// The order of one matrix that is at least as slow to work on as the whole list.
+fn joint_order(system: &Switched) -> usize {
+    system.modes[0].order() * system.modes.len()
+}
+
 /// The bound of one mode, which polls often, or of a list, whose large steps do not.
 fn bound_of(
     call: &Call,
@@ -183,7 +188,7 @@ fn bound_of(
         ));
     }
     let list = system.clone();
-    call.aside(system.modes[0].order(), move |progress| {
+    call.aside(joint_order(system), move |progress| {
         control::switched_bound(&list, method, progress)
     })
 }
@@ -255,7 +260,7 @@ fn exact(call: &mut Call, system: &Switched) -> Result<(Peak, Option<SwitchedPea
     let listed = system.modes.len() > 1 || (system::is_list(call, "A") && first.time.is_discrete());
     let switched = if listed {
         let list = system.clone();
-        Some(call.aside(first.order(), move |progress| {
+        Some(call.aside(joint_order(system), move |progress| {
             control::switched_peak(&list, tolerance, progress)
         })??)
     } else {

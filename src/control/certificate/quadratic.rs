@@ -1,9 +1,11 @@
 //! Ellipsoids that every mode keeps invariant: common quadratic Lyapunov functions.
 //!
 //! For a fixed rate α the conditions of [`ellipsoid`](crate::control::certificate::ellipsoid) are linear
-//! in `S`, so the smallest ellipsoid is the solution of a semidefinite program.
+//! in `S`, so the smallest ellipsoid is the solution of a semidefinite program. For a large list
+//! a barrier method comes near that.
 
 use super::balanced::state_ball;
+use super::central::{Centre, Search};
 use super::ellipsoid::{is_invariant, largest_rate, scaled_shape};
 use super::tree::Region;
 use crate::control::model::error::attempt;
@@ -14,8 +16,6 @@ use crate::linalg::enclose::{Ball, scale_up};
 use crate::linalg::{Mat, Vector, abs, eye, largest, max_abs, mul, power_of_two};
 use crate::optimise::sdp::{Constraint, minimise};
 
-/// The program has n²/2 unknowns, so its cost grows as n⁶.
-pub const LARGEST_ORDER: usize = 40;
 /// Up to this many outputs, each gets an ellipsoid of its own.
 const SEPARATE_OUTPUTS: usize = 8;
 /// Rates to try, as shares of the largest that each mode allows alone.
@@ -46,7 +46,8 @@ struct Program {
 
 /// Ellipsoids that are proved invariant under the disturbance bound `w`. Empty if none was found.
 ///
-/// They are least when each state is measured by its entry of `sizes`.
+/// They are least when each state is measured by its entry of `sizes`. The program has n²/2
+/// unknowns, so its cost grows as n⁶.
 pub fn ellipsoids(
     modes: &[System],
     sizes: &Vector,
@@ -54,9 +55,6 @@ pub fn ellipsoids(
     progress: &Progress,
 ) -> Result<Vec<Region>> {
     let n = modes[0].order();
-    if n > LARGEST_ORDER {
-        return Ok(Vec::new());
-    }
     crate::limits::memory(8 * n.pow(4) * (modes.len() + 2))?;
     let program = Program::new(modes, sizes, w);
     let (rates, mut shapes): (Vec<f64>, Vec<Mat>) = program
@@ -65,10 +63,7 @@ pub fn ellipsoids(
         .rev()
         .take(KEPT)
         .unzip();
-    let outputs = scale_columns(
-        &modes[0].observed().unwrap_or_else(|| eye(n)),
-        &program.scale.component_mul(&program.rest),
-    );
+    let outputs = program.rows(&modes[0].observed().unwrap_or_else(|| eye(n)));
     for c in outputs
         .row_iter()
         .filter(|c| outputs.nrows().max(n) <= SEPARATE_OUTPUTS && c.norm() > 0.0)
@@ -83,11 +78,44 @@ pub fn ellipsoids(
                 .min_by(|a, b| weight.dot(a).total_cmp(&weight.dot(b))),
         );
     }
-    let region = |s: Mat| Region::Ellipsoid {
-        s: program.restored(&s),
-        scale: &program.scale * program.unit,
-    };
-    Ok(shapes.into_iter().map(region).collect())
+    Ok(shapes.iter().map(|s| program.region(s)).collect())
+}
+
+/// One such ellipsoid in O(n³), nearly the least along the rows of `focus`, or without any along
+/// the states. The centre that comes with it can be given as `known` to shorten the search for
+/// another `w`.
+pub fn central_ellipsoid(
+    modes: &[System],
+    sizes: &Vector,
+    (w, focus): (&Mat, &Mat),
+    known: Option<&Centre>,
+    progress: &Progress,
+) -> Result<Option<(Region, Centre)>> {
+    let n = modes[0].order();
+    crate::limits::memory(n * n * (400 + 100 * modes.len()))?;
+    let program = Program::new(modes, sizes, w);
+    let data: Vec<(Mat, Mat)> = program.data().collect();
+    let focus = program.rows(focus);
+    let outcome =
+        Search::new(&data, &focus, program.time, progress).and_then(|search| match known {
+            Some(known) => search.near(known),
+            None => search.afresh(fastest_rate(modes, progress)?),
+        });
+    Ok(attempt(outcome)?.flatten().and_then(|centre| {
+        let s = centre.shape(program.time);
+        program
+            .is_proved(&s, centre.rate)
+            .then(|| (program.region(&s), centre))
+    }))
+}
+
+/// The largest rate that each mode allows alone.
+fn fastest_rate(modes: &[System], progress: &Progress) -> Result<f64> {
+    let (time, mut margin) = (modes[0].time, f64::INFINITY);
+    for mode in modes {
+        margin = margin.min(time.margin(time.slowest(&eigenvalues(&mode.a, progress)?)));
+    }
+    Ok(largest_rate(margin, time))
 }
 
 /// Powers of two near `sizes` and what is left of each, or ones where they would round an entry.
@@ -154,17 +182,44 @@ impl Program {
         s.map_with_location(|i, j, x| x * (self.rest[i] * self.rest[j]))
     }
 
+    /// Rows on the states, in the coordinates of the solver.
+    fn rows(&self, c: &Mat) -> Mat {
+        scale_columns(c, &self.scale.component_mul(&self.rest))
+    }
+
+    fn region(&self, s: &Mat) -> Region {
+        Region::Ellipsoid {
+            s: self.restored(s),
+            scale: &self.scale * self.unit,
+        }
+    }
+
+    fn is_proved(&self, s: &Mat, rate: f64) -> bool {
+        let restored = self.restored(s);
+        self.modes
+            .iter()
+            .all(|(a, q)| is_invariant(a, q, &restored, rate, self.time))
+    }
+
+    /// Each mode's `A` and `Q` in the coordinates of the solver.
+    fn data(&self) -> impl Iterator<Item = (Mat, Mat)> {
+        let rest = &self.rest;
+        self.modes.iter().map(move |(a, q)| {
+            (
+                scale_columns(&unscale_rows(rest, &a.mid), rest),
+                q.mid.map_with_location(|i, j, x| x / (rest[i] * rest[j]))
+                    + eye(rest.len()) * SPARE,
+            )
+        })
+    }
+
     /// The least ellipsoid at each rate that has one, from fast rates down until they grow again.
     fn scan_rates(&self, modes: &[System], progress: &Progress) -> Result<Vec<(f64, Mat)>> {
-        let (n, time) = (self.scale.len(), self.time);
-        let mut margin = f64::INFINITY;
-        for mode in modes {
-            margin = margin.min(time.margin(time.slowest(&eigenvalues(&mode.a, progress)?)));
-        }
+        let (n, fastest) = (self.scale.len(), fastest_rate(modes, progress)?);
         let mut found: Vec<(f64, Mat)> = Vec::new();
         for (done, share) in SHARES.into_iter().enumerate() {
             progress.report("semidefinite programs", done as f64 / SHARES.len() as f64)?;
-            let rate = share * largest_rate(margin, time);
+            let rate = share * fastest;
             let Some(s) = self.solve(&eye(n), rate, progress)? else {
                 continue;
             };
@@ -191,11 +246,7 @@ impl Program {
         );
         // The unknown is S times `size`, which gives the constant of each constraint unit size.
         let size = rate * rate;
-        let constraint = |(a, q): &(Ball, Ball)| {
-            let a = scale_columns(&unscale_rows(&self.rest, &a.mid), &self.rest);
-            let q = q
-                .mid
-                .map_with_location(|i, j, x| x / (self.rest[i] * self.rest[j]));
+        let constraint = |(a, constant): (Mat, Mat)| {
             let mut terms: Vec<f64> = Vec::with_capacity(n * n * self.entries.len());
             for &(i, j) in &self.entries {
                 let mut e = Mat::zeros(n, n);
@@ -209,10 +260,10 @@ impl Program {
             }
             Constraint {
                 terms: Mat::from_vec(n * n, self.entries.len(), terms),
-                constant: q + eye(n) * SPARE,
+                constant,
             }
         };
-        let constraints: Vec<Constraint> = self.modes.iter().map(constraint).collect();
+        let constraints: Vec<Constraint> = self.data().map(constraint).collect();
         let Some(y) = attempt(minimise(&cost, &constraints, progress))?.flatten() else {
             return Ok(None);
         };
@@ -220,11 +271,6 @@ impl Program {
         for (&(i, j), y) in self.entries.iter().zip(y.iter()) {
             (s[(i, j)], s[(j, i)]) = (y / size, y / size);
         }
-        let restored = self.restored(&s);
-        Ok(self
-            .modes
-            .iter()
-            .all(|(a, q)| is_invariant(a, q, &restored, rate, self.time))
-            .then_some(s))
+        Ok(self.is_proved(&s, rate).then_some(s))
     }
 }

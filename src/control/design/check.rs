@@ -83,8 +83,9 @@ pub fn check(
             }
         }
     } else {
+        let least = specification.caps().inf(&specification.weights());
         let bound = attempt(bound_for(
-            Demand::Often,
+            Demand::Often(&loops.rows_where(&|i| least[i].is_finite())),
             &Switched::new(loops.modes.clone())?,
             Method::Best,
             progress,

@@ -212,6 +212,13 @@ impl Loops {
         })
     }
 
+    /// The rows, on the states, of those outputs and inputs that `matter`.
+    pub fn rows_where(&self, matter: &dyn Fn(usize) -> bool) -> Mat {
+        let (n, all) = (self.modes[0].order(), self.modes[0].output_matrix());
+        let chosen: Vec<usize> = (n..all.nrows()).filter(|i| matter(i - n)).collect();
+        all.select_rows(&chosen)
+    }
+
     /// The bounds on the limited outputs and inputs, from those on all outputs of the loops.
     pub fn limited(&self, b: &Vector) -> Vector {
         let (n, b) = (self.doubts.0.ncols(), column(b));

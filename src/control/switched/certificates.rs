@@ -2,8 +2,9 @@
 
 use super::witness;
 use crate::control::certificate::bases::{self, Basis};
+use crate::control::certificate::central::Centre;
 use crate::control::certificate::products::Products;
-use crate::control::certificate::quadratic::{self, LARGEST_ORDER};
+use crate::control::certificate::quadratic;
 use crate::control::certificate::sizes::{Rescaled, SAMPLED};
 use crate::control::certificate::tree::{Bracket, Region, Tree};
 use crate::control::model::error::attempt;
@@ -21,19 +22,28 @@ const ROUGH: f64 = 0.02;
 
 /// How often a bound is wanted, which decides how much a tighter one may cost.
 #[derive(Clone, Copy)]
-pub enum Demand {
+pub enum Demand<'a> {
     Once,
-    /// For each of the dozens of gains that a search checks.
-    Often,
+    /// For each of the dozens of gains that a search checks, and chiefly on these rows.
+    Often(&'a Mat),
 }
 
-impl Demand {
-    /// The largest order at which ellipsoids are sought beside a basis. They take about half a
-    /// second at order 20, and 20 seconds at the largest.
-    fn ellipsoid_order(self) -> usize {
+impl Demand<'_> {
+    /// The largest order at which an ellipsoid is sought. There one takes up to a minute, and those
+    /// of a design that fails take several.
+    fn largest_order(self) -> usize {
         match self {
-            Self::Once => LARGEST_ORDER,
-            Self::Often => 20,
+            Self::Once => 200,
+            Self::Often(_) => 50,
+        }
+    }
+
+    /// The largest order at which the least ellipsoids are sought, and not one near them. They take
+    /// about half a second at order 20, and 20 seconds at order 40.
+    fn exact_order(self, has_basis: bool) -> usize {
+        match self {
+            Self::Once if !has_basis => 40,
+            _ => 20,
         }
     }
 }
@@ -45,6 +55,8 @@ pub struct Certificates<'a> {
     bases: Vec<Basis>,
     /// Ellipsoids for the system's own disturbance bound.
     ellipsoids: Vec<Region>,
+    /// In a large list, where the search for them ended, and the rows that it favoured.
+    centre: Option<(Centre, Mat)>,
     products: Option<Products>,
     method: Method,
 }
@@ -56,6 +68,7 @@ impl<'a> Certificates<'a> {
             sizes: Vector::repeat(modes[0].order(), 1.0),
             bases: vec![basis],
             ellipsoids: Vec::new(),
+            centre: None,
             products: None,
             method: Method::Best,
         }
@@ -86,33 +99,31 @@ impl<'a> Certificates<'a> {
             sizes: rescaled.sizes,
             bases,
             ellipsoids: Vec::new(),
+            centre: None,
             products: None,
             method,
         };
-        if method == Method::Ellipsoid
-            || (method == Method::Best && found.wants_ellipsoids(demand, progress)?)
-        {
-            found.ellipsoids =
-                quadratic::ellipsoids(modes, &found.sizes, &column(&modes[0].w), progress)?;
+        if n <= demand.largest_order() && found.wants_ellipsoids(progress)? {
+            found.seek_ellipsoids(demand, progress)?;
         }
         if found.bases.is_empty() && found.ellipsoids.is_empty() {
             if method == Method::Best {
                 found.products = Products::find(modes, &found.sizes, progress)?;
             }
             if found.products.is_none() {
-                return Err(undecided(method, n));
+                return Err(undecided(method, n, demand.largest_order()));
             }
         }
         Ok(found)
     }
 
     /// Whether they are cheap, or the bases leave the bound far above what single modes attain.
-    fn wants_ellipsoids(&self, demand: Demand, progress: &Progress) -> Result<bool> {
+    fn wants_ellipsoids(&self, progress: &Progress) -> Result<bool> {
         let (first, n) = (&self.modes[0], self.sizes.len());
-        if self.bases.is_empty() || n <= SMALL_ORDER {
-            return Ok(true);
-        } else if n > demand.ellipsoid_order() {
+        if matches!(self.method, Method::Basic | Method::Vertex) {
             return Ok(false);
+        } else if self.bases.is_empty() || n <= SMALL_ORDER {
+            return Ok(true);
         }
         let upper = self
             .bracket(&column(&first.w), TIGHTENING, ROUGH, progress)?
@@ -134,6 +145,25 @@ impl<'a> Certificates<'a> {
             .map(|ratio| (ratio / LOOSE).ln())
             .sum();
         Ok(excess > 0.0)
+    }
+
+    fn seek_ellipsoids(&mut self, demand: Demand, progress: &Progress) -> Result<()> {
+        let (modes, sizes, w) = (self.modes, &self.sizes, column(&self.modes[0].w));
+        if sizes.len() <= demand.exact_order(!self.bases.is_empty()) {
+            self.ellipsoids = quadratic::ellipsoids(modes, sizes, &w, progress)?;
+            return Ok(());
+        }
+        let focus = match demand {
+            Demand::Often(rows) => Some(rows.clone()),
+            Demand::Once => modes[0].observed(),
+        };
+        let focus = focus.unwrap_or_else(|| Mat::zeros(0, sizes.len()));
+        if let Some((region, centre)) =
+            quadratic::central_ellipsoid(modes, sizes, (&w, &focus), None, progress)?
+        {
+            (self.ellipsoids, self.centre) = (vec![region], Some((centre, focus)));
+        }
+        Ok(())
     }
 
     pub fn name(&self) -> &'static str {
@@ -174,6 +204,17 @@ impl<'a> Certificates<'a> {
         let mut regions: Vec<Region> = self.bases.iter().filter_map(boxed).collect();
         if *w == column(&self.modes[0].w) {
             regions.extend(self.ellipsoids.iter().cloned());
+        } else if let Some((centre, focus)) = &self.centre {
+            // `F` asks for one for each disturbance, so they share a budget.
+            let thrifty = progress.with_share(progress.share() / w.len() as f64);
+            let found = quadratic::central_ellipsoid(
+                self.modes,
+                &self.sizes,
+                (w, focus),
+                Some(centre),
+                &thrifty,
+            )?;
+            regions.extend(found.map(|(region, _)| region));
         } else if !self.ellipsoids.is_empty() {
             regions.extend(quadratic::ellipsoids(self.modes, &self.sizes, w, progress)?);
         }
@@ -187,11 +228,11 @@ impl<'a> Certificates<'a> {
     }
 }
 
-fn undecided(method: Method, order: usize) -> Error {
+fn undecided(method: Method, order: usize, largest: usize) -> Error {
     let tried = match method {
         Method::Basic | Method::Vertex => "no common basis was found".to_owned(),
-        _ if order > LARGEST_ORDER => format!(
-            "no common basis was found, a common quadratic Lyapunov function is only sought up to order {LARGEST_ORDER}"
+        _ if order > largest => format!(
+            "no common basis was found, a common quadratic Lyapunov function is only sought up to order {largest}"
         ),
         Method::Ellipsoid => "no common quadratic Lyapunov function was found".to_owned(),
         Method::Best => {

@@ -268,7 +268,7 @@ impl Problem<'_> {
                 modes,
                 Basis::new("", modes, v).ok_or_else(|| Error::Undecided(String::new()))?,
             ),
-            None => Certificates::find(modes, Method::Best, Demand::Often, progress)?,
+            None => Certificates::find(modes, Method::Best, Demand::Once, progress)?,
         };
         let closed = close_switched(&certificates, TIGHTENING, TOLERANCE, progress)?;
         let basis = certificates
