@@ -1,21 +1,37 @@
 //! What was released keeps working. `tests/released` holds it.
 
+use std::path::PathBuf;
+
 use crate::support::{Folder, passes, project};
 
 #[rustfmt::skip]
-#[path = "../released/api.rs"]
-mod api;
+#[macro_use]
+#[path = "../released/998d391/api.rs"]
+mod api_998d391;
+#[rustfmt::skip]
+#[path = "../released/848d64e/api.rs"]
+mod api_848d64e;
+
+/// The file or folder `name` of each release that has one.
+fn released(name: &str) -> Vec<PathBuf> {
+    let all = ["998d391", "848d64e"].map(|id| project("tests/released").join(id).join(name));
+    assert!(all[1].exists());
+    all.into_iter().filter(|path| path.exists()).collect()
+}
 
 fn lines(name: &str) -> Vec<String> {
-    let text = std::fs::read_to_string(project("tests/released").join(name)).unwrap();
+    let read = |path| std::fs::read_to_string(path).unwrap();
+    let text: String = released(name).into_iter().map(read).collect();
     text.lines().map(str::to_owned).collect()
 }
 
 #[test]
 fn the_released_scripts_pass() {
-    let scripts = std::fs::read_dir(project("tests/released/scripts")).unwrap();
+    let scripts = released("scripts")
+        .into_iter()
+        .flat_map(|folder| std::fs::read_dir(folder).unwrap());
     let paths: Vec<_> = scripts.map(|entry| entry.unwrap().path()).collect();
-    assert!(paths.len() >= 7);
+    assert!(paths.len() >= 17);
     for path in paths {
         let output = Folder::new().cub(&[path.to_str().unwrap()]);
         assert_eq!(output.status, 0, "{}: {}", path.display(), output.err);
@@ -59,5 +75,41 @@ fn each_function_takes_the_arguments_that_it_took() {
         }
         let mut required = now.iter().filter(|word| is_required(word));
         assert!(required.all(|word| before.contains(word)), "{name}");
+    }
+}
+
+#[test]
+fn a_model_stands_for_the_arguments_that_it_stood_for() {
+    let folder = Folder::new();
+    for released in lines("models.txt") {
+        let page = folder.cub(&["help", parse(&released).0]).out;
+        let start = format!("With a model: {}", released.trim_end_matches(')'));
+        assert!(page.contains(&start), "{released}");
+    }
+}
+
+#[test]
+fn every_kind_of_result_that_a_release_saved_opens_whole() {
+    for saved in released("saved") {
+        let expected = std::fs::read_to_string(saved.join("values.jsonl")).unwrap();
+        // Not every format keeps the sign of an imaginary part that is zero.
+        let parsed = |text: &str| -> Vec<serde_json::Value> {
+            text.replace("-0.0}", "0}")
+                .lines()
+                .map(|line| serde_json::from_str(line).unwrap())
+                .collect()
+        };
+        let expected = parsed(&expected);
+        let names: Vec<&str> = expected
+            .iter()
+            .map(|line| line["name"].as_str().unwrap())
+            .collect();
+        assert!(names.len() >= 24);
+        for format in ["mat", "npz", "csv", "json", "cub"] {
+            let file = saved.join("results").with_extension(format);
+            let code = format!("load('{}'); {}", file.display(), names.join(", "));
+            let output = Folder::new().cub(&["--json", "-e", &code]);
+            assert!(parsed(&output.out) == expected, "{format}");
+        }
     }
 }
