@@ -90,6 +90,13 @@ pub fn irreducible_blocks<T: Scalar>(a: &DMatrix<T>) -> Vec<Vec<usize>> {
         .collect()
 }
 
+/// The size of the entries that decide the eigenvalues, which hardly depends on the units.
+pub fn spectral_scale(a: &super::Mat) -> f64 {
+    let size =
+        |block: Vec<usize>| super::norm1(&balance(&a.select_rows(&block).select_columns(&block)).1);
+    super::largest(irreducible_blocks(a).into_iter().map(size))
+}
+
 /// Which indices a chain of nonzero entries `a[(to, from)]` reaches from `start`.
 pub fn reachable(a: &super::Mat, mut start: Vec<bool>) -> Vec<bool> {
     let n = start.len();
@@ -105,4 +112,10 @@ pub fn reachable(a: &super::Mat, mut start: Vec<bool>) -> Vec<bool> {
         }
     }
     start
+}
+
+/// `a` for the states divided by `units`, which are powers of two, unless that would round.
+pub fn rescaled(a: &DMatrix<f64>, units: &Vector) -> Option<DMatrix<f64>> {
+    let scaled = a.map_with_location(|i, j, x| x * (units[j] / units[i]));
+    (scaled.map_with_location(|i, j, x| x * (units[i] / units[j])) == *a).then_some(scaled)
 }

@@ -71,6 +71,59 @@ impl Exact {
         })
     }
 
+    /// For each entry, the least double that is not below it.
+    pub fn rounded_up(&self) -> Mat {
+        /// The quotient is within two roundings, or within as many steps of underflow.
+        const STEPS: usize = 4;
+        self.rounded().map_with_location(|i, j, near| {
+            let is_above = |x: &f64| {
+                let x = Self::new(&Mat::repeat(1, 1, *x));
+                &x.top[0] * &self.bottom >= &self.top[(i, j)] * x.bottom
+            };
+            let first = (0..STEPS).fold(near, |x, _| x.next_down()).max(f64::MIN);
+            std::iter::successors(Some(first), |x| Some(x.next_up()))
+                .take(2 * STEPS + 1)
+                .find(|x| x.is_finite() && is_above(x))
+                .map_or(f64::INFINITY, |x| x + 0.0)
+        })
+    }
+
+    pub fn plus(&self, other: &Self) -> Self {
+        // Denominators are mostly powers of two, of which the larger holds the smaller.
+        let larger = (&self.bottom).max(&other.bottom);
+        let bottom = if (larger % (&self.bottom).min(&other.bottom)).is_zero() {
+            larger.clone()
+        } else {
+            &self.bottom * &other.bottom
+        };
+        let raised = |x: &Self| -> Whole {
+            let factor = &bottom / &x.bottom;
+            x.top.map(|entry| entry * &factor)
+        };
+        Self {
+            top: raised(self) + raised(other),
+            bottom,
+        }
+    }
+
+    pub fn negated(&self) -> Self {
+        Self {
+            top: self.top.map(|x| -x),
+            bottom: self.bottom.clone(),
+        }
+    }
+
+    pub fn rows(&self, chosen: &[usize]) -> Self {
+        self.transpose().columns(chosen).transpose()
+    }
+
+    pub fn rank(&self, progress: &Progress) -> Result<usize, Interrupted> {
+        let n = self.top.ncols();
+        Ok(echelon(&Whole::zeros(n, n), &self.top, None, progress)?
+            .1
+            .len())
+    }
+
     pub fn transpose(&self) -> Self {
         Self {
             top: self.top.transpose(),
@@ -199,7 +252,7 @@ fn echelon(
                 .map(|(row, &pivot)| &given[pivot] * &row[j])
                 .sum::<BigInt>()
         };
-        let new: Vec<BigInt> = (0..n)
+        let mut new: Vec<BigInt> = (0..n)
             .map(|j| reduced(&given[j] * &lead - known(j), &BigInt::one()))
             .collect();
         let Some(pivot) = new.iter().position(|x| !x.is_zero()) else {
@@ -209,6 +262,10 @@ fn echelon(
             *row = (0..n)
                 .map(|j| reduced(&row[j] * &new[pivot] - &row[pivot] * &new[j], &lead))
                 .collect();
+        }
+        if let Some(modulus) = modulus {
+            // The old rows were not divided by their pivot, so the new one is multiplied by it.
+            new.iter_mut().for_each(|x| *x = &*x * &lead % modulus);
         }
         lead = new[pivot].clone();
         rows.push(new);

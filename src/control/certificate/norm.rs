@@ -11,40 +11,13 @@ use crate::linalg::balance::{scale_columns, scale_rows, unscale_rows};
 use crate::linalg::enclose::{Ball, gamma, keep_least, length_up, mul_up, scale_up, up};
 use crate::linalg::metzler::{Inequality, least_solution};
 use crate::linalg::sign::dichotomy;
-use crate::linalg::{Mat, SLOW_ORDER, Vector, abs, complex, eye, mul, norm1, power_of_two};
-
-/// The share of `x'x` by which the form must be shown to fall.
-const FALL: f64 = 0.25;
-
-/// Whether `x'Px` is shown to fall by [`FALL`]`·x'x` along every motion of every matrix in `a`.
-pub fn falls(form: &Mat, a: &Ball, time: Time) -> bool {
-    let form = Ball::exact(form.clone());
-    let flow = form.mul(a);
-    let rise = match time {
-        Time::Continuous => flow.plus(1.0, &flow.transpose()),
-        Time::Discrete => a.transpose().mul(&flow).plus(-1.0, &form),
-    };
-    Ball::exact(eye(a.mid.nrows()) * -FALL)
-        .plus(-1.0, &rise)
-        .is_positive_definite()
-}
+use crate::linalg::stability::{FALL, lyapunov_form};
+use crate::linalg::{Mat, Vector, abs, complex, eye, mul, norm1, power_of_two};
 
 /// A bound on the integral, or the sum, of `‖x‖` for each unit of `‖x(0)‖`. It proves stability.
 pub fn norm_gain(a: Ball, time: Time, progress: &Progress) -> Result<Option<f64>> {
-    let Some(parts) = attempt(dichotomy(
-        &a.mid,
-        eye(a.mid.nrows()),
-        time.is_discrete(),
-        progress,
-    ))?
-    else {
-        return Ok(None);
-    };
-    let (form, n) = (parts.form, a.mid.nrows());
-    Ok(progress.watch("proof", n > SLOW_ORDER, move || {
-        let is_shown = Ball::exact(form.clone()).is_positive_definite() && falls(&form, &a, time);
-        is_shown.then(|| up(2.0 / FALL * norm1(&form) * (1.0 + gamma(n))))
-    })?)
+    let form = lyapunov_form(a, time.is_discrete(), progress)?;
+    Ok(form.map(|form| up(2.0 / FALL * norm1(&form) * (1.0 + gamma(form.nrows())))))
 }
 
 /// The gains from impulses in the states to the outputs.

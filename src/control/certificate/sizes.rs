@@ -3,11 +3,10 @@
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};
 use crate::linalg::balance::{balance, reachable, scale_columns, unscale_rows};
+use crate::linalg::flows::Flows;
 use crate::linalg::lyapunov::Lyapunov;
-use crate::linalg::{Mat, Vector, eye, is_finite, largest, mul, power_of_two};
+use crate::linalg::{Mat, Vector, eye, is_finite, mul, power_of_two};
 
-/// Sweeps of balancing after the last that gave a state its first size.
-const SWEEPS: usize = 4;
 /// So many modes stand for all in an estimate. Further ones cost time, and change it little.
 pub const SAMPLED: usize = 8;
 /// A spread below this share of what flows into the state is left by cancellation, or by rounding.
@@ -26,59 +25,13 @@ pub fn covariance(a: &Mat, input: &Mat, time: Time, progress: &Progress) -> Resu
     })
 }
 
-/// The magnitudes of what flows between the states of some modes.
-pub struct Flows {
-    a: Mat,
-    /// The speed of the fastest loop through one or two states.
-    rate: f64,
-}
-
-impl Flows {
-    pub fn of(modes: &[System]) -> Self {
-        let first = &modes[0];
-        let a = modes
-            .iter()
-            .fold(first.a.abs(), |most, mode| most.sup(&mode.a.abs()));
-        let loops = a.map_with_location(|i, j, x| x.sqrt() * a[(j, i)].sqrt());
-        let rate = Some(largest(loops.iter().copied()))
-            .filter(|rate| rate.is_normal() && !first.time.is_discrete())
-            .unwrap_or(1.0);
-        Self { a, rate }
-    }
-
-    /// Gives each state whose size is zero the size at which what moves it and what it moves are in
-    /// balance. From outside it is `driven` by so much, and `seen` with so much weight.
-    pub fn balance(
-        &self,
-        mut sizes: Vector,
-        (driven, seen): (&Vector, &Vector),
-        progress: &Progress,
-    ) -> Result<Vector> {
-        let (Self { a, rate }, n) = (self, sizes.len());
-        let free: Vec<usize> = (0..n).filter(|&i| sizes[i] == 0.0).collect();
-        let mut idle = 0;
-        for _ in 0..n + SWEEPS {
-            progress.check()?;
-            idle += 1;
-            for &i in &free {
-                let others = || (0..n).filter(|&j| j != i && sizes[j] > 0.0);
-                let inflow = driven[i] + others().map(|j| a[(i, j)] * sizes[j]).sum::<f64>();
-                let outflow = seen[i] + others().map(|j| a[(j, i)] / sizes[j]).sum::<f64>();
-                let size = match (inflow > 0.0, outflow > 0.0) {
-                    (true, true) => (inflow / outflow).sqrt(),
-                    (false, true) => rate / outflow,
-                    (_, false) => inflow / rate,
-                };
-                if size.is_normal() && std::mem::replace(&mut sizes[i], size) == 0.0 {
-                    idle = 0;
-                }
-            }
-            if idle == SWEEPS {
-                break;
-            }
-        }
-        Ok(sizes)
-    }
+/// The flows between the states of some modes.
+pub fn flows(modes: &[System]) -> Flows {
+    let first = &modes[0];
+    let most = modes
+        .iter()
+        .fold(first.a.abs(), |most, mode| most.sup(&mode.a.abs()));
+    Flows::new(most, first.time.is_discrete())
 }
 
 fn in_units(a: &Mat, sizes: &Vector) -> Mat {
@@ -109,7 +62,7 @@ impl Rescaled {
                 variances += spread.diagonal().abs();
             }
         }
-        let (flows, spreads) = (Flows::of(modes), variances.map(f64::sqrt));
+        let (flows, spreads) = (flows(modes), variances.map(f64::sqrt));
 
         let is_reached = reachable(&flows.a, driven.iter().map(|&x| x > 0.0).collect());
         let inflow = &flows.a * &spreads / flows.rate;

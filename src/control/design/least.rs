@@ -9,7 +9,7 @@ use super::Specification;
 use crate::control::model::error::attempt;
 use crate::control::{Plant, Progress, Result};
 use crate::linalg::enclose::{down, gamma, up};
-use crate::linalg::exact::{Exact, Whole};
+use crate::linalg::exact::Exact;
 use crate::linalg::riccati::Regulator;
 use crate::linalg::{Mat, Vector, above, eye, is_finite, largest, mul};
 use crate::optimise::linear::{Row, minimise};
@@ -236,7 +236,7 @@ impl Problem {
             let exact = Exact::new(&signal);
             let all = above(
                 &signal,
-                &sum(&b.times(&costate), &direct.times(&exact)).rounded(),
+                &b.times(&costate).plus(&direct.times(&exact)).rounded(),
             );
             (0..p + m).for_each(|i| {
                 prices[i] = prices[i].max(largest(
@@ -245,21 +245,8 @@ impl Problem {
                         .map(|&x| if x == 0.0 && i < p { 0.0 } else { up(x.abs()) }),
                 ))
             });
-            costate = sum(&carried, &seen.times(&exact));
+            costate = carried.plus(&seen.times(&exact));
         }
         Ok((costate, prices))
-    }
-}
-
-/// The sum of two matrices whose denominators are powers of two.
-fn sum(a: &Exact, b: &Exact) -> Exact {
-    let bottom = (&a.bottom).max(&b.bottom).clone();
-    let raised = |x: &Exact| -> Whole {
-        x.top
-            .map(|entry| entry << (bottom.bits() - x.bottom.bits()))
-    };
-    Exact {
-        top: raised(a) + raised(b),
-        bottom,
     }
 }

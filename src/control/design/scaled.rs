@@ -4,7 +4,7 @@
 //! are also rounded, after which two systems of units nearly always pose the very same problem.
 
 use super::{Goal, Specification};
-use crate::control::certificate::sizes::Flows;
+use crate::control::certificate::sizes::flows;
 use crate::control::{Plant, Progress, Result, System};
 use crate::linalg::{Mat, Vector, column, is_finite, vector};
 
@@ -67,7 +67,7 @@ fn state_sizes(
     let is_limited = |i: usize| specification.outputs.is_none() && target[i].is_finite();
     let limits = Vector::from_fn(n, |i, _| if is_limited(i) { target[i] } else { 0.0 });
     let modes: Vec<System> = plants.iter().map(|plant| plant.system.clone()).collect();
-    Flows::of(&modes).balance(limits, (&driven, &seen), progress)
+    Ok(flows(&modes).balance(limits, (&driven, &seen), progress)?)
 }
 
 impl Scaled {

@@ -1,12 +1,16 @@
 //! The search for a switching sequence that makes the state grow.
 
 use crate::budget::Budget;
-use crate::control::certificate::stability::is_shown_unstable;
+use crate::control::certificate::balanced::state_ball;
+use crate::control::certificate::stability::{is_shown_stable, is_shown_unstable};
 use crate::control::model::error::attempt;
 use crate::control::{Error, Progress, Result, System};
+use crate::linalg::balance::spectral_scale;
 use crate::linalg::eigen::{eigenvalues, spectral_radius};
-use crate::linalg::expm::expm;
-use crate::linalg::{EPS, Mat, is_finite, largest, modulus, mul, norm1};
+use crate::linalg::enclose::Ball;
+use crate::linalg::expm::enclosed_exponential;
+use crate::linalg::stability::grows;
+use crate::linalg::{EPS, Mat, largest, modulus, mul};
 use crate::number::short;
 
 /// The work allowed, and the longest sequence tried. A single sequence may cost `OVERRUN` times as
@@ -40,9 +44,12 @@ pub fn refuse_unstable_modes(modes: &[System], progress: &Progress) -> Result<()
         }
     }
     let Some(index) = shown else { return Ok(()) };
-    let fits_other_time = spectra.iter().all(|poles| time.other().is_stable(poles));
+    let mut fits_other_time = spectra.iter().all(|poles| time.other().is_stable(poles));
+    for mode in modes {
+        fits_other_time = fits_other_time && is_shown_stable(&mode.a, time.other(), progress)?;
+    }
     let eigenvalue = time.slowest(&spectra[index]);
-    let on_boundary = time.margin(eigenvalue).abs() <= 8.0 * EPS * norm1(&modes[index].a);
+    let on_boundary = time.margin(eigenvalue).abs() <= 8.0 * EPS * spectral_scale(&modes[index].a);
     Err(Error::UnstableMode {
         mode: index,
         eigenvalue,
@@ -56,7 +63,7 @@ pub fn refuse_unstable_modes(modes: &[System], progress: &Progress) -> Result<()
 struct Move {
     mode: usize,
     duration: f64,
-    transition: Mat,
+    transition: Ball,
 }
 
 /// Moves in order, and their product.
@@ -70,7 +77,7 @@ struct Sequence<'a> {
 /// Refuses a system for which a beam search finds a periodic sequence that diverges.
 pub fn refuse_diverging_sequences(modes: &[System], progress: &Progress) -> Result<()> {
     let (n, continuous) = (modes[0].order(), !modes[0].time.is_discrete());
-    crate::limits::memory((200 + 24 * DWELL_TIMES * modes.len()) * n * n)?;
+    crate::limits::memory((200 + 32 * DWELL_TIMES * modes.len()) * n * n)?;
     let moves = moves(modes, progress)?;
     let mut budget = Budget::new("searching for a diverging sequence", WORK, progress);
     let cost = (3000 + 20 * n.pow(3)) as f64;
@@ -94,7 +101,7 @@ pub fn refuse_diverging_sequences(modes: &[System], progress: &Progress) -> Resu
             };
             for next in moves.iter().filter(|next| !stays(next)) {
                 budget.spend(cost)?;
-                longer.extend(extend(sequence, next, continuous)?);
+                longer.extend(extend(sequence, next, continuous, progress)?);
             }
         }
         longer.sort_by(|a, b| b.promise.total_cmp(&a.promise));
@@ -109,13 +116,14 @@ fn extend<'a>(
     sequence: &Sequence<'a>,
     next: &'a Move,
     continuous: bool,
+    progress: &Progress,
 ) -> Result<Option<Sequence<'a>>> {
-    let product = mul(&next.transition, &sequence.product);
+    let product = mul(&next.transition.mid, &sequence.product);
     let Ok(growth) = spectral_radius(&product) else {
         return Ok(None);
     };
     let moves = [sequence.moves.as_slice(), &[next]].concat();
-    if growth > CLEAR_GROWTH && moves.len() > 1 && really_grows(&product) {
+    if growth > CLEAR_GROWTH && moves.len() > 1 && is_shown_to_grow(&moves, progress)? {
         return Err(Error::UnstableSwitching {
             sequence: describe(&moves, continuous),
             growth,
@@ -130,14 +138,11 @@ fn extend<'a>(
     }))
 }
 
-/// Confirms by powers what the eigenvalues of a far from normal product may only pretend.
-fn really_grows(product: &Mat) -> bool {
-    let mut power = product.clone();
-    // The power 2⁴⁰ turns any clear growth into overflow, or nearly.
-    for _ in 0..40 {
-        power = mul(&power, &power);
-    }
-    !is_finite(&power) || power.norm() > 1e100
+/// Proves what the eigenvalues of a rounded product may only pretend.
+fn is_shown_to_grow(moves: &[&Move], progress: &Progress) -> Result<bool> {
+    let later = |product: Ball, next: &&Move| next.transition.mul(&product);
+    let product = moves[1..].iter().fold(moves[0].transition.clone(), later);
+    Ok(attempt(grows(&product, true, &progress.quiet()))? == Some(true))
 }
 
 fn describe(moves: &[&Move], continuous: bool) -> String {
@@ -160,7 +165,7 @@ fn moves(modes: &[System], progress: &Progress) -> Result<Vec<Move>> {
             moves.push(Move {
                 mode,
                 duration: 1.0,
-                transition: system.a.clone(),
+                transition: state_ball(&system.a, system.slack.as_ref()),
             });
             continue;
         }
@@ -176,11 +181,13 @@ fn moves(modes: &[System], progress: &Progress) -> Result<Vec<Move>> {
             // The dwell time is the one that the message shows.
             let duration = crate::number::general(exact, 3).parse().unwrap_or(exact);
             moves.extend(
-                attempt(expm(&(&system.a * duration)))?.map(|transition| Move {
-                    mode,
-                    duration,
-                    transition,
-                }),
+                enclosed_exponential(&state_ball(&system.a, system.slack.as_ref()), duration).map(
+                    |transition| Move {
+                        mode,
+                        duration,
+                        transition,
+                    },
+                ),
             );
         }
     }
