@@ -93,3 +93,10 @@ pub fn counted(count: usize, noun: &str) -> String {
         _ => format!("{count} {noun}s"),
     }
 }
+
+/// Two different numbers, with enough digits to tell them apart.
+pub fn apart(a: f64, b: f64) -> (String, String) {
+    let digits = ((a.abs().max(b.abs()) / (a - b).abs()).log10() + 2.0) as usize;
+    let digits = digits.clamp(5, 17);
+    (general(a + 0.0, digits), general(b + 0.0, digits))
+}

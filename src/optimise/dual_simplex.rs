@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
-use crate::linalg::{Mat, Vector, largest, share};
+use crate::linalg::{Mat, Vector, largest, power_of_two, share};
 use crate::progress::{Interrupted, Progress};
 
 /// The method starts from a box this many times further out than any row.
@@ -24,6 +24,9 @@ const PARALLEL_ENTRIES: usize = 2000;
 #[derive(Clone)]
 pub struct Constraints {
     order: usize,
+    /// A power of two for the size of each unknown. The rows are held, and all tolerances apply,
+    /// in these units.
+    units: Vector,
     rows: Vec<f64>,
     sides: Vec<f64>,
     lengths: Vec<f64>,
@@ -51,17 +54,22 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Constraints {
-    pub fn new(order: usize) -> Self {
+    pub fn new(units: &Vector) -> Self {
+        /// Rows of any ordinary size stay in range when they are scaled by no more than this.
+        const WIDEST: f64 = 1e120;
         Self {
-            order,
+            order: units.len(),
+            units: units.map(|size| {
+                power_of_two(size).clamp(power_of_two(WIDEST.recip()), power_of_two(WIDEST))
+            }),
             rows: Vec::new(),
             sides: Vec::new(),
             lengths: Vec::new(),
         }
     }
 
-    pub fn of(p: &Mat, q: &Vector) -> Self {
-        let mut all = Self::new(p.ncols());
+    pub fn of(p: &Mat, q: &Vector, units: &Vector) -> Self {
+        let mut all = Self::new(units);
         p.transpose()
             .column_iter()
             .zip(q)
@@ -69,17 +77,25 @@ impl Constraints {
         all
     }
 
+    fn scaled(&self, row: &[f64]) -> Vec<f64> {
+        row.iter()
+            .zip(&self.units)
+            .map(|(x, unit)| x * unit)
+            .collect()
+    }
+
     pub fn push(&mut self, row: &[f64], side: f64) {
-        self.rows.extend_from_slice(row);
-        self.sides.push(side);
+        let row = self.scaled(row);
         self.lengths.push(largest(row.iter().map(|x| x.abs())));
+        self.rows.extend(row);
+        self.sides.push(side);
     }
 
     pub fn count(&self) -> usize {
         self.sides.len()
     }
 
-    pub fn row(&self, i: usize) -> &[f64] {
+    fn row(&self, i: usize) -> &[f64] {
         &self.rows[i * self.order..][..self.order]
     }
 
@@ -89,7 +105,9 @@ impl Constraints {
             .filter(|&i| self.sides[i].is_finite())
             .collect();
         (
-            Mat::from_fn(kept.len(), self.order, |i, j| self.row(kept[i])[j]),
+            Mat::from_fn(kept.len(), self.order, |i, j| {
+                self.row(kept[i])[j] / self.units[j]
+            }),
             Vector::from_fn(kept.len(), |i, _| self.sides[kept[i]]),
         )
     }
@@ -140,8 +158,30 @@ impl Constraints {
             .map(|row| row.1)
     }
 
-    /// Maximises `objective·x`, or stops once that is shown to be at most `enough`.
-    pub fn maximise(
+    pub fn maximise(&self, objective: &[f64], progress: &Progress) -> Result<Outcome, Interrupted> {
+        self.solve(&self.scaled(objective), f64::NEG_INFINITY, progress)
+    }
+
+    /// The one row that alone bounds `row` best, if the unknowns have these `sizes`.
+    pub fn nearest(&self, row: &[f64], sizes: &Vector) -> Option<usize> {
+        let (row, sizes) = (self.scaled(row), sizes.component_div(&self.units));
+        let cost = |i: usize| {
+            let distances = self
+                .row(i)
+                .iter()
+                .zip(&row)
+                .zip(sizes.as_slice())
+                .map(|((a, b), size)| (a - b).abs() * size);
+            (self.sides[i] + distances.sum::<f64>(), i)
+        };
+        (0..self.count())
+            .map(cost)
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|(_, i)| i)
+    }
+
+    /// Maximises the scaled `objective`, or stops once that is shown to be at most `enough`.
+    fn solve(
         &self,
         objective: &[f64],
         enough: f64,
@@ -236,14 +276,23 @@ impl Constraints {
                 .map(|&(i, weight)| weight * self.sides[i])
                 .sum(),
             weights,
-            x,
+            x: x.component_mul(&self.units),
         })
     }
 
     /// Whether `row·x ≤ side` follows from the constraints, but for rounding.
     pub fn imply(&self, row: &[f64], side: f64, progress: &Progress) -> Result<bool, Interrupted> {
+        self.imply_scaled(&self.scaled(row), side, progress)
+    }
+
+    fn imply_scaled(
+        &self,
+        row: &[f64],
+        side: f64,
+        progress: &Progress,
+    ) -> Result<bool, Interrupted> {
         Ok(
-            matches!(self.maximise(row, side, progress)?, Outcome::Bounded { value, .. } if value <= side),
+            matches!(self.solve(row, side, progress)?, Outcome::Bounded { value, .. } if value <= side),
         )
     }
 
@@ -255,7 +304,7 @@ impl Constraints {
         progress: &Progress,
     ) -> Result<bool, Interrupted> {
         let side = std::mem::replace(&mut self.sides[i], f64::INFINITY);
-        let outcome = self.imply(self.row(i), side + slack, progress);
+        let outcome = self.imply_scaled(self.row(i), side + slack, progress);
         self.sides[i] = side;
         outcome
     }
@@ -302,12 +351,12 @@ impl Constraints {
             .collect())
     }
 
-    /// [`imply`](Self::imply) for each of the `others`.
+    /// [`imply`](Self::imply) for each of the `others`, which have the same units.
     pub fn imply_each(&self, others: &Self, progress: &Progress) -> Result<Vec<bool>, Interrupted> {
         self.ask(
             others.count(),
             others.is_symmetric() && self.is_symmetric(),
-            &|own, i| own.imply(others.row(i), others.sides[i], progress),
+            &|own, i| own.imply_scaled(others.row(i), others.sides[i], progress),
         )
     }
 

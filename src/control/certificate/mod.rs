@@ -2,6 +2,7 @@
 
 pub(crate) mod balanced;
 pub(crate) mod bases;
+pub(crate) mod boxes;
 pub(crate) mod central;
 pub(crate) mod comparison;
 pub(crate) mod conditioned;

@@ -30,7 +30,7 @@ pub use self::uncertain::{WorstCaseGain, worst_case_l1_norm};
 use super::bound::analysis::Effort;
 use super::bound::closure::attained;
 use super::certificate::conditioned::Hidden;
-use super::{Error, Progress, Result, System};
+use super::{Error, Interval, Progress, Result, System};
 use crate::linalg::C64;
 
 /// Closing over `F` widens an enclosure, so the gains are refined up to this many times.
@@ -51,6 +51,8 @@ pub struct Peak {
     pub min: DVector<f64>,
     /// See `min`.
     pub max: DVector<f64>,
+    /// For each output, values that it finally comes to or passes, downward and upward.
+    pub(crate) reached: Interval,
     /// The eigenvalues of modes that were left out because no output sees them.
     pub hidden: Vec<C64>,
     /// The spectral radius of `R F` for the exact gains `R`; zero without `F`.
@@ -97,8 +99,13 @@ pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak
         let mut lower = inner.attained(&attained(&inner, &enclosure.lower))?;
         let swing = outer.reported(&closed.b)?;
         let (mut min, mut max) = (-&swing, swing);
+        let mut reached = Interval {
+            lo: -&lower,
+            hi: lower.clone(),
+        };
         if system.range.is_some() {
             let offset = Offset::new(system, &gains, progress)?;
+            reached = offset.reached(&lower);
             (lower, (min, max)) = (offset.attained(&lower), offset.around(&max)?);
         }
         let upper = min.abs().sup(&max.abs());
@@ -110,6 +117,7 @@ pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak
                 upper,
                 min,
                 max,
+                reached,
                 hidden: gains.hidden.clone(),
                 rho: closed.rho,
                 proved: gains.proved(),

@@ -2,7 +2,7 @@
 
 use super::refine::Gains;
 use crate::control::model::system::overflow;
-use crate::control::{Progress, Result, System};
+use crate::control::{Interval, Progress, Result, System};
 use crate::linalg::enclose::{Ball, down};
 use crate::linalg::{Mat, Vector, column, rows};
 
@@ -47,6 +47,20 @@ impl Offset {
         Vector::from_fn(swing.len(), |i, _| {
             down(down(self.0.mid[i].abs() + swing[i]) - self.0.radius[i])
         })
+    }
+
+    /// How far they get each way, if they attain this `swing`. The ends may cross.
+    pub fn reached(&self, swing: &Vector) -> Interval {
+        let end = |sign: f64| {
+            Vector::from_fn(swing.len(), |i, _| {
+                sign * ((sign * self.0.mid[i] + swing[i]).next_down() - self.0.radius[i])
+                    .next_down()
+            })
+        };
+        Interval {
+            lo: end(-1.0),
+            hi: end(1.0),
+        }
     }
 
     /// The side on which an output goes further.

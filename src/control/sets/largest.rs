@@ -5,14 +5,18 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use super::proof::{Enclosed, over_box};
-use super::{InvariantSet, Polytope, check_system, too_many_rows};
-use crate::control::{Error, Interval, Progress, Result, System, peak};
+use super::proof::{Enclosed, Size};
+use super::room::{Limited, Side, sides};
+use super::{Doubt, InvariantSet, Polytope, check_system, direct_range, too_many_rows};
+use crate::control::certificate::boxes::{over_box, tightened, widened};
+use crate::control::model::error::attempt;
+use crate::control::{Error, Interval, Progress, Result, System};
 use crate::limits;
 use crate::linalg::enclose::{Ball, gamma};
-use crate::linalg::{Mat, Vector, largest, mul, rows};
-use crate::number::short;
-use crate::optimise::dual_simplex::Constraints;
+use crate::linalg::flows::Flows;
+use crate::linalg::solve::solve;
+use crate::linalg::{Mat, Vector, column, largest, mul, rows, shifted};
+use crate::optimise::dual_simplex::{Constraints, Outcome};
 
 /// The most rows, and the most rows times states, at which the programs take about a minute.
 const MOST_ROWS: usize = 5000;
@@ -23,16 +27,25 @@ const LIMIT_BYTES: usize = 1000;
 const ROOMS: [f64; 3] = [1e-10, 1e-8, 1e-6];
 /// The share of that room by which a row may cut and still count as redundant.
 const NEGLIGIBLE: f64 = 1e-3;
+/// The rooms add up along the rows, so a limit counts as no more than this many times what the
+/// disturbance leaves of it.
+const GAPS: f64 = 1e5;
+/// A row that has no room counts as redundant if it cuts by this share of its terms.
+const ROUNDING: f64 = 1e-13;
+/// The least number of steps over which the effect of each state on the outputs is followed.
+const LEAST_STEPS: usize = 8;
 /// Rows are tested side by side, a further pair for so many that the set has. A row does not see
 /// the others of its batch, so a larger one would keep more rows, only to drop them later.
 const ROWS_PER_PAIR: usize = 40;
 
 /// The largest set of states from which the outputs stay within `limit` under every disturbance.
 ///
-/// It has no redundant rows. A set that is unbounded is not proved against rounding.
+/// It has no redundant rows. A set that is unbounded is not proved against rounding, and one with
+/// a limit at zero may not be.
 ///
 /// # Errors
-/// Those of [`invariant_set`](super::invariant_set), and [`Error::NotAchieved`] if the set is empty.
+/// Those of [`invariant_set`](super::invariant_set), and [`Error::NotAchieved`] if the set is empty
+/// or too nearly so.
 pub fn admissible_set(
     system: &System,
     limit: &Interval,
@@ -41,154 +54,367 @@ pub fn admissible_set(
     check_system(system, progress)?;
     let limit = limit.sized("limit", system.outputs(), "output")?;
     limits::memory(system.outputs() * (LIMIT_BYTES + 64 * system.order()))?;
-    let exact = peak(system, 1e-9, progress)?;
-    let noun = if system.c.is_some() {
-        "output"
-    } else {
-        "state"
-    };
-    check_room(
-        "limit",
-        noun,
-        &Interval {
-            lo: exact.min,
-            hi: exact.max,
+    let limited = Limited {
+        argument: "limit",
+        noun: if system.c.is_some() {
+            "output"
+        } else {
+            "state"
         },
-        &limit,
+    };
+    let used = limited.used(system, &limit, progress)?;
+    let direct = direct_range(system);
+    let problem = Problem::new(
+        system,
+        tightened(&limit, &direct),
+        tightened(&used, &direct),
+        progress,
     )?;
-    let c = system.output_matrix();
+    let mut unproved = None;
     for room in ROOMS {
-        let (set, dropped) = grow(system, &limit, room, progress)?;
-        let Some(enclosed) = Enclosed::new(&set.p, &set.q, progress)? else {
-            check_unbounded(system, &set, progress)?;
-            let side = |sign: f64| {
-                c.row_iter()
-                    .map(|row| Ok(sign * set.support(&(row.transpose() * sign), progress)?))
-                    .collect::<Result<Vec<f64>>>()
-                    .map(Vector::from_vec)
-            };
-            let extent = Interval {
-                lo: side(-1.0)?,
-                hi: side(1.0)?,
-            };
-            return Ok(InvariantSet {
-                set,
-                extent,
-                proved: false,
-            });
-        };
-        let extent = enclosed.extent(&c, progress)?;
-        let keeps = |&(i, sign): &(usize, f64)| {
-            if sign > 0.0 {
-                extent.hi[i] <= limit.hi[i]
-            } else {
-                extent.lo[i] >= limit.lo[i]
+        match problem.attempt(room, progress)? {
+            Some(found) if found.doubt == Some(Doubt::NoRoom) => {
+                unproved = unproved.or(Some(found))
             }
-        };
-        if dropped.iter().all(keeps) && enclosed.is_invariant(system, progress)? {
-            return Ok(InvariantSet {
-                extent: Interval {
-                    lo: extent.lo.sup(&limit.lo),
-                    hi: extent.hi.inf(&limit.hi),
-                },
-                set,
-                proved: true,
-            });
+            Some(found) => {
+                unproved = Some(found);
+                break;
+            }
+            None => {}
         }
     }
-    Err(Error::Numerical("the set could not be proved invariant: its rows are too nearly parallel; rescale the states to similar sizes".to_owned()))
-}
-
-/// Refuses limits that the `used` range reaches, and says by how much the disturbance must shrink.
-pub fn check_room(name: &'static str, noun: &str, used: &Interval, limit: &Interval) -> Result<()> {
-    let sides = (0..used.lo.len()).flat_map(|i| {
-        [
-            (i, 1.0, used.hi[i], limit.hi[i]),
-            (i, -1.0, used.lo[i], limit.lo[i]),
-        ]
-    });
-    let excess = |&(_, sign, used, limit): &(usize, f64, f64, f64)| {
-        if sign * limit > 0.0 {
-            used / limit
-        } else {
-            f64::INFINITY
-        }
-    };
-    let Some(worst) = sides
-        .filter(|(_, sign, used, limit)| sign * used >= sign * limit)
-        .max_by(|a, b| excess(a).total_cmp(&excess(b)))
-    else {
-        return Ok(());
-    };
-    let advice = match excess(&worst) {
-        factor if factor.is_finite() => format!(
-            "w must shrink by a factor of more than {}, or the gain change",
-            short(factor)
-        ),
-        _ => {
-            "the limits must have the point at which the loop rests strictly inside them".to_owned()
-        }
-    };
-    Err(Error::not_achieved(
-        name,
-        format!(
-            "the set is empty: the disturbance alone takes {noun} {} to {}, and its limit is {}",
-            worst.0 + 1,
-            short(worst.2),
-            short(worst.3)
-        ),
-        &[&advice],
+    if let Some(mut found) = unproved {
+        found.extent = within(&widened(&found.extent, &direct), &limit);
+        return Ok(found);
+    }
+    let is_near = |side: &Side| GAPS * (side.limit - side.used) <= side.limit.abs();
+    Err(sides(&used, &limit).find(is_near).map_or_else(
+        || Error::Numerical("the set could not be proved invariant against rounding".to_owned()),
+        |side| limited.too_near(&side),
     ))
 }
 
-/// Refuses an unbounded set that a step can leave. Its rows may never have stopped cutting.
-fn check_unbounded(system: &System, set: &Polytope, progress: &Progress) -> Result<()> {
-    let pushed = over_box(&Ball::exact(mul(&set.p, &system.h)), &system.disturbances());
-    for (i, row) in mul(&set.p, &system.a).row_iter().enumerate() {
-        if set.support(&row.transpose(), progress)? + pushed[i] > set.q[i] {
-            return Err(Error::not_achieved(
-                "limit",
-                "the set is unbounded, and no finite number of rows was found to make it invariant",
-                &["limit every state on both sides"],
-            ));
+fn within(range: &Interval, limit: &Interval) -> Interval {
+    Interval {
+        lo: range.lo.sup(&limit.lo),
+        hi: range.hi.inf(&limit.hi),
+    }
+}
+
+struct Problem<'a> {
+    system: &'a System,
+    c: Mat,
+    /// The limits on `C x`, and what the disturbance uses of them.
+    limit: Interval,
+    used: Interval,
+    /// The size of each output, and of each state.
+    widths: Vector,
+    units: Vector,
+    /// Where the state rests under the centre of the disturbance. Every invariant set holds it.
+    rest: Option<Mat>,
+}
+
+impl<'a> Problem<'a> {
+    fn new(
+        system: &'a System,
+        limit: Interval,
+        used: Interval,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let mut widths = Vector::zeros(system.outputs());
+        for side in sides(&used, &limit) {
+            let i = side.output;
+            widths[i] = largest(
+                [
+                    widths[i],
+                    side.limit.abs(),
+                    used.lo[i].abs(),
+                    used.hi[i].abs(),
+                ]
+                .into_iter(),
+            );
+        }
+        let push = -mul(&system.h, &column(&system.disturbances().centre()));
+        Ok(Self {
+            system,
+            c: system.output_matrix(),
+            units: units(system, &widths, progress)?,
+            rest: attempt(solve(&shifted(&system.a, 1.0), push))?,
+            limit,
+            used,
+            widths,
+        })
+    }
+
+    /// The set with this share of `room` in its rows, if that is enough. Its extent is that of `C x`.
+    fn attempt(&self, room: f64, progress: &Progress) -> Result<Option<InvariantSet>> {
+        let Some((set, dropped)) = self.grow(room, progress)? else {
+            return Ok(None);
+        };
+        let mut enclosed = Enclosed::new(set.inequalities(), &self.units, progress);
+        let size = enclosed.close_box(progress)?;
+        if size != Size::Bounded {
+            if !self.seems_invariant(&set, &enclosed.constraints, size, progress)? {
+                let fault = if size == Size::Unbounded {
+                    "leave the set unbounded"
+                } else {
+                    "are not shown to bound the set"
+                };
+                return Err(Error::not_achieved(
+                    "limit",
+                    format!("the rows that were found {fault}, and do not make it invariant"),
+                    &["limit every state on both sides"],
+                ));
+            }
+            let extent = self.rough_extent(&enclosed.constraints, progress)?;
+            let doubt = if size == Size::Unbounded {
+                Doubt::Unbounded
+            } else {
+                Doubt::MaybeUnbounded
+            };
+            return Ok(Some(InvariantSet::new(set, extent, Some(doubt))));
+        }
+        let extent = enclosed.extent(&self.c, progress)?;
+        let keeps =
+            |side: Side| side.used <= side.limit || !dropped.contains(&(side.output, side.sign));
+        let doubt = if sides(&extent, &self.limit).all(keeps)
+            && enclosed.is_invariant(self.system, progress)?
+        {
+            None
+        } else if self.rests_on_a_limit()
+            && self.seems_invariant(&set, &enclosed.constraints, size, progress)?
+        {
+            Some(Doubt::NoRoom)
+        } else {
+            return Ok(None);
+        };
+        Ok(Some(InvariantSet::new(set, extent, doubt)))
+    }
+
+    /// Whether some limits are touched, and all of those are zero.
+    fn rests_on_a_limit(&self) -> bool {
+        let touched = || sides(&self.used, &self.limit).filter(|side| side.used >= side.limit);
+        touched().next().is_some() && touched().all(|side| side.limit == 0.0)
+    }
+
+    /// Whether no step leaves the set, to within rounding. Its rows may never have stopped cutting.
+    /// Where the set has no end, each entry of a moved row must be matched by itself.
+    fn seems_invariant(
+        &self,
+        set: &Polytope,
+        constraints: &Constraints,
+        size: Size,
+        progress: &Progress,
+    ) -> Result<bool> {
+        const MATCHED: f64 = 1e-6;
+        let System { a, h, .. } = self.system;
+        let pushed = over_box(&Ball::exact(mul(&set.p, h)), &self.system.disturbances());
+        let (moved, terms) = (mul(&set.p, a), mul(&set.p.abs(), &a.abs()));
+        for i in 0..set.q.len() {
+            let (mut rest, mut terms) = (moved.row(i).transpose(), terms.row(i).transpose());
+            let Outcome::Bounded { value, weights, .. } =
+                constraints.maximise(rest.as_slice(), progress)?
+            else {
+                return Ok(false);
+            };
+            for (k, weight) in weights {
+                rest -= set.p.row(k).transpose() * weight;
+                terms += set.p.row(k).transpose().abs() * weight;
+            }
+            let is_matched = size == Size::Bounded
+                || rest
+                    .iter()
+                    .zip(&terms)
+                    .all(|(rest, terms)| rest.abs() <= MATCHED * terms);
+            if !is_matched
+                || value + pushed[i] > set.q[i] + 10.0 * ROUNDING * terms.dot(&self.units)
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn rough_extent(&self, constraints: &Constraints, progress: &Progress) -> Result<Interval> {
+        let side = |sign: f64| {
+            let end = |i: usize| {
+                Ok(sign
+                    * match constraints
+                        .maximise((rows(&self.c, i, 1) * sign).as_slice(), progress)?
+                    {
+                        Outcome::Bounded { value, .. } => value,
+                        _ => f64::INFINITY,
+                    })
+            };
+            (0..self.c.nrows())
+                .map(end)
+                .collect::<Result<_>>()
+                .map(Vector::from_vec)
+        };
+        Ok(Interval {
+            lo: side(-1.0)?,
+            hi: side(1.0)?,
+        })
+    }
+
+    /// A row for each finite limit.
+    fn candidates(&self, share: f64) -> Vec<Candidate> {
+        let candidate = |Side {
+                             output,
+                             sign,
+                             used,
+                             limit,
+                         }: Side| {
+            let size = if limit == 0.0 {
+                self.widths[output]
+            } else {
+                limit.abs()
+            };
+            Candidate {
+                row: (rows(&self.c, output, 1) * sign).add_scalar(0.0),
+                side: limit + 0.0,
+                room: share * size.min(GAPS * (limit - used)).max(0.0),
+                limit: Some((output, sign)),
+            }
+        };
+        sides(&self.used, &self.limit).map(candidate).collect()
+    }
+
+    /// How far a row may cut and be dropped. A limit is dropped only where it can be proved to hold.
+    fn slack(&self, candidate: &Candidate) -> f64 {
+        let slack = match candidate.room {
+            0.0 => ROUNDING * (candidate.row.abs() * &self.units)[0],
+            room => NEGLIGIBLE * room,
+        };
+        if candidate.limit.is_some() {
+            -slack
+        } else {
+            slack
         }
     }
-    Ok(())
+
+    /// Whether a row leaves no invariant set, because it cuts off the point of rest.
+    fn cuts_too_deep(&self, candidate: &Candidate) -> bool {
+        let (row, side) = (&candidate.row, candidate.side + self.slack(candidate).abs());
+        (row.amax() == 0.0 && side < 0.0)
+            || self
+                .rest
+                .as_ref()
+                .is_some_and(|rest| (row * rest)[0] - ROOMS[2] * (row.abs() * rest.abs())[0] > side)
+    }
+
+    /// The set, and the limits that are not among its rows.
+    fn grow(&self, room: f64, progress: &Progress) -> Result<Option<(Polytope, Vec<End>)>> {
+        let (n, limits) = (self.system.order(), self.candidates(room));
+        let most = MOST_ROWS.min(MOST_ENTRIES / n);
+        let too_many = || {
+            too_many_rows(
+                most,
+                "make the slowest pole faster, or limit every state on both sides",
+            )
+        };
+        let (mut queue, mut tightest) = (VecDeque::new(), HashMap::new());
+        for limit in &limits {
+            let side = tightest
+                .entry(bits(limit.row.iter()))
+                .or_insert(f64::INFINITY);
+            if limit.side < *side {
+                *side = limit.side;
+                queue.push_back(limit.clone());
+            }
+        }
+        let (mut kept, mut slacks) = (Constraints::new(&self.units), Vec::new());
+        while !queue.is_empty() {
+            progress.report("adding rows", kept.count() as f64 / most as f64)?;
+            let count = queue.len().min(2 * (1 + kept.count() / ROWS_PER_PAIR));
+            let (batch, mut tests): (Vec<Candidate>, _) = (
+                queue.drain(..count).collect(),
+                Constraints::new(&self.units),
+            );
+            batch
+                .iter()
+                .for_each(|next| tests.push(next.row.as_slice(), next.side + self.slack(next)));
+            for (next, is_implied) in batch.iter().zip(kept.imply_each(&tests, progress)?) {
+                if is_implied {
+                    continue;
+                } else if kept.count() == most {
+                    return Err(too_many());
+                } else if self.cuts_too_deep(next) {
+                    return Ok(None);
+                }
+                kept.push(next.row.as_slice(), next.side);
+                slacks.push(self.slack(next));
+                queue.push_back(next.successor(self.system));
+            }
+        }
+        kept.prune(&slacks, progress)?;
+        let (p, q) = kept.matrices();
+        let sides: HashMap<Vec<u64>, f64> = p
+            .row_iter()
+            .zip(&q)
+            .map(|(row, &side)| (bits(row.iter()), side))
+            .collect();
+        let is_there = |limit: &Candidate| {
+            sides
+                .get(&bits(limit.row.iter()))
+                .is_some_and(|&side| side <= limit.side)
+        };
+        let dropped = limits
+            .iter()
+            .filter(|limit| !is_there(limit))
+            .filter_map(|limit| limit.limit)
+            .collect();
+        Ok(Some((Polytope { p, q }, dropped)))
+    }
 }
+
+/// The size at which each state by itself takes an output to its limit, now or some steps later.
+fn units(system: &System, widths: &Vector, progress: &Progress) -> Result<Vector> {
+    let n = system.order();
+    let mut seen = system.output_matrix().map_with_location(|i, _, x| {
+        if widths[i].is_normal() {
+            x / widths[i]
+        } else {
+            0.0
+        }
+    });
+    let mut weights = Vector::zeros(n);
+    for step in 0..n {
+        progress.check()?;
+        let unseen = |weights: &Vector| weights.iter().filter(|&&x| x == 0.0).count();
+        let before = unseen(&weights);
+        weights = Vector::from_fn(n, |j, _| seen.column(j).amax().max(weights[j]));
+        if step >= LEAST_STEPS && unseen(&weights) == before {
+            break;
+        }
+        seen = mul(&seen, &system.a);
+    }
+    let driven = system.h.abs() * &system.w;
+    let others = Flows::new(system.a.abs(), true).units((&driven, &weights), progress)?;
+    Ok(weights.zip_map(&others, |weight, other| {
+        if weight.is_normal() {
+            weight.recip()
+        } else {
+            other
+        }
+    }))
+}
+
+/// An output, and the sign of one of its ends.
+type End = (usize, f64);
 
 #[derive(Clone)]
 struct Candidate {
     row: Mat,
     side: f64,
     room: f64,
-    /// The output and the side, if the row is a limit itself.
-    limit: Option<(usize, f64)>,
+    /// Which limit the row is, if it is one itself.
+    limit: Option<End>,
 }
 
 impl Candidate {
-    /// A row for each finite limit.
-    fn of_limits(c: &Mat, limit: &Interval, room: f64) -> Vec<Self> {
-        let finite = limit.lo.iter().chain(&limit.hi).filter(|x| x.is_finite());
-        let widest = largest(finite.map(|x| x.abs()));
-        (0..c.nrows())
-            .flat_map(|i| [(i, 1.0, limit.hi[i]), (i, -1.0, -limit.lo[i])])
-            .filter(|(.., side)| side.is_finite())
-            .map(|(i, sign, side)| Self {
-                row: (rows(c, i, 1) * sign).add_scalar(0.0),
-                side,
-                room: room * if side == 0.0 { widest } else { side.abs() },
-                limit: Some((i, sign)),
-            })
-            .collect()
-    }
-
-    /// How far it may cut and be dropped. A limit is dropped only where it can be proved to hold.
-    fn slack(&self) -> f64 {
-        NEGLIGIBLE * self.room * if self.limit.is_some() { -1.0 } else { 1.0 }
-    }
-
     /// The row that keeps this one true after a step.
-    fn successor(&self, system: &System) -> Result<Self> {
+    fn successor(&self, system: &System) -> Self {
         // An entry that is only rounding would make a set seem to need rows without end.
         let row = mul(&self.row, &system.a).zip_map(
             &mul(&self.row.abs(), &system.a.abs()),
@@ -202,90 +428,15 @@ impl Candidate {
         );
         let pushed = Ball::exact(self.row.clone()).mul(&Ball::exact(system.h.clone()));
         let side = self.side - over_box(&pushed, &system.disturbances())[0] - self.room;
-        if side < 0.0 && row.amax() == 0.0 {
-            return Err(Error::not_achieved(
-                "limit",
-                "the set is empty but for rounding: the disturbance alone all but reaches a limit",
-                &[],
-            ));
-        }
-        Ok(Self {
+        Self {
             row,
             side,
             room: self.room,
             limit: None,
-        })
+        }
     }
 }
 
 fn bits<'a>(row: impl Iterator<Item = &'a f64>) -> Vec<u64> {
     row.map(|x| x.to_bits()).collect()
-}
-
-/// The set, and the limits that are not among its rows.
-fn grow(
-    system: &System,
-    limit: &Interval,
-    room: f64,
-    progress: &Progress,
-) -> Result<(Polytope, Vec<(usize, f64)>)> {
-    let (n, limits) = (
-        system.order(),
-        Candidate::of_limits(&system.output_matrix(), limit, room),
-    );
-    let most = MOST_ROWS.min(MOST_ENTRIES / n);
-    let too_many = || {
-        too_many_rows(
-            most,
-            "make the slowest pole faster, or limit every state on both sides",
-        )
-    };
-    let (mut queue, mut tightest) = (VecDeque::new(), HashMap::new());
-    for limit in &limits {
-        let side = tightest
-            .entry(bits(limit.row.iter()))
-            .or_insert(f64::INFINITY);
-        if limit.side < *side {
-            *side = limit.side;
-            queue.push_back(limit.clone());
-        }
-    }
-    let (mut kept, mut slacks) = (Constraints::new(n), Vec::new());
-    while !queue.is_empty() {
-        progress.report("adding rows", kept.count() as f64 / most as f64)?;
-        let count = queue.len().min(2 * (1 + kept.count() / ROWS_PER_PAIR));
-        let (batch, mut tests): (Vec<Candidate>, _) =
-            (queue.drain(..count).collect(), Constraints::new(n));
-        batch
-            .iter()
-            .for_each(|next| tests.push(next.row.as_slice(), next.side + next.slack()));
-        for (next, is_implied) in batch.iter().zip(kept.imply_each(&tests, progress)?) {
-            if is_implied {
-                continue;
-            } else if kept.count() == most {
-                return Err(too_many());
-            }
-            kept.push(next.row.as_slice(), next.side);
-            slacks.push(next.slack());
-            queue.push_back(next.successor(system)?);
-        }
-    }
-    kept.prune(&slacks, progress)?;
-    let (p, q) = kept.matrices();
-    let sides: HashMap<Vec<u64>, f64> = p
-        .row_iter()
-        .zip(&q)
-        .map(|(row, &side)| (bits(row.iter()), side))
-        .collect();
-    let is_there = |limit: &Candidate| {
-        sides
-            .get(&bits(limit.row.iter()))
-            .is_some_and(|&side| side <= limit.side)
-    };
-    let dropped = limits
-        .iter()
-        .filter(|limit| !is_there(limit))
-        .filter_map(|limit| limit.limit)
-        .collect();
-    Ok((Polytope { p, q }, dropped))
 }

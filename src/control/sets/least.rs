@@ -4,13 +4,14 @@
 //! the set is invariant row by row. The last rows are bounded by the box that the first ones form.
 
 use super::outline::{Point, along, normal, outermost, outline};
-use super::proof::{Enclosed, over_box, plus};
-use super::{InvariantSet, Polytope, check_system, too_many_rows};
+use super::proof::{Enclosed, Size};
+use super::{InvariantSet, Polytope, check_system, direct_range, too_many_rows};
 use crate::budget::Budget;
 use crate::control::certificate::balanced::state_ball;
+use crate::control::certificate::boxes::{over_box, plus, widened};
 use crate::control::gain::check_tolerance;
 use crate::control::model::system::overflow;
-use crate::control::{Interval, Progress, Result, System};
+use crate::control::{Error, Interval, Progress, Result, System};
 use crate::limits;
 use crate::linalg::enclose::{Ball, add_up, gamma, mul_up, scale_up};
 use crate::linalg::{Mat, Vector, above, column, eye, mul, vector};
@@ -39,14 +40,15 @@ const ROUNDS: usize = 12;
 /// `tolerance` times the half-width, and in the plane by at most 1% in every direction.
 ///
 /// # Errors
-/// [`Unstable`](crate::control::Error::Unstable); `Invalid` in continuous time, or with `F` or `D`;
+/// [`Error::Unstable`]; `Invalid` in continuous time, or with `F`;
 /// and `Limit` for a set of too many rows.
 pub fn invariant_set(system: &System, tolerance: f64, progress: &Progress) -> Result<InvariantSet> {
-    let (set, _) = with_state_extent(system, tolerance, progress)?;
+    let (mut set, _) = with_state_extent(system, tolerance, progress)?;
+    set.extent = widened(&set.extent, &direct_range(system));
     Ok(set)
 }
 
-/// The same, and the extent of the states.
+/// The same without `D`, and the extent of the states.
 pub fn with_state_extent(
     system: &System,
     tolerance: f64,
@@ -65,7 +67,7 @@ pub fn with_state_extent(
         tolerance
     };
     let mut chain = Chain::new(system, first);
-    let sides = loop {
+    let mut sides = loop {
         chain.extend(progress)?;
         if chain.is_long_enough(tolerance)
             && let Some(sides) = chain.close(tolerance)
@@ -73,8 +75,12 @@ pub fn with_state_extent(
             break sides;
         }
     };
+    let signs = lasting_signs(system);
+    for (side, sign) in sides[0].iter_mut().zip([1.0, -1.0]) {
+        *side = side.inf(&over_box(&Ball::exact(&chain.rows[0] * sign), &signs));
+    }
     let extent = |first: usize, count: usize| Interval {
-        lo: -sides[0][1].rows(first, count),
+        lo: (-sides[0][1].rows(first, count)).add_scalar(0.0),
         hi: sides[0][0].rows(first, count).into_owned(),
     };
     let states = extent(0, n);
@@ -85,30 +91,57 @@ pub fn with_state_extent(
     let set = chain.polytope(&sides);
     if n <= PRUNED_ORDER
         && let Some(lean) = pruned(&set, &states, progress)?
-        && let Some(enclosed) = Enclosed::new(&lean.p, &lean.q, progress)?
-        && enclosed.is_invariant(system, progress)?
     {
-        let (extent, states) = (
-            enclosed.extent(&system.output_matrix(), progress)?,
-            enclosed.extent(&eye(n), progress)?,
-        );
-        return Ok((
-            InvariantSet {
-                set: lean,
-                extent,
-                proved: true,
-            },
-            states,
-        ));
+        let mut enclosed = Enclosed::new(lean.inequalities(), &states.magnitude(), progress);
+        if enclosed.close_box(progress)? == Size::Bounded
+            && enclosed.is_invariant(system, progress)?
+        {
+            let (outputs, states) = (
+                enclosed.extent(&system.output_matrix(), progress)?,
+                enclosed.extent(&eye(n), progress)?,
+            );
+            return Ok((InvariantSet::new(lean, outputs, None), states));
+        }
     }
-    Ok((
-        InvariantSet {
-            set,
-            extent: outputs,
-            proved: true,
-        },
-        states,
-    ))
+    Ok((InvariantSet::new(set, outputs, None), states))
+}
+
+/// The least box with ends at zero and infinity that no step leaves, as in a positive system.
+fn lasting_signs(system: &System) -> Interval {
+    let (n, w) = (system.order(), system.disturbances());
+    let a = state_ball(&system.a, system.slack.as_ref());
+    let mut signs = Interval {
+        lo: Vector::zeros(n),
+        hi: Vector::zeros(n),
+    };
+    // Each round but the last opens an end.
+    for _ in 0..=2 * n {
+        let end = |sign: f64, known: &Vector| {
+            let moved = over_box(
+                &Ball {
+                    mid: &a.mid * sign,
+                    radius: a.radius.clone(),
+                },
+                &signs,
+            );
+            let pushed = over_box(&Ball::exact(&system.h * sign), &w);
+            Vector::from_fn(n, |i, _| {
+                if moved[i] <= 0.0 && pushed[i] <= 0.0 {
+                    known[i]
+                } else {
+                    sign * f64::INFINITY
+                }
+            })
+        };
+        let next = Interval {
+            lo: end(-1.0, &signs.lo),
+            hi: end(1.0, &signs.hi),
+        };
+        if std::mem::replace(&mut signs, next) == signs {
+            break;
+        }
+    }
+    signs
 }
 
 /// The rows `G Aᵏ` as they are computed, and what the disturbance adds to each on either side.
@@ -120,6 +153,8 @@ struct Chain<'a> {
     /// The sums of the pushes, and the last row, which is not part of the set.
     total: [Vector; 2],
     last: Mat,
+    /// For each state, the share of its size that the rounding of the rows adds to it.
+    blur: Vector,
     /// Fewer rows than this are known not to close.
     next_try: usize,
 }
@@ -133,6 +168,7 @@ impl<'a> Chain<'a> {
             pushes: Vec::new(),
             total: [0, 1].map(|_| Vector::zeros(first.nrows())),
             last: first,
+            blur: Vector::zeros(system.order()),
             next_try: 0,
         }
     }
@@ -164,6 +200,19 @@ impl<'a> Chain<'a> {
         ];
         (0..2).for_each(|side| self.total[side] += &pushes[side]);
         self.pushes.push(pushes);
+        for (i, blur) in self.blur.iter_mut().enumerate() {
+            *blur += gamma(n)
+                * self
+                    .last
+                    .row(i)
+                    .abs()
+                    .tr_dot(&self.system.a.column(i).abs());
+        }
+        if self.blur.max() >= 1.0 {
+            return Err(Error::Numerical(
+                "A is stable, but its powers magnify rounding errors too much for a set in these states to be proved; `peak` bounds the outputs".to_owned(),
+            ));
+        }
         let next = mul(&self.last, &self.system.a);
         self.rows.push(std::mem::replace(&mut self.last, next));
         if self
@@ -271,7 +320,7 @@ impl<'a> Chain<'a> {
 /// The set without the rows that seem redundant. It has yet to be proved invariant.
 fn pruned(set: &Polytope, states: &Interval, progress: &Progress) -> Result<Option<Polytope>> {
     let slack = mul(&set.p.abs(), &column(&states.magnitude())) * (1e-3 * ROOM);
-    let (mut kept, mut slacks) = (Constraints::new(set.p.ncols()), Vec::new());
+    let (mut kept, mut slacks) = (Constraints::new(&states.magnitude()), Vec::new());
     let mut budget = Budget::new("dropping redundant rows", PRUNING_WORK, progress);
     for i in possible_edges(set, &states.centre()) {
         budget.spend(PROGRAM_WORK.0 + PROGRAM_WORK.1 * kept.count() as f64)?;

@@ -5,18 +5,22 @@ mod least;
 mod outline;
 mod polytope;
 mod proof;
+mod room;
 
 use nalgebra::DMatrix;
 
 pub use self::largest::admissible_set;
 pub use self::least::invariant_set;
 pub use self::polytope::Polytope;
-use self::proof::plus;
+use self::room::{Limited, sides};
+use super::certificate::boxes::{image, tightened};
+use super::certificate::stability::{is_shown_stable, refusal};
 use super::model::system::{check_finite, shape};
 use super::{Error, Interval, Plant, Progress, Result, System};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::enclose::Ball;
-use crate::linalg::{EPS, above, column, eye, mul, norm1, vector};
+use crate::linalg::exact::Exact;
+use crate::linalg::{Mat, Vector, above, column, columns, eye, mul, rows, vector};
 
 /// A set that no disturbance drives the state out of.
 #[derive(Debug, Clone)]
@@ -28,6 +32,27 @@ pub struct InvariantSet {
     pub extent: Interval,
     /// Whether it is invariant as it is stored, against rounding.
     pub proved: bool,
+    pub(crate) doubt: Option<Doubt>,
+}
+
+/// Why a set is invariant only to within rounding.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Doubt {
+    Unbounded,
+    MaybeUnbounded,
+    /// The state comes to rest on a limit.
+    NoRoom,
+}
+
+impl InvariantSet {
+    fn new(set: Polytope, extent: Interval, doubt: Option<Doubt>) -> Self {
+        Self {
+            set,
+            extent,
+            proved: doubt.is_none(),
+            doubt,
+        }
+    }
 }
 
 /// The sets and limits of tube MPC with `u = v + K (x - z)`, for a planned motion `z`, `v`.
@@ -52,17 +77,89 @@ fn check_system(system: &System, progress: &Progress) -> Result<()> {
             "dt",
             "an invariant polytope is for discrete time; `c2d` samples a continuous model",
         ));
-    } else if system.f.is_some() || system.d.as_ref().is_some_and(|d| d.amax() > 0.0) {
-        return Err(Error::invalid(
-            "A",
-            "an invariant polytope takes neither F nor a direct term D",
-        ));
+    } else if system.f.is_some() {
+        return Err(Error::invalid("F", "an invariant polytope takes no F"));
     }
     let poles = eigenvalues(&system.a, progress)?;
-    if system.time.is_stable(&poles) {
+    if is_shown_stable(&system.a, system.time, progress)? {
         Ok(())
     } else {
-        Err(Error::unstable(&poles, system.time, EPS * norm1(&system.a)))
+        Err(refusal(&system.a, &poles, system.time, progress))
+    }
+}
+
+/// A box that holds `D w`.
+fn direct_range(system: &System) -> Interval {
+    let none = Mat::zeros(system.outputs(), system.w.len());
+    image(system.d.as_ref().unwrap_or(&none), &system.disturbances())
+}
+
+/// `A + B K`, in which an entry that cancels exactly has no radius, so that it keeps signs.
+fn closed_loop(a: &Mat, b: &Mat, k: &Mat) -> Result<Ball> {
+    let mut ball =
+        Ball::exact(a.clone()).plus(1.0, &Ball::exact(b.clone()).mul(&Ball::exact(k.clone())));
+    check_finite("K", &ball.radius)?;
+    for (i, j) in (0..a.len()).map(|at| (at % a.nrows(), at / a.nrows())) {
+        if ball.radius[(i, j)] > ball.mid[(i, j)].abs() {
+            let term = Exact::new(&rows(b, i, 1)).times(&Exact::new(&columns(k, j, 1)));
+            if term.plus(&Exact::new(&Mat::repeat(1, 1, a[(i, j)]))).top[0] == 0.into() {
+                (ball.mid[(i, j)], ball.radius[(i, j)]) = (0.0, 0.0);
+            }
+        }
+    }
+    Ok(ball)
+}
+
+/// The set in which the error of `closed` stays, with the states as its extent, and a box that
+/// holds the effort. The set is made tighter than `tolerance` where the limits need that.
+fn error_set(
+    closed: &System,
+    (x, u): (&Interval, &Interval),
+    mut tolerance: f64,
+    progress: &Progress,
+) -> Result<(InvariantSet, Interval)> {
+    /// The room for the proof takes about as much as this.
+    const FINEST: f64 = 1e-9;
+    const STEP: f64 = 1e-2;
+    let (states, inputs) = (
+        Limited {
+            argument: "x",
+            noun: "state",
+        },
+        Limited {
+            argument: "u",
+            noun: "input",
+        },
+    );
+    let mut is_first = true;
+    loop {
+        let (mut error, extent) = least::with_state_extent(closed, tolerance, progress)?;
+        let effort = std::mem::replace(&mut error.extent, extent);
+        let passed = [(states, &error.extent, x), (inputs, &effort, u)]
+            .into_iter()
+            .find_map(|(limited, used, limit)| {
+                sides(used, limit)
+                    .find(|side| side.used > side.limit)
+                    .map(|side| limited.too_near(&side))
+            });
+        let Some(too_near) = passed else {
+            return Ok((error, effort));
+        };
+        if std::mem::take(&mut is_first) {
+            states.used(
+                &System {
+                    c: None,
+                    ..closed.clone()
+                },
+                x,
+                progress,
+            )?;
+            inputs.used(closed, u, progress)?;
+        }
+        if tolerance <= FINEST {
+            return Err(too_near);
+        }
+        tolerance *= STEP;
     }
 }
 
@@ -93,20 +190,17 @@ pub fn tube(
     }
     check_finite("K", k)?;
     let (x, u) = (x.sized("x", n, "state")?, u.sized("u", m, "input")?);
-    let loop_matrix = Ball::exact(system.a.clone())
-        .plus(1.0, &Ball::exact(b.clone()).mul(&Ball::exact(k.clone())));
-    check_finite("K", &loop_matrix.radius)?;
+    let loop_matrix = closed_loop(&system.a, b, k)?;
     let closed = System {
         a: loop_matrix.mid,
         slack: Some(loop_matrix.radius),
         c: Some(k.clone()),
+
         ..system.clone()
     };
-    let (mut error, states) = match least::with_state_extent(&closed, tolerance, progress) {
+    let (error, effort) = match error_set(&closed, (&x, &u), tolerance, progress) {
         Err(Error::Unstable { .. }) => {
-            let is_reversed = system
-                .time
-                .is_stable(&eigenvalues(&(&system.a - mul(b, k)), progress)?);
+            let is_reversed = is_shown_stable(&(&system.a - mul(b, k)), system.time, progress)?;
             let why = if is_reversed {
                 "K has the wrong sign: tube takes u = K x, and `dlqr` and `place` give -K"
             } else {
@@ -116,23 +210,8 @@ pub fn tube(
         }
         outcome => outcome?,
     };
-    let effort = std::mem::replace(&mut error.extent, states);
-    largest::check_room("x", "state", &error.extent, &x)?;
-    largest::check_room("u", "input", &effort, &u)?;
-    let tightened = |limit: &Interval, used: &Interval| Interval {
-        lo: limit.lo.zip_map(
-            &used.lo,
-            |lo, used| if lo.is_finite() { plus(lo, -used) } else { lo },
-        ),
-        hi: limit.hi.zip_map(
-            &used.hi,
-            |hi, used| if hi.is_finite() { -plus(-hi, used) } else { hi },
-        ),
-    };
     let (x, u) = (tightened(&x, &error.extent), tightened(&u, &effort));
-    let both = |end: fn(&Interval) -> &crate::linalg::Vector| {
-        vector(&above(&column(end(&x)), &column(end(&u))))
-    };
+    let both = |end: fn(&Interval) -> &Vector| vector(&above(&column(end(&x)), &column(end(&u))));
     let calm = System {
         c: Some(above(&eye(n), k)),
         w: &system.w * 0.0,

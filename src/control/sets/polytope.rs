@@ -3,14 +3,22 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::outline::{Point, outline};
+use super::proof::{Enclosed, axis_rows};
 use crate::control::model::system::{check_finite, shape};
 use crate::control::{Error, Progress, Result};
+use crate::linalg::enclose::Ball;
+use crate::linalg::exact::Exact;
 use crate::linalg::{Mat, Vector, column, mul};
 use crate::number::counted;
-use crate::optimise::dual_simplex::{Constraints, Outcome};
+use crate::optimise::dual_simplex::Outcome;
+use crate::optimise::exact_simplex::Optimum;
 
 /// A corner that stands out by less than this share of the set's size is rounding.
 const FLAT: f64 = 1e-12;
+/// Up to this many states a linear program takes milliseconds in exact arithmetic.
+const EXACT_STATES: usize = 16;
+/// Beyond that, a proved bound stands if a point of the set comes within this share of it.
+const AGREEMENT: f64 = 1e-9;
 
 /// The set `P x ≤ q`, which may be unbounded.
 #[derive(Debug, Clone, PartialEq)]
@@ -69,14 +77,73 @@ impl Polytope {
             .all(|(value, side)| value <= side))
     }
 
-    /// The largest `d·x` in the set, to rounding, or infinity.
+    /// The largest `d·x` in the set, rounded up, or infinity.
     ///
     /// # Errors
-    /// [`Error::Invalid`] for an empty set, or a direction that does not fit.
+    /// [`Error::Invalid`] for an empty set, or a direction that does not fit, and
+    /// [`Error::Numerical`] where rounding hides the answer and the set is too large for exact
+    /// arithmetic.
     pub fn support(&self, d: &DVector<f64>, progress: &Progress) -> Result<f64> {
-        self.check_point("d", d)?;
-        Ok(furthest(&Constraints::of(&self.p, &self.q), d, progress)?
-            .map_or(f64::INFINITY, |(value, _)| value))
+        Ok(self.supports(std::slice::from_ref(d), progress)?[0])
+    }
+
+    pub(crate) fn supports(&self, directions: &[Vector], progress: &Progress) -> Result<Vector> {
+        directions
+            .iter()
+            .try_for_each(|d| self.check_point("d", d))?;
+        let mut enclosed = self.enclosed(progress)?;
+        let is_large = self.p.ncols() > EXACT_STATES;
+        if is_large {
+            enclosed.close_box(progress)?;
+        }
+        let support = |d: &Vector| {
+            if is_large && let Some(value) = self.agreed(&enclosed, d, progress)? {
+                return Ok(value);
+            }
+            Ok(furthest(&mut enclosed, d, progress)?.0)
+        };
+        directions
+            .iter()
+            .map(support)
+            .collect::<Result<_>>()
+            .map(Vector::from_vec)
+    }
+
+    /// The proved bound on `d·x`, if a point of the set attains it but for rounding.
+    fn agreed(&self, enclosed: &Enclosed, d: &Vector, progress: &Progress) -> Result<Option<f64>> {
+        let Outcome::Bounded { x, .. } = enclosed.constraints.maximise(d.as_slice(), progress)?
+        else {
+            return Ok(None);
+        };
+        let bound = enclosed.bound(&Ball::exact(column(d).transpose()), progress)?;
+        let room = x.abs() * AGREEMENT;
+        let is_inside = (&self.p * &x - self.p.abs() * &room - &self.q)
+            .iter()
+            .all(|&excess| excess <= 0.0);
+        Ok((is_inside && bound - d.dot(&x) <= d.abs().dot(&room)).then_some(bound))
+    }
+
+    /// Each state is measured by its own limits, or else by the nearest row along its axis.
+    fn enclosed(&self, progress: &Progress) -> Result<Enclosed<'_>> {
+        crate::limits::memory(8 * self.p.len() + 200 * self.p.ncols().pow(2))?;
+        let mut units = Vector::zeros(self.p.ncols());
+        axis_rows(&self.p, &self.q)
+            .for_each(|(j, entry, side)| units[j] = (side / entry).abs().max(units[j]));
+        for (unit, entries) in units
+            .iter_mut()
+            .zip(self.p.column_iter())
+            .filter(|(unit, _)| !unit.is_normal())
+        {
+            let crossings = entries
+                .iter()
+                .zip(&self.q)
+                .map(|(entry, side)| (side / entry).abs());
+            *unit = crossings
+                .filter(|x| x.is_normal())
+                .reduce(f64::min)
+                .unwrap_or(1.0);
+        }
+        Ok(Enclosed::new(self.inequalities(), &units, progress))
     }
 
     /// The corners of a set in the plane, a row each, counterclockwise.
@@ -104,26 +171,38 @@ impl Polytope {
         tolerance: f64,
         progress: &Progress,
     ) -> Result<Vec<Point>> {
-        let constraints = Constraints::of(&self.p, &self.q);
+        let mut enclosed = self.enclosed(progress)?;
         outline(tolerance, &mut |direction| {
             let mut d = Vector::zeros(self.p.ncols());
             (0..2).for_each(|i| d[states[i]] += direction[i]);
-            let (_, x) = furthest(&constraints, &d, progress)?
+            // A picture of many states needs no exact corners.
+            if d.len() > 2
+                && let Outcome::Bounded { x, .. } =
+                    enclosed.constraints.maximise(d.as_slice(), progress)?
+            {
+                return Ok(states.map(|i| x[i]));
+            }
+            let x = furthest(&mut enclosed, &d, progress)?
+                .1
                 .ok_or_else(|| Error::invalid("Z", "the set is unbounded, so it has no outline"))?;
             Ok(states.map(|i| x[i]))
         })
     }
 }
 
+/// The largest `d·x`, exactly, and a point that has it unless the set is unbounded.
 fn furthest(
-    constraints: &Constraints,
+    enclosed: &mut Enclosed,
     d: &Vector,
     progress: &Progress,
-) -> Result<Option<(f64, Vector)>> {
-    crate::limits::memory(24 * d.len() * d.len())?;
-    match constraints.maximise(d.as_slice(), f64::NEG_INFINITY, progress)? {
-        Outcome::Empty => Err(Error::invalid("Z", "the set is empty")),
-        Outcome::Unbounded => Ok(None),
-        Outcome::Bounded { value, x, .. } => Ok(Some((value, x))),
+) -> Result<(f64, Option<Vector>)> {
+    enclosed.renew_budget(progress);
+    match enclosed.exactly(&Exact::new(&column(d).transpose()), progress)? {
+        Some(Optimum::Empty) => Err(Error::invalid("Z", "the set is empty")),
+        Some(Optimum::Unbounded) => Ok((f64::INFINITY, None)),
+        Some(Optimum::At { value, x }) => Ok((value.rounded_up()[0], x)),
+        None => Err(Error::Numerical(
+            "how far the set reaches could not be shown: it may be unbounded or very thin, and it has too many states for exact arithmetic".to_owned(),
+        )),
     }
 }

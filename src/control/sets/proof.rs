@@ -1,36 +1,27 @@
 //! Bounds over a polytope that cover rounding. The multipliers of a linear program only propose.
 
+use crate::budget::Budget;
 use crate::control::certificate::balanced::state_ball;
+use crate::control::certificate::boxes::{over_box, plus};
 use crate::control::{Interval, Progress, Result, System};
-use crate::linalg::enclose::{Ball, add_up, fixed_point, gamma, mul_up, up};
-use crate::linalg::{Mat, Vector, column, eye, rows};
+use crate::linalg::enclose::{Ball, add_up, fixed_point, mul_up};
+use crate::linalg::exact::Exact;
+
+use crate::linalg::{Mat, Vector, column, rows};
 use crate::optimise::dual_simplex::{Constraints, Outcome};
+use crate::optimise::exact_simplex::{self, Optimum};
 
 const TASK: &str = "proving the set";
+/// The work allowed in exact arithmetic, for what rounding leaves open.
+const EXACT_WORK: f64 = 5e9;
 
-/// An upper bound on `a + b`.
-pub fn plus(a: f64, b: f64) -> f64 {
-    if a == 0.0 || b == 0.0 {
-        a + b
-    } else {
-        (a + b).next_up()
-    }
-}
-
-/// An upper bound on the largest `row·x` in `range`, for each row of the ball.
-pub fn over_box(ball: &Ball, range: &Interval) -> Vector {
-    let size = column(&range.magnitude());
-    let doubt = mul_up(
-        &add_up(&ball.radius, &ball.mid.map(|x| gamma(size.len()) * x.abs())),
-        &size,
-    );
-    let mut sums = Vector::zeros(ball.mid.nrows());
-    for (j, entries) in ball.mid.column_iter().enumerate() {
-        sums.zip_apply(&entries, |sum, x| {
-            *sum += x * if x < 0.0 { range.lo[j] } else { range.hi[j] }
-        });
-    }
-    sums.zip_map(&doubt.column(0), plus)
+/// The state, the entry and the side of each row that has one entry.
+pub fn axis_rows<'a>(p: &'a Mat, q: &'a Vector) -> impl Iterator<Item = (usize, f64, f64)> + 'a {
+    (0..q.len()).filter_map(|i| {
+        let mut entries = (0..p.ncols()).filter(|&j| p[(i, j)] != 0.0);
+        let j = entries.next()?;
+        entries.next().is_none().then(|| (j, p[(i, j)], q[i]))
+    })
 }
 
 fn row_of(ball: &Ball, i: usize) -> Ball {
@@ -40,49 +31,127 @@ fn row_of(ball: &Ball, i: usize) -> Ball {
     }
 }
 
+/// What could be shown of a polytope's size.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Size {
+    Bounded,
+    Unbounded,
+    Unknown,
+}
+
 /// A polytope, and a box that is shown to hold it.
 pub struct Enclosed<'a> {
     p: &'a Mat,
     q: &'a Vector,
-    constraints: Constraints,
-    size: Mat,
+    pub constraints: Constraints,
+    range: Interval,
+    budget: Budget,
 }
 
 impl<'a> Enclosed<'a> {
-    /// `None` for a set that is not shown to be bounded.
-    pub fn new(p: &'a Mat, q: &'a Vector, progress: &Progress) -> Result<Option<Self>> {
-        let n = p.ncols();
-        let mut set = Self {
+    /// With the box that the rows of one entry give. The `units` are the rough sizes of the states.
+    pub fn new((p, q): (&'a Mat, &'a Vector), units: &Vector, progress: &Progress) -> Self {
+        let mut ends = [0, 1].map(|_| Vector::repeat(units.len(), f64::INFINITY));
+        for (j, entry, side) in axis_rows(p, q) {
+            let ratio = side / entry.abs();
+            let end = if side == 0.0 || entry.abs() == 1.0 {
+                ratio
+            } else {
+                ratio.next_up()
+            };
+            let known = &mut ends[usize::from(entry > 0.0)][j];
+            *known = known.min(end);
+        }
+        let [lo, hi] = ends;
+        Self {
             p,
             q,
-            constraints: Constraints::of(p, q),
-            size: Mat::zeros(n, 1),
-        };
-        let (mut values, mut residuals) = (Mat::zeros(n, 1), Mat::zeros(n, n));
-        for (j, sign) in (0..n).flat_map(|j| [(j, 1.0), (j, -1.0)]) {
-            let Some((value, residual)) =
-                set.combine(&Ball::exact(rows(&eye(n), j, 1) * sign), progress)?
-            else {
-                return Ok(None);
-            };
-            values[j] = values[j].max(value);
-            residuals.set_row(j, &residuals.row(j).sup(&residual.row(0)));
+            constraints: Constraints::of(p, q, units),
+            range: Interval { lo: -lo, hi },
+            budget: Budget::new(TASK, EXACT_WORK, progress),
         }
-        let Some(size) = fixed_point(n, 1, |size| add_up(&values, &mul_up(&residuals, size)))
-        else {
-            return Ok(None);
-        };
-        set.size = size;
-        Ok(Some(set))
     }
 
-    /// A `value` and a `residual` such that `row·x ≤ value + residual·|x|` in the set.
-    fn combine(&self, row: &Ball, progress: &Progress) -> Result<Option<(f64, Mat)>> {
+    /// Makes every end of the box finite, if that can be shown.
+    pub fn close_box(&mut self, progress: &Progress) -> Result<Size> {
+        let n = self.p.ncols();
+        let sides = (0..n).flat_map(|j| [(j, 1.0), (j, -1.0)]);
+        let open: Vec<(usize, f64)> = sides
+            .filter(|&(j, sign)| self.end(j, sign).is_infinite())
+            .collect();
+        let axis = |j: usize, sign: f64| Mat::from_fn(1, n, |_, k| f64::from(k == j) * sign);
+        let finite = |end: f64| if end.is_finite() { end.abs() } else { 0.0 };
+        let mut values = column(
+            &self
+                .range
+                .lo
+                .zip_map(&self.range.hi, |lo, hi| finite(lo).max(finite(hi))),
+        );
+        let mut residuals = Mat::zeros(n, n);
+        for &(j, sign) in &open {
+            let Some((value, rest)) = self.combine(&Ball::exact(axis(j, sign)), progress)? else {
+                values[j] = f64::INFINITY;
+                break;
+            };
+            values[j] = values[j].max(value);
+            residuals.set_row(
+                j,
+                &residuals
+                    .row(j)
+                    .sup(&add_up(&rest.mid.abs(), &rest.radius).row(0)),
+            );
+        }
+        let size = fixed_point(n, 1, |size| add_up(&values, &mul_up(&residuals, size)));
+        for (j, sign) in open {
+            *self.end(j, sign) = sign
+                * match &size {
+                    Some(size) => size[j],
+                    None => match self.exactly(&Exact::new(&axis(j, sign)), progress)? {
+                        Some(Optimum::At { value, .. }) => value.rounded_up()[0],
+                        Some(Optimum::Unbounded) => return Ok(Size::Unbounded),
+                        _ => return Ok(Size::Unknown),
+                    },
+                };
+        }
+        Ok(Size::Bounded)
+    }
+
+    pub fn renew_budget(&mut self, progress: &Progress) {
+        self.budget = Budget::new(TASK, EXACT_WORK, progress);
+    }
+
+    fn end(&mut self, state: usize, sign: f64) -> &mut f64 {
+        if sign > 0.0 {
+            &mut self.range.hi[state]
+        } else {
+            &mut self.range.lo[state]
+        }
+    }
+
+    /// The largest value of the row `objective` in exact arithmetic, unless the budget ends.
+    pub fn exactly(&mut self, objective: &Exact, progress: &Progress) -> Result<Option<Optimum>> {
+        if self.budget.is_spent() {
+            return Ok(None);
+        }
+        let likely: Vec<usize> = match self
+            .constraints
+            .maximise(objective.rounded().as_slice(), progress)?
+        {
+            Outcome::Bounded { weights, .. } => weights.into_iter().map(|(i, _)| i).collect(),
+            _ => Vec::new(),
+        };
+        Ok(exact_simplex::maximise(
+            (self.p, self.q),
+            objective,
+            &likely,
+            &mut self.budget,
+        )?)
+    }
+
+    /// A `value` and a `rest` such that `row·x ≤ value + rest·x` in the set.
+    fn combine(&self, row: &Ball, progress: &Progress) -> Result<Option<(f64, Ball)>> {
         Ok(
-            match self
-                .constraints
-                .maximise(row.mid.as_slice(), f64::NEG_INFINITY, progress)?
-            {
+            match self.constraints.maximise(row.mid.as_slice(), progress)? {
                 Outcome::Bounded { weights, .. } => self.weigh(row, weights),
                 _ => None,
             },
@@ -90,10 +159,10 @@ impl<'a> Enclosed<'a> {
     }
 
     /// The same from these nonnegative `weights` on the set's rows.
-    fn weigh(&self, row: &Ball, weights: Vec<(usize, f64)>) -> Option<(f64, Mat)> {
+    fn weigh(&self, row: &Ball, weights: Vec<(usize, f64)>) -> Option<(f64, Ball)> {
         let (chosen, weights): (Vec<usize>, Vec<f64>) = weights.into_iter().unzip();
         if chosen.is_empty() {
-            return Some((0.0, add_up(&row.mid.abs(), &row.radius)));
+            return Some((0.0, row.clone()));
         }
         let weights = Ball::exact(Mat::from_row_slice(1, weights.len(), &weights));
         let rest = row.plus(
@@ -101,71 +170,91 @@ impl<'a> Enclosed<'a> {
             &weights.mul(&Ball::exact(self.p.select_rows(&chosen))),
         );
         let value = weights.mul(&Ball::exact(column(&self.q.select_rows(&chosen))));
-        Some((
-            plus(value.mid[0], value.radius[0]),
-            add_up(&rest.mid.abs(), &rest.radius),
-        ))
-        .filter(|(value, _)| value.is_finite())
+        Some((plus(value.mid[0], value.radius[0]), rest))
+            .filter(|(value, rest)| value.is_finite() && rest.radius.iter().all(|x| x.is_finite()))
     }
 
-    fn total(&self, combination: Option<(f64, Mat)>) -> f64 {
-        combination.map_or(f64::INFINITY, |(value, residual)| {
-            plus(value, up(mul_up(&residual, &self.size)[0]))
+    fn total(&self, combination: Option<(f64, Ball)>) -> f64 {
+        combination.map_or(f64::INFINITY, |(value, rest)| {
+            plus(value, over_box(&rest, &self.range)[0])
         })
     }
 
     /// An upper bound on `row` over the set from the one row of the set that is most like it.
     fn by_nearest(&self, row: &Ball) -> f64 {
-        let distance = |i: usize| -> f64 {
-            let entries = self.constraints.row(i).iter().zip(row.mid.as_slice());
-            entries
-                .zip(self.size.as_slice())
-                .map(|((a, b), size)| (a - b).abs() * size)
-                .sum()
-        };
-        let nearest = (0..self.q.len())
-            .map(|i| (self.q[i] + distance(i), i))
-            .min_by(|a, b| a.0.total_cmp(&b.0));
-        self.total(nearest.and_then(|(_, i)| self.weigh(row, vec![(i, 1.0)])))
+        let nearest = self
+            .constraints
+            .nearest(row.mid.as_slice(), &self.range.magnitude());
+        self.total(nearest.and_then(|i| self.weigh(row, vec![(i, 1.0)])))
     }
 
-    /// An upper bound on each of the `directions` over the set.
-    fn bounds(&self, directions: &Ball, progress: &Progress) -> Result<Vector> {
-        let count = directions.mid.nrows();
-        let bound = |i: usize| {
-            progress.report(TASK, i as f64 / count as f64)?;
-            Ok(self.total(self.combine(&row_of(directions, i), progress)?))
-        };
-        Ok(Vector::from_vec(
-            (0..count).map(bound).collect::<Result<_>>()?,
-        ))
+    /// An upper bound on `row` over the set.
+    pub fn bound(&self, row: &Ball, progress: &Progress) -> Result<f64> {
+        Ok(over_box(row, &self.range)[0].min(self.total(self.combine(row, progress)?)))
     }
 
     /// A step takes most rows to another of the set's own, which spares their linear programs.
-    pub fn is_invariant(&self, system: &System, progress: &Progress) -> Result<bool> {
-        let p = Ball::exact(self.p.clone());
+    pub fn is_invariant(&mut self, system: &System, progress: &Progress) -> Result<bool> {
+        let (p, q) = (Ball::exact(self.p.clone()), self.q);
         let moved = p.mul(&state_ball(&system.a, system.slack.as_ref()));
         let pushed = over_box(
             &p.mul(&Ball::exact(system.h.clone())),
             &system.disturbances(),
         );
-        for i in 0..self.q.len() {
-            progress.report(TASK, i as f64 / self.q.len() as f64)?;
+        let boxed = over_box(&moved, &self.range);
+        for i in 0..q.len() {
+            progress.report(TASK, i as f64 / q.len() as f64)?;
             let (row, holds) = (row_of(&moved, i), |bound: f64| {
-                plus(bound, pushed[i]) <= self.q[i]
+                plus(bound, pushed[i]) <= q[i]
             });
-            if !holds(self.by_nearest(&row)) && !holds(self.total(self.combine(&row, progress)?)) {
+            if !(holds(boxed[i])
+                || holds(self.by_nearest(&row))
+                || holds(self.bound(&row, progress)?)
+                || self.keeps_exactly(i, system, progress)?)
+            {
                 return Ok(false);
             }
         }
         Ok(true)
     }
 
+    /// Whether row `i` holds after a step, where there may be nothing to spare.
+    fn keeps_exactly(&mut self, i: usize, system: &System, progress: &Progress) -> Result<bool> {
+        if system.slack.is_some() {
+            return Ok(false);
+        }
+        let row = Exact::new(&rows(self.p, i, 1));
+        let Some(Optimum::At { value, .. }) =
+            self.exactly(&row.times(&Exact::new(&system.a)), progress)?
+        else {
+            return Ok(false);
+        };
+        let (push, w) = (row.times(&Exact::new(&system.h)), system.disturbances());
+        let worst = Mat::from_fn(w.lo.len(), 1, |j, _| {
+            if push.top[j] < 0.into() {
+                w.lo[j]
+            } else {
+                w.hi[j]
+            }
+        });
+        Ok(value.plus(&push.times(&Exact::new(&worst))).rounded_up()[0] <= self.q[i])
+    }
+
     /// A box that holds `c·x`.
     pub fn extent(&self, c: &Mat, progress: &Progress) -> Result<Interval> {
+        let side = |sign: f64| {
+            let end = |i: usize| {
+                progress.report(TASK, i as f64 / c.nrows() as f64)?;
+                Ok(sign * self.bound(&Ball::exact(rows(c, i, 1) * sign), progress)? + 0.0)
+            };
+            (0..c.nrows())
+                .map(end)
+                .collect::<Result<_>>()
+                .map(Vector::from_vec)
+        };
         Ok(Interval {
-            lo: -self.bounds(&Ball::exact(-c), progress)?,
-            hi: self.bounds(&Ball::exact(c.clone()), progress)?,
+            lo: side(-1.0)?,
+            hi: side(1.0)?,
         })
     }
 }

@@ -3,6 +3,7 @@
 pub(crate) mod certificates;
 mod witness;
 
+use crate::control::Interval;
 use nalgebra::DMatrix;
 
 use self::certificates::{Certificates, Demand, TIGHTENING};
@@ -156,6 +157,10 @@ pub fn switched_peak(
             min: -&upper,
             max: upper.clone(),
             hidden: Vec::new(),
+            reached: Interval {
+                lo: -&lower,
+                hi: lower.clone(),
+            },
             lower,
             upper,
             rho: closed.rho,
