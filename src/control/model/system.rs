@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Error, Interval, Result, Time};
 use crate::limits;
-use crate::linalg::enclose::{add_up, down, mul_down, mul_up};
-use crate::linalg::{Mat, Vector, above, abs, column, eye, rows, vector};
+use crate::linalg::enclose::{add_up, down, mul_down, mul_up, scale_up};
+use crate::linalg::{EPS, Mat, Vector, above, abs, column, eye, rows, shifted, vector};
 use crate::number::{counted, short};
 
 /// `x' = A x + H w` or `x⁺ = A x + H w`, with `|w| ≤ F·max|x| + w̄` and outputs `C x + D w`.
@@ -121,6 +121,36 @@ impl System {
             f: None,
             time: self.time,
             slack,
+        }
+    }
+
+    /// The states divided by `exp(rate·t)`, under the magnitude of the disturbance and without `F`.
+    pub(crate) fn slowed(&self, rate: f64) -> Self {
+        let factor = if self.time.is_discrete() {
+            (-rate).exp()
+        } else {
+            1.0
+        };
+        let a = if self.time.is_discrete() {
+            &self.a * factor
+        } else {
+            shifted(&self.a, rate)
+        };
+        let rounded = if self.time.is_discrete() {
+            a.abs()
+        } else {
+            Mat::from_diagonal(&a.diagonal().abs())
+        };
+        let own = (rate != 0.0).then(|| scale_up(&rounded, 4.0 * EPS));
+        let slack = self
+            .slack
+            .iter()
+            .map(|slack| scale_up(slack, factor))
+            .chain(own)
+            .reduce(|a, b| add_up(&a, &b));
+        Self {
+            c: None,
+            ..self.with_matrices(a, self.h.clone(), Mat::zeros(0, 0), slack)
         }
     }
 

@@ -114,7 +114,13 @@ pub fn reach(system: &System, horizon: &Horizon, progress: &Progress) -> Result<
     };
     let mut outcomes = follower.first_pass()?;
     follower.second_pass(&mut outcomes)?;
-    let overflow = || Error::invalid("T", "the range overflows before the horizon ends");
+    follower.conditioned_pass(&mut outcomes)?;
+    let overflow = || {
+        Error::invalid(
+            "T",
+            "the bound on the range overflows before the horizon ends",
+        )
+    };
     let mut outcomes: Vec<Outcome> = outcomes
         .into_iter()
         .map(|outcome| outcome.ok_or_else(overflow))
@@ -135,8 +141,13 @@ struct Outcome {
     view: usize,
 }
 
-/// The dynamics in some of the states.
+fn is_spoilt(outcome: Option<&Outcome>) -> bool {
+    outcome.is_none_or(|outcome| outcome.shortfall == Some(Shortfall::Rounding))
+}
+
+/// The dynamics in some of the states, or in others altogether.
 struct View {
+    /// Which of the system's states the dynamics begin with.
     states: Vec<usize>,
     dynamics: Dynamics,
 }
@@ -204,7 +215,7 @@ impl Follower<'_> {
             dynamics = dynamics.with_modes(self.progress)?;
         }
         self.views.push(View {
-            states: Vec::new(),
+            states: (0..n).collect(),
             dynamics,
         });
         (0..p).map(|output| self.follow(output, 0)).collect()
@@ -215,14 +226,11 @@ impl Follower<'_> {
     fn second_pass(&mut self, outcomes: &mut [Option<Outcome>]) -> Result<()> {
         let mut spent = 0.0;
         for (output, outcome) in outcomes.iter_mut().enumerate() {
-            if outcome
-                .as_ref()
-                .is_some_and(|outcome| outcome.shortfall != Some(Shortfall::Rounding))
-            {
+            if !is_spoilt(outcome.as_ref()) {
                 continue;
             }
             let states = relevant(self.system, &self.start, output);
-            let mut view = self.views.iter().position(|view| view.states == states);
+            let mut view = (1..self.views.len()).find(|&view| self.views[view].states == states);
             if states.is_empty() || (view.is_none() && spent > WORK) {
                 continue;
             } else if view.is_none() {
@@ -244,19 +252,47 @@ impl Follower<'_> {
                     dynamics: Dynamics::new(motion),
                 });
             }
-            let again = view
-                .map(|view| self.follow(output, view))
-                .transpose()?
-                .flatten();
-            if let Some(again) = again.filter(|again| {
-                outcome
-                    .as_ref()
-                    .is_none_or(|first| again.track.width() < first.track.width())
-            }) {
-                *outcome = Some(again);
-            }
+            view.into_iter()
+                .try_for_each(|view| self.retry(output, view, outcome))?;
         }
         Ok(())
+    }
+
+    /// Follows `output` in `view`, and keeps the narrower outcome.
+    fn retry(&self, output: usize, view: usize, outcome: &mut Option<Outcome>) -> Result<()> {
+        if let Some(again) = self.follow(output, view)?
+            && outcome
+                .as_ref()
+                .is_none_or(|first| again.track.width() < first.track.width())
+        {
+            *outcome = Some(again);
+        }
+        Ok(())
+    }
+
+    /// From rest any states will do, so what rounding still spoils is followed in better ones.
+    fn conditioned_pass(&mut self, outcomes: &mut [Option<Outcome>]) -> Result<()> {
+        let spoilt: Vec<usize> = (0..outcomes.len())
+            .filter(|&i| is_spoilt(outcomes[i].as_ref()))
+            .collect();
+        if spoilt.is_empty() || self.start.magnitude().max() > 0.0 {
+            return Ok(());
+        }
+        let Some(motion) = attempt(Motion::conditioned(
+            self.system,
+            self.horizon,
+            self.progress,
+        ))?
+        .flatten() else {
+            return Ok(());
+        };
+        self.views.push(View {
+            states: Vec::new(),
+            dynamics: Dynamics::new(motion),
+        });
+        spoilt
+            .into_iter()
+            .try_for_each(|i| self.retry(i, self.views.len() - 1, &mut outcomes[i]))
     }
 
     /// From rest the ultimate bound holds at all times, which helps where the steps fell short.
@@ -292,14 +328,12 @@ impl Follower<'_> {
                     track.reached[side].1,
                     self.progress,
                 )?;
-                if !states.is_empty() {
-                    let mut x0 = self.start.centre();
-                    states
-                        .iter()
-                        .zip(&witness.x0)
-                        .for_each(|(&i, &x)| x0[i] = x);
-                    witness.x0 = x0;
-                }
+                let mut x0 = self.start.centre();
+                states
+                    .iter()
+                    .zip(&witness.x0)
+                    .for_each(|(&i, &x)| x0[i] = x);
+                witness.x0 = x0;
                 confirmed[output] = value > track.limit[side];
                 first = first.or(confirmed[output].then_some(witness));
             }

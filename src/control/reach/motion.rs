@@ -2,9 +2,10 @@
 
 use super::rough::{Rough, rough_bound};
 use super::{Horizon, Input};
+use crate::control::certificate::conditioned::{Equivalent, Hidden, conditioned};
 use crate::control::{Interval, Method, Progress, Result, System, Time};
 use crate::linalg::balance::reachable;
-use crate::linalg::enclose::up;
+use crate::linalg::enclose::{mul_up, up};
 use crate::linalg::{Mat, Vector, above, beside, column, eye, vector};
 
 /// `x' = A x + H w` from a box. A constant disturbance has become states, after the system's own.
@@ -21,6 +22,10 @@ pub struct Motion {
     /// Every state is within `rough·exp(rate·t)`. It only scales rounding errors and tails.
     pub rough: Mat,
     pub rate: f64,
+    /// What the doubt in `A` may add to each state in a unit of time, beside that bound.
+    pub drift: Mat,
+    /// For each output, how far that of the true system may ever be from this one's.
+    pub blur: Mat,
     pub proved: bool,
 }
 
@@ -44,6 +49,11 @@ impl Motion {
         );
         let d = system.d.clone().unwrap_or_else(|| Mat::zeros(c.nrows(), k));
         let varying = Self {
+            drift: system
+                .slack
+                .as_ref()
+                .map_or_else(|| Mat::zeros(n, 1), |slack| mul_up(slack, &rough)),
+            blur: Mat::zeros(c.nrows(), 1),
             a: system.a.clone(),
             h: system.h.clone(),
             c,
@@ -63,6 +73,30 @@ impl Motion {
         })
     }
 
+    /// The motion from rest of a small system, in states that magnify no rounding error.
+    pub fn conditioned(
+        system: &System,
+        horizon: &Horizon,
+        progress: &Progress,
+    ) -> Result<Option<Self>> {
+        let Some(Equivalent {
+            system: tame, blur, ..
+        }) = conditioned(system, Hidden::Unseen, progress)?
+        else {
+            return Ok(None);
+        };
+        let tame = System {
+            range: system.range.clone(),
+            d: system.d.clone(),
+            ..tame
+        };
+        let rest = Interval::symmetric(Vector::zeros(tame.order()))?;
+        Ok(Some(Self {
+            blur: mul_up(&blur, &column(&system.w)),
+            ..Self::new(&tame, &rest, horizon, Method::Best, progress)?
+        }))
+    }
+
     fn held(self) -> Self {
         let (n, k) = self.h.shape();
         let stays = beside(
@@ -79,6 +113,7 @@ impl Motion {
                 lo: stacked(&self.start.lo, &self.w.lo),
                 hi: stacked(&self.start.hi, &self.w.hi),
             },
+            drift: above(&self.drift, &Mat::zeros(k, 1)),
             rough: above(&self.rough, &column(&self.w.magnitude())),
             w: Interval {
                 lo: Vector::zeros(1),
@@ -101,14 +136,18 @@ impl Motion {
 /// The states that can move and that `output` can see.
 pub fn relevant(system: &System, start: &Interval, output: usize) -> Vec<usize> {
     let (n, magnitude) = (system.order(), start.magnitude());
+    let links = system
+        .slack
+        .iter()
+        .fold(system.a.abs(), |links, slack| links + slack);
     let moved = reachable(
-        &system.a,
+        &links,
         (0..n)
             .map(|i| magnitude[i] > 0.0 || system.h.row(i).amax() > 0.0)
             .collect(),
     );
     let seen = reachable(
-        &system.a.transpose(),
+        &links.transpose(),
         system
             .output_matrix()
             .row(output)
@@ -125,6 +164,10 @@ pub fn restricted(system: &System, start: &Interval, states: &[usize]) -> (Syste
         System {
             a: system.a.select_rows(states).select_columns(states),
             h: system.h.select_rows(states),
+            slack: system
+                .slack
+                .as_ref()
+                .map(|slack| slack.select_rows(states).select_columns(states)),
             c: Some(system.output_matrix().select_columns(states)),
             ..system.clone()
         },

@@ -7,10 +7,8 @@ use crate::control::model::error::attempt;
 use crate::control::{Error, Interval, Method, Progress, Result, System, ultimate_bound};
 use crate::linalg::balance::irreducible_blocks;
 use crate::linalg::eigen::eigenvalues;
-use crate::linalg::enclose::{add_up, scale_up};
-use crate::linalg::{
-    EPS, Mat, Vector, above, beside, column, eye, largest, norm1, shifted, vector,
-};
+use crate::linalg::enclose::{add_up, mul_up};
+use crate::linalg::{Mat, Vector, above, beside, column, eye, largest, norm1, vector};
 
 /// From this order it pays to assume that `A` is stable before computing its eigenvalues.
 const LARGE_ORDER: usize = 300;
@@ -49,28 +47,22 @@ impl Part {
                 above(&w, &size),
             );
         }
+        let slack = whole
+            .slack
+            .as_ref()
+            .map(|slack| slack.select_rows(&states).select_columns(&states));
+        if let Some(slack) = slack.as_ref().filter(|_| !away.is_empty()) {
+            (h, w) = (
+                beside(&h, &eye(states.len())),
+                above(&w, &mul_up(&slack.select_columns(&away), &size)),
+            );
+        }
         Ok(Self {
             states,
-            system: System::new(a, h, whole.time)?.with_bound(vector(&w))?,
-        })
-    }
-
-    /// The system of its motion divided by `exp(rate·t)`.
-    fn slowed(&self, rate: f64) -> Result<System> {
-        let System { a, h, w, time, .. } = &self.system;
-        let a = if time.is_discrete() {
-            a * (-rate).exp()
-        } else {
-            shifted(a, rate)
-        };
-        let rounded = if time.is_discrete() {
-            a.abs()
-        } else {
-            Mat::from_diagonal(&a.diagonal().abs())
-        };
-        Ok(System {
-            slack: (rate > 0.0).then(|| scale_up(&rounded, 4.0 * EPS)),
-            ..System::new(a, h.clone(), *time)?.with_bound(w.clone())?
+            system: System {
+                slack,
+                ..System::new(a, h, whole.time)?.with_bound(vector(&w))?
+            },
         })
     }
 }
@@ -84,9 +76,11 @@ pub fn rough_bound(
     progress: &Progress,
 ) -> Result<Rough> {
     let (n, start) = (system.order(), start.magnitude());
-    let links = system
-        .a
-        .map_with_location(|i, j, x| x.abs() + system.a[(j, i)].abs());
+    let sizes = system
+        .slack
+        .iter()
+        .fold(system.a.abs(), |sizes, slack| sizes + slack);
+    let links = &sizes + sizes.transpose();
     let parts = irreducible_blocks(&{ links })
         .into_iter()
         .map(|states| Part::new(system, &start, states))
@@ -95,7 +89,7 @@ pub fn rough_bound(
         let (mut distance, mut proved) = (Mat::zeros(n, 1), true);
         for part in parts {
             progress.check()?;
-            let bound = ultimate_bound(&part.slowed(rate)?, method, progress)?;
+            let bound = ultimate_bound(&part.system.slowed(rate), method, progress)?;
             part.states
                 .iter()
                 .zip(&bound.b)

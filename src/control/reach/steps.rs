@@ -164,7 +164,7 @@ impl<'a> Stepper<'a> {
             live,
             row,
             t: 0.0,
-            error: 0.0,
+            error: dynamics.motion.blur[output],
         }
     }
 
@@ -176,7 +176,8 @@ impl<'a> Stepper<'a> {
     /// One sample on, in discrete time.
     pub fn sample(&mut self) {
         let (dynamics, size) = (self.dynamics, self.row.abs());
-        let defect = dynamics.rounding * dot_up(&size, &dynamics.speed);
+        let defect = dynamics.rounding * dot_up(&size, &dynamics.speed)
+            + dot_up(&size, &dynamics.motion.drift);
         self.row = flushed(dynamics.transposed.times(&self.row));
         self.account(
             defect
@@ -215,6 +216,7 @@ impl<'a> Stepper<'a> {
         );
         let flow = length
             * (dynamics.rounding * dot_up(&mass, &dynamics.speed)
+                + dot_up(&mass, &dynamics.motion.drift)
                 + dot_up(&last, &dynamics.speed) / COEFFICIENTS as f64);
         let pushed = up(length * dot_up(&mass, &dynamics.input_size));
         // Summing the terms rounds, and so does multiplying them by `H`.
