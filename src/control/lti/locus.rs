@@ -1,6 +1,8 @@
 //! The frequencies and the gains over which a loop is worth drawing, and its margins.
 
 use super::Model;
+use super::crossings::{real_frequencies, unit_frequencies};
+use crate::control::model::error::attempt;
 use crate::control::{Error, Progress, Result};
 use crate::linalg::{C64, CMat, EPS, Mat, largest, modulus};
 
@@ -113,7 +115,7 @@ pub fn root_locus(
 pub type Margin = (f64, f64);
 
 /// The gain margin nearest to 1 and the least phase margin, in degrees, of the open loop `model`.
-/// They come from a sweep, so they describe the loop and guarantee nothing.
+/// A sweep finds the crossings, and has a point between each two that are computed.
 pub fn margins(model: &Model, progress: &Progress) -> Result<[Margin; 2]> {
     /// A crossing may lie this factor beyond the corners, where the gain is very high or low.
     const BEYOND: f64 = 1e5;
@@ -128,10 +130,21 @@ pub fn margins(model: &Model, progress: &Progress) -> Result<[Margin; 2]> {
     let near = natural_frequencies(model, None, progress)?;
     let (low, high) = (near[0], near[near.len() - 1]);
     let top = if model.ts == 0.0 { high * BEYOND } else { high };
-    let sweep: Vec<f64> = spaced(low / BEYOND, low)
+    let mut sweep: Vec<f64> = spaced(low / BEYOND, low)
         .chain(near)
         .chain(spaced(high, top))
         .collect();
+    for kind in [real_frequencies, unit_frequencies] {
+        let mut known = attempt(
+            model
+                .state_space()
+                .and_then(|states| kind(&states, progress)),
+        )?
+        .unwrap_or_default();
+        known.sort_by(f64::total_cmp);
+        sweep.extend(known.windows(2).map(|pair| pair[0].midpoint(pair[1])));
+    }
+    sweep.sort_by(f64::total_cmp);
     let at = |w: f64| Ok::<_, Error>(model.frequency_response(&[w], progress)?[0][0]);
     let values = model.frequency_response(&sweep, progress)?;
     let crossings = |side: fn(C64) -> bool| -> Result<Vec<(C64, f64)>> {

@@ -2,6 +2,7 @@
 
 mod analyse;
 mod connect;
+pub(crate) mod crossings;
 pub(crate) mod factor;
 pub(crate) mod locus;
 pub(crate) mod polynomial;

@@ -241,6 +241,6 @@ pub fn close_loop(open: &StateSpace, kept: usize) -> Result<Realisation> {
 pub fn algebraic_loop() -> Error {
     Error::invalid(
         "sys",
-        "the algebraic loop has no solution: the direct terms feed a signal back to itself with gain 1",
+        "the algebraic loop has no solution that can be computed: to within rounding, the direct terms feed a signal back to itself with gain 1",
     )
 }
