@@ -43,7 +43,9 @@ impl From<Error> for Diagnostic {
             Error::LoopGain(_) => plain.argument("F").note(
                 "R is the gain from the disturbances to the states; `peak` has the least R of all",
             ),
-            Error::Uncontrollable(_) | Error::Unstabilisable(_) => plain.argument("B"),
+            Error::Uncontrollable(_) | Error::Unstabilisable(_) | Error::FaintlyReached(_) => {
+                plain.argument("B")
+            }
             Error::NotAchieved {
                 argument, notes, ..
             } => notes.into_iter().fold(plain.argument(argument), Self::note),

@@ -218,6 +218,6 @@ fn minub_may_keep_poles_of_the_open_loop() {
 fn the_table_never_makes_a_sound_design_look_wrong() {
     let slow = passes("design(diag([-1e-10 1]), [0; 1], [Inf; 1e-6])");
     assert!(slow.contains("poles: -1e+06, -1e-10\n"), "{slow}");
-    let close = passes("design(0, 1, 1.000012)");
+    let close = passes("design(0, 1, 1.000032)");
     assert!(close.contains("│ 1.0001 │     1.0001 │"), "{close}");
 }

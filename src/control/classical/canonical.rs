@@ -69,16 +69,16 @@ pub fn canonical_form(
 }
 
 fn controllability_indices(a: &Mat, b: &Mat, progress: &Progress) -> Result<Vec<usize>> {
-    let staircase = Staircase::new(a, b);
+    let staircase = Staircase::new(a, b, progress)?;
     if let Some(input) = staircase.indices.iter().position(|&index| index == 0) {
         let message = format!(
-            "the canonical form needs B of full column rank, but column {} adds nothing to those before it",
+            "the canonical form needs B of full column rank, but to within rounding column {} adds nothing to those before it",
             input + 1
         );
         return Err(Error::invalid("B", message));
     }
     match staircase.fixed_poles(progress)?.first() {
-        Some(&mode) => Err(Error::Uncontrollable(mode)),
+        Some(&mode) => Err(staircase.immovable(mode, progress)?),
         None => Ok(staircase.indices),
     }
 }

@@ -60,16 +60,7 @@ pub fn kalman(model: &StateSpace, covariances: &Weights, progress: &Progress) ->
         model.time(),
         progress,
     )
-    .map_err(|error| match error {
-        Error::Unstabilisable(mode) => Error::invalid(
-            "C",
-            format!(
-                "the mode at {} cannot be estimated: the outputs do not see it",
-                pole(mode)
-            ),
-        ),
-        other => other,
-    })?;
+    .map_err(|error| of_dual(error, "C", "estimated", "outputs"))?;
     let seen = mul(&dual.s, &c.transpose());
     let m = model
         .time()
@@ -82,4 +73,20 @@ pub fn kalman(model: &StateSpace, covariances: &Weights, progress: &Progress) ->
         poles: dual.poles,
         m,
     })
+}
+
+/// An error about the inputs of the dual pair, as one about the `sensors` in `argument`.
+pub fn of_dual(error: Error, argument: &'static str, verb: &str, sensors: &str) -> Error {
+    let message = match error {
+        Error::Unstabilisable(mode) => format!(
+            "the mode at {} cannot be {verb}: the {sensors} do not see it",
+            pole(mode)
+        ),
+        Error::FaintlyReached(mode) => format!(
+            "the {sensors} could not be shown to see the mode at {}: it acts on them too faintly for double precision, if at all",
+            pole(mode)
+        ),
+        other => return other,
+    };
+    Error::invalid(argument, message)
 }

@@ -90,18 +90,18 @@ fn diagnose(regulator: &Regulator, time: Time, progress: &Progress) -> Result<Er
     /// A repeated eigenvalue on the boundary computes as one about this near to it.
     const ON_BOUNDARY: f64 = 1e-7;
     let Regulator { a, b, q, .. } = regulator;
-    if let Some(mode) = Staircase::new(a, b).unstabilisable(time, progress)? {
-        return Ok(Error::Unstabilisable(mode));
+    if let Some(error) = Staircase::new(a, b, progress)?.unstabilisable(time, progress)? {
+        return Ok(error);
     }
-    let weighed = Staircase::new(&a.transpose(), q);
+    let weighed = Staircase::new(&a.transpose(), q, progress)?;
     let near = ON_BOUNDARY * linalg::norm1(&weighed.a);
     Ok(match weighed.fixed_poles(progress)?.into_iter().find(|&z| time.margin(z).abs() <= near) {
         Some(mode) => Error::invalid("Q", format!(
-            "the Riccati equation has no stabilising solution: Q must weigh every mode on the stability boundary, and misses the one at {}",
+            "no stabilising solution of the Riccati equation was found: Q must weigh every mode on the stability boundary, and to within rounding it misses the one at {}",
             crate::number::pole(mode)
         )),
         None => Error::Numerical(
-            "the Riccati equation is too ill-conditioned for double precision: the input barely reaches a mode that is not stable, or the weights span too many orders of magnitude".to_owned(),
+            "the Riccati equation is too ill-conditioned for double precision: the input may barely reach a mode that is not stable, or the weights may span too many orders of magnitude".to_owned(),
         ),
     })
 }

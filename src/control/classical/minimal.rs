@@ -2,8 +2,9 @@
 
 use super::staircase::reduction_noise;
 use crate::control::{Progress, Result, StateSpace};
-use crate::linalg::balance::{balance, reachable, scale_columns, unscale_rows};
-use crate::linalg::{Mat, beside, columns, length, mul, mul3, norm1};
+use crate::linalg::balance::{balance, reachable, rescaled, scale_columns, unscale_rows};
+use crate::linalg::flows::Flows;
+use crate::linalg::{Mat, Vector, beside, columns, length, mul, mul3, norm1};
 
 /// The model on fewer states, or itself if it needs them all.
 pub fn minimal(model: &StateSpace, tolerance: f64, progress: &Progress) -> Result<StateSpace> {
@@ -21,8 +22,30 @@ fn driven_part(model: &StateSpace, tolerance: f64, progress: &Progress) -> Resul
             .filter(|&i| reached[i])
             .collect::<Vec<usize>>(),
     );
+    let first = spanned(&model, balance(&model.a), tolerance, progress)?;
+    if first.order() == model.order() {
+        return Ok(first);
+    }
+    // A state may be driven little and seen much. In units that even the two out, each holds the
+    // root of their product.
+    let outside = (&model.b.abs().column_sum(), &model.c.abs().row_sum_tr());
+    let units = Flows::new(model.a.abs(), false).units(outside, progress)?;
+    let second =
+        rescaled(&model.a, &units).map(|a| spanned(&model, (units, a), tolerance.sqrt(), progress));
+    Ok(second
+        .transpose()?
+        .filter(|second| second.order() > first.order())
+        .unwrap_or(first))
+}
+
+/// The model on a basis of `B, AB, …`, which is orthonormal in the units `scale` of `a`.
+fn spanned(
+    model: &StateSpace,
+    (scale, a): (Vector, Mat),
+    tolerance: f64,
+    progress: &Progress,
+) -> Result<StateSpace> {
     let (n, m) = model.b.shape();
-    let (scale, a) = balance(&model.a);
     let (b, noise) = (unscale_rows(&scale, &model.b), reduction_noise(n));
     let mut basis = Mat::zeros(n, 0);
     let mut waiting: std::collections::VecDeque<Mat> = (0..m).map(|j| columns(&b, j, 1)).collect();
@@ -49,12 +72,13 @@ fn driven_part(model: &StateSpace, tolerance: f64, progress: &Progress) -> Resul
         }
     }
     if basis.ncols() == n {
-        return Ok(model);
+        return Ok(model.clone());
     }
     Ok(StateSpace {
         a: mul3(&basis.transpose(), &a, &basis),
         b: basis.tr_mul(&b),
         c: mul(&scale_columns(&model.c, &scale), &basis),
-        ..model
+        d: model.d.clone(),
+        ts: model.ts,
     })
 }

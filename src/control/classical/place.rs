@@ -100,7 +100,7 @@ pub fn place(
     progress: &Progress,
 ) -> Result<Placement> {
     check_pair(a, b)?;
-    let staircase = Staircase::new(a, b);
+    let staircase = Staircase::new(a, b, progress)?;
     let wanted = movable(tidied(poles, a.nrows())?, &staircase, progress)?;
     let (reached_a, reached_b) = staircase.reachable_pair();
     let judged = |gain: &Mat| -> Result<Placement> {
@@ -144,8 +144,10 @@ fn movable(mut wanted: Vec<C64>, staircase: &Staircase, progress: &Progress) -> 
         let distance = |i: usize| modulus(wanted[i] - fixed);
         let nearest = (0..wanted.len()).min_by(|&i, &j| distance(i).total_cmp(&distance(j)));
         let allowed = NEAR_POLE * modulus(fixed) + NEAR_ORIGIN * max_abs(&staircase.a);
-        let found = nearest.filter(|&i| distance(i) <= allowed);
-        wanted.swap_remove(found.ok_or(Error::Uncontrollable(fixed))?);
+        let Some(found) = nearest.filter(|&i| distance(i) <= allowed) else {
+            return Err(staircase.immovable(fixed, progress)?);
+        };
+        wanted.swap_remove(found);
     }
     conjugate_partners("poles", &wanted, wanted.len())?;
     wanted.retain(|z| z.im >= 0.0);
@@ -250,8 +252,7 @@ pub struct SingleInput {
 }
 
 impl SingleInput {
-    pub fn new(a: &Mat, b: &Mat) -> Self {
-        let staircase = Staircase::new(a, b);
+    pub fn new(staircase: Staircase) -> Self {
         let (a, b) = staircase.reachable_pair();
         Self {
             hessenberg: complex(&a),

@@ -1,11 +1,11 @@
-//! The check that makes a gain a design, and the margins of its loop.
+//! The check that makes a gain a design.
 
 use super::Specification;
 use super::descent::{GAIN_ERRORS, amplified};
 use super::generalised::{Generalised, Loops};
 use crate::control::model::error::attempt;
 use crate::control::switched::{bound_for, certificates::Demand};
-use crate::control::{Method, Progress, Result, Switched, peak};
+use crate::control::{Method, Progress, Result, Switched, peak, switched_bound};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::{Mat, Vector};
 
@@ -98,8 +98,7 @@ pub fn check(
     // A loop can be unstable for a small error in the gain and stable again for a larger one.
     let mut is_fragile = false;
     for end in GAIN_ERRORS.map(f64::ln) {
-        let steps = std::iter::successors(Some(FIRST), |step| Some(step * GROWTH + FIRST));
-        for step in steps
+        for step in steps()
             .take_while(|&step| step < end.abs())
             .chain([end.abs()])
         {
@@ -115,38 +114,30 @@ pub fn check(
     }))
 }
 
-/// The least and the greatest factor on the controller between which every mode stays stable.
-pub fn gain_margin(
+/// Whether the decay that is asked for is shown for every plant between the modes, and under any
+/// switching: the modes are then stable together even when they are slowed by that much.
+pub fn decays_throughout(
     specification: &Specification,
     k: &Mat,
     progress: &Progress,
-) -> Result<(f64, f64)> {
-    /// From this logarithm of the factor the loop is taken to stay stable for good.
-    const LAST: f64 = 16.0;
-    const HALVINGS: usize = 16;
-    let inputs = specification.inputs();
-    let plants = Generalised::modes(specification, k.nrows() - inputs);
-    let edge = |direction: f64| -> Result<f64> {
-        let is_stable = |exponent: f64| {
-            margin(&plants, k, (inputs, (direction * exponent).exp()), progress)
-                .map(|margin| margin > 0.0)
-        };
-        let (mut inside, mut outside) = (0.0, FIRST);
-        while is_stable(outside)? {
-            (inside, outside) = (outside, outside * GROWTH + FIRST);
-            if inside > LAST {
-                return Ok((direction * f64::INFINITY).exp());
-            }
-        }
-        for _ in 0..HALVINGS {
-            let middle = (inside + outside) / 2.0;
-            *(if is_stable(middle)? {
-                &mut inside
-            } else {
-                &mut outside
-            }) = middle;
-        }
-        Ok((direction * inside).exp())
-    };
-    Ok((edge(-1.0)?, edge(1.0)?))
+) -> Result<bool> {
+    if specification.plants.len() == 1 || specification.margin == 0.0 {
+        return Ok(true);
+    }
+    let plants = Generalised::modes(specification, k.nrows() - specification.inputs());
+    let modes = Loops::new(&plants, k)?
+        .modes
+        .into_iter()
+        .map(|mode| mode.slowed(-specification.decay()));
+    Ok(attempt(switched_bound(
+        &Switched::new(modes.collect())?,
+        Method::Best,
+        &progress.quiet(),
+    ))?
+    .is_some())
+}
+
+/// The logarithms of factors on the gain, ever further apart.
+pub fn steps() -> impl Iterator<Item = f64> {
+    std::iter::successors(Some(FIRST), |step| Some(step * GROWTH + FIRST))
 }

@@ -2,12 +2,13 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::check::{Checked, gain_margin};
+use super::check::Checked;
 use super::generalised::Generalised;
+use super::margins::gain_margin;
 use super::{Design, Goal, Specification, least};
 use crate::control::{Progress, Result, StateSpace};
-use crate::linalg::Mat;
 use crate::linalg::eigen::{eigenvalues, sort_poles};
+use crate::linalg::{C64, Mat};
 
 /// A lower bound of this share of the goal is not worth more work.
 const NEAR_ENOUGH: f64 = 0.8;
@@ -30,11 +31,18 @@ pub struct Controlled {
     pub gain_margin: (f64, f64),
     /// A value of the goal below which no linear controller gets, or zero.
     pub least: f64,
+    /// Whether the decay was also shown between the modes, and under any switching of them.
+    pub decays_throughout: bool,
+    /// The poles of each closed loop.
+    pub(crate) mode_poles: Vec<Vec<C64>>,
+    /// Whether the loop was too large for the crossings that give the gain margin to be computed.
+    pub(crate) is_margin_swept: bool,
 }
 
 pub fn conclude(
     specification: &Specification,
     best: Checked,
+    decays_throughout: bool,
     progress: &Progress,
 ) -> Result<Controlled> {
     let Checked {
@@ -49,8 +57,13 @@ pub fn conclude(
         .iter()
         .map(|plant| plant.closed_matrix(&k))
         .collect();
-    let mut poles = eigenvalues(&closed_loops[0], progress)?;
-    sort_poles(&mut poles);
+    let mut mode_poles = Vec::new();
+    for closed in &closed_loops {
+        let mut poles = eigenvalues(closed, progress)?;
+        sort_poles(&mut poles);
+        mode_poles.push(poles);
+    }
+    let margin = gain_margin(specification, &k, progress)?;
     let q = k.ncols() - order;
     let part = |corner: (usize, usize), size: (usize, usize)| k.view(corner, size).into_owned();
     let ts = if specification.time().is_discrete() {
@@ -67,7 +80,9 @@ pub fn conclude(
             part((0, 0), (m, q)),
             ts,
         )?,
-        gain_margin: gain_margin(specification, &k, progress)?,
+        gain_margin: margin.factors,
+        is_margin_swept: margin.is_swept,
+        decays_throughout,
         least: if specification.goal() == Goal::Gain {
             0.0
         } else {
@@ -81,10 +96,11 @@ pub fn conclude(
         design: Design {
             closed_loop: closed_loops[0].clone(),
             b: bounds.rows(0, p).into_owned(),
-            poles,
+            poles: mode_poles[0].clone(),
             proved,
             k,
         },
         closed_loops,
+        mode_poles,
     })
 }

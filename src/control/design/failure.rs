@@ -3,10 +3,12 @@
 use super::incumbent::Incumbent;
 use super::least::least;
 use super::{Goal, Specification};
+use crate::control::classical::kalman::of_dual;
 use crate::control::classical::staircase::Staircase;
 use crate::control::{Error, Progress, Result};
 use crate::linalg::Vector;
-use crate::number::{general, pole, short};
+use crate::linalg::enclose::gamma;
+use crate::number::{apart, general, short};
 
 const SHOWN: usize = 8;
 
@@ -14,21 +16,23 @@ pub fn check_floor(specification: &Specification) -> Result<()> {
     let applies = specification.time().is_discrete()
         && specification.outputs.is_none()
         && specification.goal() != Goal::Bound;
-    let target = &specification.target;
+    let (target, rounding) = (
+        &specification.target,
+        gamma(specification.plants[0].system.w.len()),
+    );
     for floor in specification
         .plants
         .iter()
         .filter(|_| applies)
         .map(|plant| plant.floor())
     {
-        if let Some(i) = (0..floor.len()).find(|&i| target[i] < floor[i]) {
+        if let Some(i) = (0..floor.len()).find(|&i| target[i] < floor[i] * (1.0 - rounding)) {
+            let (target, floor) = apart(target[i], floor[i]);
             return Err(Error::not_achieved(
                 "b*",
                 format!(
-                    "the target {} for state {} is below its floor abs(H)*w = {}",
-                    short(target[i]),
-                    i + 1,
-                    short(floor[i])
+                    "the target {target} for state {} is below its floor abs(H)*w = {floor}",
+                    i + 1
                 ),
                 &[
                     "in discrete time one step of the disturbance moves the state that far, whatever the gain",
@@ -67,19 +71,18 @@ fn listed(b: &Vector, limits: &Vector, name: impl Fn(usize) -> (String, &'static
 fn obstacle(specification: &Specification, progress: &Progress) -> Result<Option<Error>> {
     for plant in &specification.plants {
         let (a, time) = (&plant.system.a, plant.system.time);
-        if let Some(mode) = Staircase::new(a, &plant.b).unstabilisable(time, progress)? {
-            return Ok(Some(Error::Unstabilisable(mode)));
-        } else if let Some(mode) =
-            Staircase::new(&a.transpose(), &specification.sensors().transpose())
-                .unstabilisable(time, progress)?
+        if let Some(error) =
+            Staircase::new(a, &plant.b, progress)?.unstabilisable(time, progress)?
         {
-            return Ok(Some(Error::invalid(
-                "measure",
-                format!(
-                    "the mode at {} cannot be detected: the sensors do not see it",
-                    pole(mode)
-                ),
-            )));
+            return Ok(Some(error));
+        } else if let Some(error) = Staircase::new(
+            &a.transpose(),
+            &specification.sensors().transpose(),
+            progress,
+        )?
+        .unstabilisable(time, progress)?
+        {
+            return Ok(Some(of_dual(error, "measure", "detected", "sensors")));
         }
     }
     Ok(None)
@@ -128,7 +131,7 @@ pub fn explain(
         ),
         Some(nearest) => listed(&nearest.bounds, &caps, name),
         None if specification.plants[0].system.f.is_some() => {
-            "no gain that was tried makes rho(R*F) less than 1".to_owned()
+            "no gain that was tried could be shown to make rho(R*F) less than 1".to_owned()
         }
         None => "no gain that was tried could be shown to stabilise the plant".to_owned(),
     };

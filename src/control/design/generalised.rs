@@ -3,9 +3,9 @@
 use super::Specification;
 use crate::control::{Plant, Result, System, Time};
 use crate::linalg::enclose::{add_up, mul_up, product_error, scale_up};
-use crate::linalg::{EPS, Mat, Vector, above, beside, column, eye, mul, mul3, rows, vector};
+use crate::linalg::{EPS, Mat, Vector, above, beside, column, eye, mul3, rows, vector};
 
-/// `x' = A x + B u + H w`, with the rows `C x + D u` and the measurements `M x + N w`.
+/// `x' = A x + B u + H w`, with the rows `C x + D u + E w` and the measurements `M x + N w`.
 #[derive(Clone)]
 pub struct Generalised {
     pub a: Mat,
@@ -13,6 +13,7 @@ pub struct Generalised {
     pub h: Mat,
     pub c: Mat,
     pub d: Mat,
+    pub e: Mat,
     pub measure: Mat,
     pub noise: Mat,
     pub w: Vector,
@@ -46,6 +47,7 @@ impl Generalised {
             h: system.h.clone(),
             c: eye(n),
             d: b * 0.0,
+            e: Mat::zeros(n, k),
             measure: eye(n),
             noise: Mat::zeros(n, k),
             w: system.w.clone(),
@@ -66,6 +68,10 @@ impl Generalised {
         let noisy = specification.noise.as_ref().map_or(0, Vector::len);
         let mode = |Plant { system, b }: &Plant| {
             let (leading, k) = (if system.f.is_some() { n } else { 0 }, system.w.len());
+            let e = specification
+                .direct
+                .clone()
+                .unwrap_or_else(|| Mat::zeros(c.nrows(), k));
             let c = above(&Mat::identity(leading, n), &padded(&c, m, 0));
             let d = above(&Mat::zeros(leading, m), &above(&d, &eye(m)));
             Self {
@@ -75,6 +81,7 @@ impl Generalised {
                 f: system.f.as_ref().map(|f| padded(f, noisy, c.nrows() - n)),
                 c: padded(&c, 0, order),
                 d: padded(&d, 0, order),
+                e: above(&Mat::zeros(leading, k + noisy), &padded(&e, m, noisy)),
                 measure: extended(&sensors, order),
                 noise: Mat::from_fn(sensors.nrows() + order, k + noisy, |i, j| {
                     f64::from(j == k + i)
@@ -104,7 +111,7 @@ impl Generalised {
         [
             &self.h + mul3(&self.b, k, &self.noise),
             &self.c + mul3(&self.d, k, &self.measure),
-            mul3(&self.d, k, &self.noise),
+            &self.e + mul3(&self.d, k, &self.noise),
         ]
     }
 
@@ -202,7 +209,7 @@ impl Loops {
         let doubt = |base: &Mat, right: &Mat| own(&Generalised::rounding(base, &first.d, k, right));
         let doubts = (
             doubt(&first.c, &first.measure),
-            doubt(&(mul(&first.c, &first.h) * 0.0), &first.noise),
+            doubt(&first.e, &first.noise),
         );
         Ok(Self {
             modes: plants.iter().map(mode).collect::<Result<_>>()?,

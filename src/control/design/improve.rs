@@ -1,9 +1,10 @@
 //! From one start to a controller: descents on the estimate, each corrected by the exact bounds.
 
-use super::check::{Checked, gain_margin};
+use super::check::Checked;
 use super::descent::{Aim, Objective, amplified, estimates, worst};
 use super::generalised::Generalised;
 use super::incumbent::{Incumbent, TIE, WASTE};
+use super::margins::gain_margin;
 use super::signals::units;
 use super::{Goal, Specification};
 use crate::budget::Budget;
@@ -246,7 +247,7 @@ impl Improver<'_, '_> {
         };
         aim.robust_inputs *= usize::from(!from.is_fragile);
         aim.units = units(self.specification, &aim.plants[0], &from.k, self.quiet)?;
-        self.aim_at_norm(aim, from.k.map(|_| 1.0), allowed);
+        self.aim_at_norm(aim, self.specification.norm_units(&from.k), allowed);
         self.settle(aim, &from.k.clone(), Some(from), 1.0).map(drop)
     }
 
@@ -254,7 +255,7 @@ impl Improver<'_, '_> {
     fn steadied(&mut self, aim: &mut Aim, fragile: &Checked) -> Result<Option<Checked>> {
         /// No more of the range than this counts, so that the gain stays near what it was.
         const NEAR: f64 = 1.35;
-        let (low, high) = gain_margin(self.specification, &fragile.k, self.quiet)?;
+        let (low, high) = gain_margin(self.specification, &fragile.k, self.quiet)?.factors;
         let k = amplified(
             &fragile.k,
             aim.robust_inputs,

@@ -69,7 +69,10 @@ impl<'a> Incumbent<'a> {
             (
                 wants_norm && checked.is_fragile,
                 self.peak(checked).max(allowed),
-                checked.k.norm(),
+                checked
+                    .k
+                    .component_div(&self.specification.norm_units(&checked.k))
+                    .norm(),
             )
         };
         candidates

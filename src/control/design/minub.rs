@@ -19,6 +19,9 @@ use crate::linalg::eigen::sort_poles;
 use crate::linalg::{C64, Mat, Vector, modulus, rows};
 use crate::optimise::simplex::{Stop, minimise_restarted};
 
+/// Rounding leaves a little in a zeroed row. A bound within this share of its floor, or where that
+/// is zero of the largest bound, counts as being there.
+const AT_FLOOR: f64 = 1e-6;
 const TASK: &str = "searching for a gain";
 /// The seeds that are followed up, and the work allowed for the descent and the polish of each.
 const SEEDS: usize = 4;
@@ -101,23 +104,33 @@ pub fn minub(
     plant.require_plain_discrete("minub")?;
     check_single_input(b)?;
     check_index("j", state, n)?;
-    let staircase = Staircase::new(a, b);
-    if let Some(mode) = staircase.unstabilisable(Time::Discrete, progress)? {
-        return Err(Error::Unstabilisable(mode));
+    let staircase = Staircase::new(a, b, progress)?;
+    if let Some(error) = staircase.unstabilisable(Time::Discrete, progress)? {
+        return Err(error);
+    } else if structure.is_some()
+        && let Some(&mode) = staircase.fixed_poles(progress)?.first()
+    {
+        return Err(staircase.immovable(mode, progress)?);
     }
-    let pair = SingleInput::new(a, b);
+    let pair = SingleInput::new(staircase);
     if let Some(structure) = structure {
-        if let Some(&mode) = staircase.fixed_poles(progress)?.first() {
-            return Err(Error::Uncontrollable(mode));
-        }
         return within_structure(plant, &pair, state, structure, progress);
     }
-    if let Some(k) = floor_gain(plant, state)
+    let floor = plant.floor()[state];
+    if let Some(k) = floor_gain(plant, state).filter(|_| plant.one_step()[state] == floor)
         && let Some(result) = attempt(checked(plant, k, None, Reason::Floor, progress))?
+        && result.design.b[state]
+            <= floor
+                + AT_FLOOR
+                    * if floor > 0.0 {
+                        floor
+                    } else {
+                        result.design.b.max()
+                    }
     {
         return Ok(result);
     }
-    if pair.order() == 2 && is_deadbeat_class(plant) {
+    if pair.order() == 2 && plant.system.range.is_none() && is_deadbeat_class(plant) {
         return checked(
             plant,
             pair.gain(&[C64::ZERO; 2]),
@@ -267,7 +280,7 @@ fn search(
     Err(Error::not_achieved(
         "A",
         "the search found no gain that passes the check on A + B*K",
-        &["the pair is too nearly uncontrollable for double precision"],
+        &["the pair may be too nearly uncontrollable for double precision"],
     ))
 }
 
@@ -332,6 +345,7 @@ fn polish(
 fn seeds(plant: &Plant, pair: &SingleInput, state: usize, progress: &Progress) -> Result<Vec<Mat>> {
     let (a, b, n) = (&plant.system.a, &plant.b, plant.system.order());
     let mut seeds = vec![Mat::zeros(1, n), pair.gain(&vec![C64::ZERO; pair.order()])];
+    seeds.extend(floor_gain(plant, state));
     if pair.order() == n {
         let mut counts = vec![0, n / 4, n.saturating_sub(1) / 2, n / 2];
         counts.sort_unstable();
@@ -372,13 +386,16 @@ fn summed(plant: &Plant, k: &Mat, state: usize) -> (f64, usize) {
     let mut row = Vector::from_fn(n, |i, _| f64::from(i == state));
     // A second row watches the modes that the state does not see, since they must be stable too.
     let mut probe = Vector::from_fn(n, |i, _| (1.0 + i as f64).sin());
-    let (mut next, mut total) = (row.clone(), 0.0);
+    let w = plant.system.disturbances();
+    let (centre, radii) = (&plant.system.h * w.centre(), w.radii().1);
+    let (mut next, mut offset, mut total) = (row.clone(), 0.0, 0.0);
     for step in 1..=LONGEST_RESPONSE {
+        offset += centre.dot(&row);
         total += plant
             .system
             .h
             .column_iter()
-            .zip(plant.system.w.iter())
+            .zip(&radii)
             .map(|(h, w)| h.dot(&row).abs() * w)
             .sum::<f64>();
         for v in [&mut row, &mut probe] {
@@ -387,7 +404,7 @@ fn summed(plant: &Plant, k: &Mat, state: usize) -> (f64, usize) {
         }
         let (left, hidden) = (row.lp_norm(1), probe.lp_norm(1));
         if left < SEEN_REST && hidden < HIDDEN_REST {
-            return (total, step);
+            return (total + f64::abs(offset), step);
         } else if hidden > DIVERGED || hidden.is_nan() {
             return (f64::INFINITY, step);
         }

@@ -11,6 +11,7 @@ mod improve;
 mod incumbent;
 mod itbf;
 mod least;
+mod margins;
 mod minub;
 mod patterns;
 mod projected;

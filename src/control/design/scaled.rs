@@ -71,11 +71,8 @@ fn state_sizes(
 }
 
 impl Scaled {
-    /// `None` for the least norm, which depends on the units, and where scaling overflows.
+    /// `None` where scaling overflows. The norm of a gain stays that in the given units.
     pub fn new(given: &Specification, progress: &Progress) -> Result<Option<Self>> {
-        if given.goal() == Goal::Gain {
-            return Ok(None);
-        }
         let (none, w) = (Vector::zeros(0), &given.plants[0].system.w);
         let inputs = given.input_limits.as_ref().map_or_else(
             || Vector::zeros(given.inputs()),
@@ -116,6 +113,8 @@ impl Scaled {
                     converted(d, outputs, &inputs),
                 )
             }),
+            direct: given.direct.as_ref().map(|e| converted(e, outputs, w)),
+            units: (given.goal() == Goal::Gain).then(|| (inputs.clone(), sensors.clone())),
             target: tighter(amounts(&given.target, outputs)),
             input_limits: given
                 .input_limits
@@ -156,6 +155,7 @@ impl Specification {
             .iter()
             .flat_map(|Plant { system, b }| [&system.a, &system.h, b].into_iter().chain(&system.f))
             .chain(outputs)
+            .chain(&self.direct)
             .chain(&self.measure)
             .chain(&self.start);
         all.all(is_finite) && self.noise.iter().flatten().all(|x| x.is_finite())

@@ -1,5 +1,7 @@
 //! The search for a controller: which starts are tried, in which order, and in which units.
 
+use super::check::{Checked, check, decays_throughout};
+use crate::control::model::error::attempt;
 use nalgebra::DVector;
 
 use super::cancel::cancelling_gain;
@@ -40,6 +42,27 @@ pub fn design(plant: &Plant, target: &DVector<f64>, progress: &Progress) -> Resu
 /// [`Error::Unstabilisable`](crate::control::Error::Unstabilisable), `Invalid` for a mode that the
 /// sensors cannot detect, and `NotAchieved` if the limits are impossible or the search fails.
 pub fn design_to(specification: &Specification, progress: &Progress) -> Result<Controlled> {
+    let first = best_gain(specification, progress)?;
+    if decays_throughout(specification, &first.k, progress)? {
+        return conclude(specification, first, true, progress);
+    }
+    let (judge, mut fallback) = (Incumbent::new(specification), None);
+    for stricter in specification.for_common_decay()? {
+        if let Some(found) = attempt(best_gain(&stricter, progress))?
+            && let Some(found) =
+                check(specification, &found.k, progress)?.filter(|found| judge.meets(found))
+        {
+            if decays_throughout(specification, &found.k, progress)? {
+                return conclude(specification, found, true, progress);
+            }
+            fallback = fallback.or(Some(found));
+        }
+    }
+    conclude(specification, fallback.unwrap_or(first), false, progress)
+}
+
+/// The best gain that was found, with the decay asked of each mode by itself.
+fn best_gain(specification: &Specification, progress: &Progress) -> Result<Checked> {
     failure::check_floor(specification)?;
     let mut search = Search::new(specification, progress);
     search.offer(&Mat::zeros(
@@ -54,7 +77,7 @@ pub fn design_to(specification: &Specification, progress: &Progress) -> Result<C
     }
     search.share_inputs()?;
     match search.incumbent.best() {
-        Some(best) => conclude(specification, best.clone(), progress),
+        Some(best) => Ok(best.clone()),
         None => Err(failure::explain(
             specification,
             &search.incumbent,
@@ -130,7 +153,8 @@ impl<'a> Search<'a> {
         if let Some(start) = &self.specification.start {
             self.incumbent.offer_given(start, &self.quiet)?;
         }
-        Ok(self.has_met() || !inner.has_met())
+        // The starts for the least norm differ with the units, so the user's may yet succeed.
+        Ok(self.has_met() || (!inner.has_met() && self.specification.goal() != Goal::Gain))
     }
 
     /// The user's start, and then those of each order of controller until one will do.

@@ -26,6 +26,10 @@ pub struct Specification {
     pub(super) plants: Vec<Plant>,
     /// `C` and `D` of the limited outputs, unless those are the states.
     pub(super) outputs: Option<(Mat, Mat)>,
+    /// What the disturbances add to those outputs directly.
+    pub(super) direct: Option<Mat>,
+    /// The units of the inputs and of the measurements, where the norm of a gain is in others.
+    pub(super) units: Option<(Vector, Vector)>,
     pub(crate) target: Vector,
     pub(crate) input_limits: Option<Vector>,
     pub(super) goal: Option<Goal>,
@@ -121,6 +125,8 @@ impl Specification {
         Ok(Self {
             plants,
             outputs: None,
+            direct: None,
+            units: None,
             target: Vector::zeros(0),
             input_limits: None,
             goal: None,
@@ -130,6 +136,14 @@ impl Specification {
             order: None,
             start: None,
         })
+    }
+
+    /// Lets the disturbances, one for each input, pass through `D` as the inputs do.
+    pub(crate) fn with_disturbed_inputs(self) -> Self {
+        Self {
+            direct: self.outputs.as_ref().map(|(_, d)| d.clone()),
+            ..self
+        }
     }
 
     /// Limits the peak of each input, with an entry for each or one for all.
@@ -263,6 +277,80 @@ impl Specification {
             start: Some(k),
             ..self
         })
+    }
+
+    /// For each entry of `k`, the size that adds one to its norm.
+    pub(super) fn norm_units(&self, k: &Mat) -> Mat {
+        let unit = |units: &Vector, i: usize| {
+            units
+                .get(i)
+                .copied()
+                .filter(|unit| unit.is_normal())
+                .unwrap_or(1.0)
+        };
+        k.map_with_location(|i, j, _| {
+            self.units
+                .as_ref()
+                .map_or(1.0, |(inputs, sensors)| unit(sensors, j) / unit(inputs, i))
+        })
+    }
+
+    /// The least decay rate of the poles, for each unit of time or each step.
+    pub(super) fn decay(&self) -> f64 {
+        if self.time().is_discrete() {
+            -(-self.margin).ln_1p()
+        } else {
+            self.margin
+        }
+    }
+
+    /// Problems whose answers may decay as asked under switching too: faster modes, and a static
+    /// gain that holds the modes together when they are slowed by that much.
+    pub(super) fn for_common_decay(&self) -> Result<Vec<Self>> {
+        const HASTE: [f64; 2] = [1.05, 1.5];
+        /// Slowing raises the bounds, so the limits are wider by this factor.
+        const WIDER: f64 = 10.0;
+        let faster = HASTE.map(|factor| self.with_midpoints().with_decay(factor * self.decay()));
+        let mut slowed = Self {
+            order: Some(0),
+            start: None,
+            ..self.without_decay()
+        };
+        let growth = if self.time().is_discrete() {
+            self.decay().exp()
+        } else {
+            1.0
+        };
+        for Plant { system, b } in &mut slowed.plants {
+            system.a = system.slowed(-self.decay()).a;
+            *b *= growth;
+        }
+        let wider = Self {
+            target: &self.target * WIDER,
+            input_limits: self.input_limits.as_ref().map(|umax| umax * WIDER),
+            ..slowed.clone()
+        };
+        let fits = growth.is_finite() && self.order.is_none_or(|order| order == 0);
+        faster
+            .into_iter()
+            .chain([wider, slowed].into_iter().filter(|_| fits).map(Ok))
+            .collect()
+    }
+
+    /// The same with the plant midway between each mode and the next, which a descent then sees.
+    fn with_midpoints(&self) -> Self {
+        let mut more = self.clone();
+        let pairs = self.plants.iter().zip(self.plants.iter().cycle().skip(1));
+        for (first, second) in pairs.skip(usize::from(self.plants.len() == 2)) {
+            let (mut plant, mean) = (first.clone(), |a: &Mat, b: &Mat| {
+                a.zip_map(b, f64::midpoint)
+            });
+            plant.system.a = mean(&first.system.a, &second.system.a);
+            plant.b = mean(&first.b, &second.b);
+            plant.system.h = mean(&first.system.h, &second.system.h);
+            more.plants.push(plant);
+        }
+        more
     }
 
     pub(super) fn without_decay(&self) -> Self {

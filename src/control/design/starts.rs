@@ -371,11 +371,14 @@ pub fn uniform(specification: &Specification, progress: &Progress) -> Result<Opt
         Generalised::modes(specification, 0),
         specification.caps(),
     );
+    let units = specification.norm_units(&plant.b.transpose());
+    let states = units.row(0).transpose().map(f64::recip);
+    let prices = Mat::from_diagonal(&units.column(0).map(|unit| units[0] / unit));
     let at = |power: f64| -> Result<Option<Mat>> {
-        let q = Vector::repeat(specification.states(), 10f64.powf(power));
+        let q = states.map(|unit| 10f64.powf(power) / (unit * unit));
         let Some(k) = regulator(
             &plant,
-            (&(plant.b.transpose() * 0.0), &eye(specification.inputs())),
+            (&(plant.b.transpose() * 0.0), &prices),
             &q,
             progress,
         )?

@@ -53,8 +53,8 @@ pub enum Error {
     /// Stability could be neither shown nor refuted.
     #[error("stability could not be shown: {0}")]
     Undecided(String),
-    /// The loop through the state-dependent disturbance has this gain, which is not below one.
-    #[error("F is too large for a bound: rho(R*F) = {}, and it must be below 1", short(*.0))]
+    /// The bound on the gain of the loop through the state-dependent disturbance is not below one.
+    #[error("no bound could be shown with this F: rho(R*F) = {}, and it must be below 1", short(*.0))]
     LoopGain(f64),
     /// No feedback moves this eigenvalue to where it is needed.
     #[error("the mode at {} cannot be moved: the input does not reach it", pole(*.0))]
@@ -62,6 +62,9 @@ pub enum Error {
     /// No feedback stabilises this eigenvalue.
     #[error("the mode at {} cannot be stabilised: the input does not reach it", pole(*.0))]
     Unstabilisable(C64),
+    /// Feedback has to move this eigenvalue, and rounding hides whether it can.
+    #[error("the input could not be shown to reach the mode at {}: it acts on it too faintly for double precision, if at all", pole(*.0))]
+    FaintlyReached(C64),
     /// Repeating a switching sequence makes the state grow.
     #[error("the system is unstable, by this switching sequence: repeating {sequence} diverges, by a factor of {} each time", short(*growth))]
     #[non_exhaustive]
@@ -110,17 +113,6 @@ impl Error {
             argument,
             message: message.into(),
             notes: notes.iter().map(|&note| note.to_owned()).collect(),
-        }
-    }
-
-    /// The error for a matrix with these eigenvalues, the slowest of them `noise` from the truth.
-    pub(crate) fn unstable(eigenvalues: &[C64], time: Time, noise: f64) -> Self {
-        let eigenvalue = time.slowest(eigenvalues);
-        Self::Unstable {
-            eigenvalue,
-            time,
-            on_boundary: time.margin(eigenvalue).abs() <= noise,
-            fits_other_time: eigenvalues.iter().all(|&z| time.other().margin(z) > noise),
         }
     }
 }

@@ -79,9 +79,21 @@ impl Plant {
         &self.system.a + mul(&self.b, k)
     }
 
-    /// `|H| w̄`: in discrete time, what one step of the disturbance does whatever the gain.
+    /// The largest `|H w|`: in discrete time, the bound of a state whose row of the loop is zero.
+    pub(crate) fn one_step(&self) -> Vector {
+        let w = self.system.disturbances();
+        (&self.system.h * w.centre()).abs() + abs(&self.system.h) * w.radii().0
+    }
+
+    /// In discrete time, a bound below which no gain brings each state. One step from rest reaches
+    /// it. A loop that cannot rest may offset the centre of the disturbance, but not its swing.
     pub(crate) fn floor(&self) -> Vector {
-        abs(&self.system.h) * &self.system.w
+        let w = self.system.disturbances();
+        if w.lo.max() <= 0.0 && w.hi.min() >= 0.0 {
+            self.one_step()
+        } else {
+            abs(&self.system.h) * w.radii().0
+        }
     }
 
     /// A target for every state, from one for each or one for all.

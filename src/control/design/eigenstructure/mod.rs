@@ -354,7 +354,7 @@ impl<'a> Problem<'a> {
         }
         Err(Error::not_achieved(
             "H",
-            "no mu brings formula (15) down to the target",
+            "no mu that was tried brings formula (15) down to the target",
             &[
                 "Theorem 4.3 promises one only for matched disturbances, H = B*G",
                 USE_DEFAULT,

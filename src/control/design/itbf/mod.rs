@@ -9,16 +9,18 @@ use self::choices::search;
 use self::triangularise::{Stuck, Triangular, first_structural_number};
 use super::cancel::cancelling_gain;
 use crate::control::certificate::bases::Basis;
+use crate::control::certificate::boxes::image;
 use crate::control::classical::staircase::Staircase;
 use crate::control::model::error::attempt;
 use crate::control::model::system::{check_finite, check_index, shape};
 use crate::control::switched::certificates::{Certificates, Demand};
 use crate::control::switched::close_switched;
 use crate::control::{Error, Method, Plant, Progress, Result, Switched, System, Time, peak};
+use crate::linalg::enclose::{add_up, mul_up};
+use crate::linalg::exact::{EXACT_ORDER, Exact};
 use crate::linalg::schur::Schur;
 use crate::linalg::solve::solve;
-use crate::linalg::svd::least_squares;
-use crate::linalg::{C64, CMat, Mat, Vector, complex, eye, max_abs, mul};
+use crate::linalg::{C64, CMat, Mat, Vector, beside, column, complex, eye, mul, vector};
 use crate::number::{counted, pole, short};
 
 /// The work allowed for the final bound, and its tolerance.
@@ -28,8 +30,6 @@ const TOLERANCE: f64 = 1e-10;
 /// lie this factor above its floor or, if that is zero, at this share of the largest bound.
 const ABOVE_FLOOR: f64 = 1.001;
 const LEAK: f64 = 1e-9;
-/// Rows of `A` that least squares misses by more than this share are out of the input's reach.
-const OUT_OF_REACH: f64 = 1e-6;
 
 /// A gain for each mode, checked on the closed loops.
 #[derive(Debug, Clone)]
@@ -47,7 +47,9 @@ pub struct SwitchedDesign {
     pub triangular: bool,
     /// The structural number of each step, up to the one-step ending.
     pub structural_numbers: Vec<i64>,
-    /// The least bound that any gains can give each state.
+    /// The bound of each state if its rows are zero, which is its floor if the disturbance can rest.
+    pub(crate) one_step: DVector<f64>,
+    /// A bound below which no gains bring each state.
     pub floor: DVector<f64>,
     /// The ultimate bound of each state under arbitrary switching.
     pub b: DVector<f64>,
@@ -136,12 +138,30 @@ fn check_targets(plants: &[Plant], targets: &[usize]) -> Result<()> {
     Ok(())
 }
 
-/// Lemma 1: no gains bring a state below what one step of the disturbance does in some mode.
-fn common_floor(plants: &[Plant]) -> Vector {
+/// The largest of each mode's. Of the floors, that is Lemma 1.
+fn of_any_mode(plants: &[Plant], each: fn(&Plant) -> Vector) -> Vector {
     let zeros = Vector::zeros(plants[0].system.order());
     plants
         .iter()
-        .fold(zeros, |floor, plant| floor.sup(&plant.floor()))
+        .fold(zeros, |most, plant| most.sup(&each(plant)))
+}
+
+/// A bound on the states one step after they are within `b`. It keeps the centre of the disturbance.
+fn stepped(modes: &[System], b: &Vector) -> Vector {
+    let each = |mode: &System| {
+        let sizes = mode
+            .slack
+            .iter()
+            .fold(mode.a.abs(), |sizes, slack| add_up(&sizes, slack));
+        vector(&add_up(
+            &mul_up(&sizes, &column(b)),
+            &column(&image(&mode.h, &mode.disturbances()).magnitude()),
+        ))
+    };
+    modes
+        .iter()
+        .map(each)
+        .fold(b * 0.0, |most, next| most.sup(&next))
 }
 
 /// The poles of the steps: the given ones, less a zero in each row for each target.
@@ -224,10 +244,10 @@ impl Problem<'_> {
         let Some((b, basis, proved)) = attempt(self.bound(&modes, basis))? else {
             return Ok(None);
         };
-        let floor = common_floor(self.plants);
+        let one_step = of_any_mode(self.plants, Plant::one_step);
         let allowed = |j: usize| {
-            if floor[j] > 0.0 {
-                ABOVE_FLOOR * floor[j]
+            if one_step[j] > 0.0 {
+                ABOVE_FLOOR * one_step[j]
             } else {
                 LEAK * b.max()
             }
@@ -247,7 +267,8 @@ impl Problem<'_> {
             transformed,
             triangular,
             structural_numbers,
-            floor,
+            one_step,
+            floor: of_any_mode(self.plants, Plant::floor),
             b,
             proved,
         }))
@@ -274,47 +295,55 @@ impl Problem<'_> {
         let basis = certificates
             .invariant_set()
             .map_or_else(|| complex(&eye(first.order())), |(v, _)| v);
-        Ok((first.reported(&closed.b)?, basis, true))
+        let b = first.reported(&closed.b)?;
+        Ok((b.inf(&stepped(modes, &b)), basis, true))
     }
 
     /// Whether other gains may exist, in words.
-    fn outlook(&self, fixed_poles: bool) -> String {
-        let blocked = |plant: &Plant| {
-            let (a, b) = (
-                plant.system.a.select_rows(self.targets),
-                plant.b.select_rows(self.targets),
-            );
-            least_squares(&b, &a)
-                .is_ok_and(|k| max_abs(&(mul(&b, &k) - &a)) > OUT_OF_REACH * max_abs(&a))
-        };
-        match self.plants.iter().position(blocked) {
-            Some(mode) => format!("in mode {} no gain zeroes all the rows J, because those rows of B are not independent", mode + 1),
-            None if fixed_poles => "these conditions are only sufficient, so other gains may exist; leaving out poles frees more of them".to_owned(),
-            None => "these conditions are only sufficient, so other gains may exist".to_owned(),
+    fn outlook(&self, fixed_poles: bool) -> Result<String> {
+        let mut blocked = None;
+        for (mode, Plant { system, b }) in self
+            .plants
+            .iter()
+            .enumerate()
+            .filter(|_| self.targets.len() <= EXACT_ORDER)
+            .rev()
+        {
+            let rank = |a: &Mat| Exact::new(&a.select_rows(self.targets)).rank(self.progress);
+            blocked = (rank(&beside(b, &system.a))? > rank(b)?)
+                .then_some(mode)
+                .or(blocked);
         }
+        Ok(match blocked {
+        Some(mode) => format!("in mode {} no gain zeroes all the rows J, because those rows of B are not independent", mode + 1),
+            None if fixed_poles => "these conditions are only sufficient, so other gains may exist; leaving out poles frees more of them".to_owned(),
+            None => "these conditions are only sufficient, so other gains may exist".to_owned(), })
     }
 
     /// Names the cause of a failure, and claims that no gain exists only where that is shown.
     fn diagnose(&self, first: i64, stuck: Option<Stuck>, fixed_poles: bool) -> Result<Error> {
         let mut causes: Vec<String> = Vec::new();
         for (index, plant) in self.plants.iter().enumerate() {
-            let staircase = Staircase::new(&plant.system.a, &plant.b);
-            if let Some(mode) = staircase.unstabilisable(Time::Discrete, self.progress)? {
+            let staircase = Staircase::new(&plant.system.a, &plant.b, self.progress)?;
+            if let Some(Error::Unstabilisable(mode)) =
+                staircase.unstabilisable(Time::Discrete, self.progress)?
+            {
                 let message = format!(
                     "mode {} is not controllable, and its pole at {} cannot be stabilised by any gain",
                     index + 1,
                     pole(mode)
                 );
                 return Ok(Error::not_achieved("B", message, &[]));
+            } else if let Some(&mode) = staircase.fixed_poles(self.progress)?.first() {
+                causes.push(match staircase.immovable(mode, self.progress)? {
+                    Error::Uncontrollable(_) => format!(
+                        "mode {} is not controllable: its pole at {} cannot be moved",
+                        index + 1,
+                        pole(mode)
+                    ),
+                    faint => format!("in mode {}, {faint}", index + 1),
+                });
             }
-            let fixed = staircase.fixed_poles(self.progress)?;
-            causes.extend(fixed.first().map(|&mode| {
-                format!(
-                    "mode {} is not controllable: its pole at {} cannot be moved",
-                    index + 1,
-                    pole(mode)
-                )
-            }));
         }
         let count = self.targets.len();
         if first <= 0 {
@@ -330,9 +359,9 @@ impl Problem<'_> {
         }
         causes.push(match stuck {
             Some(Stuck { step, structural }) => format!("SCEA ran out of freedom at step {step}, where p = {structural} and J has {}", counted(count, "state")),
-            None => "the gains fail the check on the closed loops: the problem is too ill-conditioned for double precision".to_owned(),
+            None => "the gains fail the check on the closed loops: the problem may be too ill-conditioned for double precision".to_owned(),
         });
-        causes.push(self.outlook(fixed_poles));
+        causes.push(self.outlook(fixed_poles)?);
         let message = causes.remove(0);
         Ok(Error::NotAchieved {
             argument: if count > 0 && first > 0 { "J" } else { "B" },
