@@ -239,9 +239,6 @@ pub fn part(model: &Model, part: &str) -> Result<Value> {
                 .collect(),
         )
     };
-    if let Some(name) = part.strip_prefix("bounded ") {
-        return self::part(&model.for_bounds()?, name);
-    }
     match (
         part,
         ["A", "B", "C", "D"].iter().position(|&name| name == part),

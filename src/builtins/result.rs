@@ -79,17 +79,9 @@ impl Draft {
         self
     }
 
-    /// The field `poles`, and a line of them in which a pair stands once.
     pub fn poles(self, poles: &[C64], time: Time) -> Self {
-        // In continuous time a tiny pole is a slow one, and shown as 0 it would look unstable.
-        let noise = if time.is_discrete() { 1e-14 } else { 0.0 };
-        let listed: Vec<String> = poles
-            .iter()
-            .filter(|z| z.im >= 0.0)
-            .map(|&z| pole(if z.norm() < noise { C64::ZERO } else { z }))
-            .collect();
         self.field("poles", poles)
-            .line(format!("poles: {}", listed.join(", ")))
+            .line(format!("poles: {}", listed_poles(poles, time)))
     }
 
     /// The field `rho`, and a line for it where there is a loop through `F`.
@@ -128,4 +120,29 @@ pub fn interval_value(interval: &Interval) -> Value {
         ("hi", interval.hi.clone().into()),
     ])
     .into()
+}
+
+/// The states of a simulation, which otherwise stands for its outputs; any other value as it is.
+pub fn states_in(value: &Value) -> &Value {
+    match value {
+        Value::Record(record)
+            if record
+                .origin()
+                .is_some_and(|origin| &*origin.kind == "simulate") =>
+        {
+            record.get("x").unwrap_or(value)
+        }
+        _ => value,
+    }
+}
+
+pub fn listed_poles(poles: &[C64], time: Time) -> String {
+    // In continuous time a tiny pole is a slow one, and shown as 0 it would look unstable.
+    let noise = if time.is_discrete() { 1e-14 } else { 0.0 };
+    let listed: Vec<String> = poles
+        .iter()
+        .filter(|z| z.im >= 0.0)
+        .map(|&z| pole(if z.norm() < noise { C64::ZERO } else { z }))
+        .collect();
+    listed.join(", ")
 }

@@ -123,11 +123,9 @@ fn panel_json(panel: &Panel) -> Json {
 }
 
 fn origin(about: &Json, record: &Record) -> Option<Origin> {
-    let main = about["main"].as_str().filter(|main| {
-        record
-            .get(main)
-            .is_some_and(|value| !matches!(value, Value::Record(_)))
-    })?;
+    let main = about["main"]
+        .as_str()
+        .filter(|main| record.get(main).is_some())?;
     Some(Origin {
         kind: about["kind"].as_str()?.into(),
         main: main.into(),

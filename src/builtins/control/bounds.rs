@@ -1,8 +1,12 @@
 //! `ub`, `peak` and `compare`.
 
-use super::errors::warn_of_shortfall;
+use super::errors::{advised, warn_of_shortfall};
 use super::pictures::{BoundedRegion, Comparison, InvariantSet};
-use super::system::{self, DISTURBANCE_BOUND, DT, NAMES, STATE_DEPENDENCE, TOLERANCE};
+use super::reading::{self, States};
+use super::system::{
+    self, DIRECT, DISTURBANCE_BOUND, DISTURBED_INPUTS, DT, MODES, NAMES, OUTPUTS, STATE_DEPENDENCE,
+    TOLERANCE,
+};
 use crate::builtins::result::{Column, Draft, column, interval_value, list, words};
 use crate::control::gain::relative_width;
 use crate::control::{self, Error, Interval, Method, Peak, Switched, SwitchedPeak};
@@ -11,11 +15,6 @@ use crate::lang::record::Cell;
 use crate::lang::{Result, Value};
 use crate::linalg::{C64, Mat, Vector};
 use crate::number::short;
-
-const MODES: Param = system::MODES.or_model("bounded A");
-const DISTURBED_INPUTS: Param = system::DISTURBED_INPUTS.or_model("bounded B");
-const OUTPUTS: Param = system::OUTPUTS.or_model("bounded C");
-const DIRECT: Param = system::DIRECT.or_model("bounded D");
 
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
@@ -110,7 +109,7 @@ impl Subject {
     /// The system of `call`, and its setting in words.
     fn read(call: &Call) -> Result<(Self, String)> {
         let dt = system::sample_time(call)?;
-        let system = system::modes(call, system::time_domain(dt))?;
+        let system = reading::modes(call, system::time_domain(dt), States::Exact)?;
         let setting = system::setting(dt, system.modes.len());
         Ok((
             Self {
@@ -152,7 +151,7 @@ impl Subject {
         system::hidden_modes(
             call,
             hidden,
-            self.system.modes[0].time,
+            &self.system.modes[0],
             "the outputs do not see it",
         )
     }
@@ -198,10 +197,14 @@ fn ub(call: &mut Call) -> Result<Vec<Value>> {
     let method = call.choice("method", &METHODS)?.unwrap_or(Method::Best);
     let (system, progress) = (&subject.system, &call.interpreter.progress);
     let bound = match (call.optional("V", Call::complex)?, &system.modes[..]) {
-        (None, _) => bound_of(call, system, method)??,
-        (Some(v), [mode]) => control::ultimate_bound_in_basis(mode, &v, method, progress)?,
-        (Some(v), _) => system.bound_in_basis(&v, method, progress)?,
-    };
+        (None, _) => bound_of(call, system, method)?,
+        (Some(v), [mode]) => control::ultimate_bound_in_basis(mode, &v, method, progress),
+        (Some(v), _) => system.bound_in_basis(&v, method, progress),
+    }
+    .map_err(|error| advised(call, error))?;
+    let first = &system.modes[0];
+    let magnitude =
+        system::by_magnitude(first).filter(|_| system.modes.len() > 1 || first.f.is_some());
     let published = bound
         .published
         .as_ref()
@@ -237,6 +240,7 @@ fn ub(call: &mut Call) -> Result<Vec<Value>> {
         .chain(published),
     )
     .line(hidden)
+    .line(magnitude)
     .line(
         bound
             .certificate
@@ -266,10 +270,13 @@ fn exact(call: &mut Call, system: &Switched) -> Result<(Peak, Option<SwitchedPea
     } else {
         None
     };
-    let peak = switched.as_ref().map_or_else(
-        || control::peak(first, tolerance, progress),
-        |switched| Ok(switched.peak.clone()),
-    )?;
+    let peak = switched
+        .as_ref()
+        .map_or_else(
+            || control::peak(first, tolerance, progress),
+            |switched| Ok(switched.peak.clone()),
+        )
+        .map_err(|error| advised(call, error))?;
     warn_of_shortfall(
         call,
         peak.shortfall,

@@ -1,5 +1,6 @@
 //! The control functions of MATLAB, with their names, arguments and signs.
 
+use super::reading::require_time;
 use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX};
 use crate::bridge::model_in;
 use crate::control::certificate::stability::require_stable;
@@ -149,6 +150,11 @@ fn jordan_form(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn lyapunov(call: &mut Call, time: Time) -> Result<Vec<Value>> {
+    require_time(
+        call,
+        time,
+        if time.is_discrete() { "lyap" } else { "dlyap" },
+    )?;
     let (a, q) = (state_matrix(call)?, call.matrix("Q")?);
     if q.shape() != a.shape() {
         return Err(invalid(
@@ -207,12 +213,26 @@ fn gramian(call: &mut Call) -> Result<Vec<Value>> {
         state_matrix(call)?,
         system::time_domain(system::sample_time(call)?),
     );
-    let (a, b) = match call.value("kind")? {
-        Value::Text(_) if call.choice("kind", &[("c", false), ("o", true)])? == Some(true) => {
-            (a.transpose(), call.matrix("C")?.transpose())
-        }
-        Value::Text(_) => (a, call.matrix("B")?),
-        _ => (a, call.matrix("kind")?),
+    let used = match call.value("kind")? {
+        Value::Text(_) => call
+            .choice("kind", &[("c", "B"), ("o", "C")])?
+            .unwrap_or("B"),
+        _ => "kind",
+    };
+    if let Some(name) = ["B", "C"]
+        .into_iter()
+        .find(|&name| name != used && call.has(name) && call.model.is_none())
+    {
+        return Err(invalid(
+            name,
+            format!("this Gramian does not depend on `{name}`"),
+        ));
+    }
+    let b = call.matrix(used)?;
+    let (a, b) = if used == "C" {
+        (a.transpose(), b.transpose())
+    } else {
+        (a, b)
     };
     check_pair(&a, &b)?;
     let equation = Lyapunov::new(&a, &call.interpreter.progress)?;

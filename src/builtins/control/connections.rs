@@ -1,6 +1,6 @@
 //! Connecting models, and asking about them.
 
-use super::models::{MODEL, model};
+use super::models::{DYNAMIC, MODEL, dynamic, model, poles};
 
 use crate::bridge::operators::{apart, product, sum};
 
@@ -81,22 +81,18 @@ pub const FUNCTIONS: &[Builtin] = &[
     },
     brief(
         "pole",
-        &[MODEL],
+        &[Param::required("sys", "A model, or a state matrix")],
         "The poles, hidden ones too",
         "pole(tf(1, [1 3 2]))",
-        |call| {
-            one(model(call, "sys")?
-                .poles(&call.interpreter.progress)?
-                .as_slice())
-        },
+        |call| one(poles(call)?.as_slice()),
     ),
     brief(
         "zero",
-        &[MODEL],
+        &[DYNAMIC],
         "The zeros; for one channel, [z, k] adds the gain",
         "zero(tf([1 4], [1 3 2]))",
         |call| {
-            let (model, progress) = (model(call, "sys")?, &call.interpreter.progress);
+            let (model, progress) = (dynamic(call)?, &call.interpreter.progress);
             let mut results = vec![model.zeros(progress)?.as_slice().into()];
             if call.wanted > 1 && model.shape() == (1, 1) {
                 results.push(model.entries(progress)?[0].gain().into());
@@ -113,10 +109,10 @@ pub const FUNCTIONS: &[Builtin] = &[
     ),
     brief(
         "isstable",
-        &[MODEL],
-        "Whether every computed pole is stable by more than rounding",
+        &[DYNAMIC],
+        "Whether every pole is stable by more than rounding",
         "isstable(tf(1, [1 -0.5], 0.1))",
-        |call| one(model(call, "sys")?.is_stable(&call.interpreter.progress)?),
+        |call| one(dynamic(call)?.is_stable(&call.interpreter.progress)?),
     ),
 ];
 

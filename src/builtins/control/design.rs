@@ -1,15 +1,16 @@
 //! `design`, `canonical`, `minub` and `statezeros`.
 
+use super::reading::{self, Entry};
 use super::system::{
     self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, INPUT_MATRIX, NAMES, STATE_DEPENDENCE,
     STATE_MATRIX, STATE_NAMES,
 };
 use crate::builtins::result::{Draft, column, list, words};
 use crate::control::classical::zeros::state_zeros;
-use crate::control::model::system::{check_input_matrix, check_state_matrix};
+
 use crate::control::{
-    self, CanonicalDesign, Choices, Design, LeastBound, Plant, Reason, Structure, System, Time,
-    canonical_design, canonical_form,
+    self, CanonicalDesign, Choices, Design, LeastBound, Reason, Structure, Time, canonical_design,
+    canonical_form,
 };
 use crate::lang::builtin::{Builtin, Call, Param, invalid, one};
 use crate::lang::record::Cell;
@@ -32,7 +33,10 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "b*",
                 "The limit on each state or output, or one for all; `Inf` leaves one free",
             ),
-            Param::named("H", "How the disturbances enter; `B` by default"),
+            Param::named(
+                "H",
+                "How the disturbances enter; `B` by default, and then they add to the inputs of a model",
+            ),
             Param::named(
                 "w",
                 "The bound on each disturbance, or one for all; 1 by default",
@@ -77,7 +81,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             NAMES,
             Param::named("inputs", "A list of labels for the inputs").or_model("inputs"),
         ],
-        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`; `u`, each input's guaranteed peak; `controller`, an `ss` from y to u, whose `[D C; B A]` is `K`; `gainmargin`; `least`, a value of the goal that no linear controller gets below, or 0; `method`; `proved`. With \"canonical\", `b` is formula (15), and in place of the four before `method` there are `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
+        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`, for a list those of its first mode, and `modepoles` a column for each; `u`, each input's guaranteed peak; `controller`, an `ss` from y to u, whose `[D C; B A]` is `K`; `gainmargin`; `least`, a value of the goal that no linear controller gets below, or 0; `method`; `proved`. With \"canonical\", `b` is formula (15), and in place of the four before `method` there are `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
         example: "design([0 -0.05; 0.05 0], 0.01*eye(2), [0.01; 0.01], w=1/sqrt(2))",
         run: design,
     },
@@ -105,7 +109,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             Param::named("dt", "The sample time; 1 by default").or_model("dt"),
             STATE_NAMES,
         ],
-        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the exact bound, or with `structure` the formula; `formula`; `poles`; `floor`, which is `abs(H)*w`; `reason`, the theorem or the search that gave `K`; `proved`.",
+        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the exact bound, or with `structure` the formula; `formula`; `poles`; `floor`, which no gain can beat, and which for a centred `w` is `abs(H)*w`; `reason`, the theorem or the search that gave `K`; `proved`.",
         example: "minub([-3.3 1; 0.1 1.2], [2; 1], [0.4; 0.2], 1, 1)",
         run: minub,
     },
@@ -145,16 +149,8 @@ fn design(call: &mut Call) -> Result<Vec<Value>> {
         ));
     }
     let dt = system::sample_time(call)?;
-    let (a, b) = (call.matrix("A")?, call.matrix("B")?);
-    check_state_matrix(&a)?;
-    check_input_matrix("B", &b, &a)?;
-    let h = call
-        .optional("H", Call::matrix)?
-        .unwrap_or_else(|| b.clone());
-    let plant = Plant::new(
-        system::with_options(call, System::new(a, h, system::time_domain(dt))?)?,
-        b,
-    )?;
+    let plant = reading::plant(call, system::time_domain(dt), Entry::WithInputs)?;
+    let inputs = system::named(call, "inputs", ('u', "input"), plant.b.ncols())?;
     let target = plant.target(&call.vector("b*")?)?;
     let labels = system::labels(call, target.len())?;
     let progress = &call.interpreter.progress;
@@ -198,6 +194,11 @@ fn design(call: &mut Call) -> Result<Vec<Value>> {
         short(mu)
     ));
     draft
+        .line(
+            call.has("inputs")
+                .then(|| format!("rows of K: {}", inputs.join(", "))),
+        )
+        .line(system::by_magnitude(&plant.system))
         .field("method", "canonical")
         .field("mu", mu)
         .field("V", v)
@@ -270,7 +271,7 @@ fn canonical(call: &mut Call) -> Result<Vec<Value>> {
 
 fn minub(call: &mut Call) -> Result<Vec<Value>> {
     let dt = system::discrete_sample_time(call)?;
-    let plant = Plant::new(system::single(call, Time::Discrete)?, call.matrix("B")?)?;
+    let plant = reading::plant(call, Time::Discrete, Entry::EachState)?;
     let structure = call.choice(
         "structure",
         &[
@@ -331,6 +332,7 @@ fn minub(call: &mut Call) -> Result<Vec<Value>> {
         .field("floor", floor)
         .field("reason", reason)
         .line(format!("By {reason}."))
+        .line(system::by_magnitude(&plant.system).filter(|_| structure.is_some()))
         .proved(design.proved)
         .finish()
 }

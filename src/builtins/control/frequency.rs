@@ -1,6 +1,6 @@
 //! Looking at a loop by its poles and its frequency response.
 
-use super::models::{MODEL, model, styled_models};
+use super::models::{DYNAMIC, dynamic, poles, styled_models};
 use crate::builtins::general::figures::series::take_styles;
 use crate::builtins::general::figures::{held_series, present};
 use crate::builtins::result::{Draft, column, words};
@@ -44,7 +44,7 @@ pub const FUNCTIONS: &[Builtin] = &[
     ),
     brief(
         "rlocus",
-        &[MODEL, Param::optional("k", "The gains")],
+        &[DYNAMIC, Param::optional("k", "The gains")],
         "[poles, k], the poles of feedback(k*sys, 1), a column for each gain; with no results, their plot",
         "rlocus(tf(1, [1 3 2 0]))",
         rlocus,
@@ -58,8 +58,8 @@ pub const FUNCTIONS: &[Builtin] = &[
     ),
     brief(
         "margin",
-        &[MODEL],
-        "[gain, phase, w of each], the margins of an open loop from a sweep; with no results, its Bode plot",
+        &[DYNAMIC],
+        "[gain, phase, w of each], the margins of an open loop; with no results, its Bode plot",
         "margin(tf(2, [1 3 2 0]))",
         margin,
     ),
@@ -202,7 +202,7 @@ fn bode_plot(call: &mut Call, title: &str) -> Result<Vec<Value>> {
 }
 
 fn margin(call: &mut Call) -> Result<Vec<Value>> {
-    let open = model(call, "sys")?;
+    let open = dynamic(call)?;
     let [(gain, gain_at), (phase, phase_at)] = margins(&open, &call.interpreter.progress)?;
     if call.wanted > 0 {
         return Ok([gain, phase, gain_at, phase_at].map(Value::from).into());
@@ -276,7 +276,7 @@ fn pzmap(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn rlocus(call: &mut Call) -> Result<Vec<Value>> {
-    let (model, progress) = (model(call, "sys")?, &call.interpreter.progress);
+    let (model, progress) = (dynamic(call)?, &call.interpreter.progress);
     let gains = call.optional("k", Call::vector)?;
     let (poles, gains) = root_locus(&model, gains.as_ref().map(Vector::as_slice), progress)?;
     if call.wanted > 0 {
@@ -297,15 +297,9 @@ fn rlocus(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn damp(call: &mut Call) -> Result<Vec<Value>> {
-    let progress = &call.interpreter.progress;
-    let (mut poles, period) = match crate::bridge::model_in(call.value("sys")?) {
-        Some(model) => (model.poles(progress)?, model.sample_time().abs()),
-        None => {
-            let a = call.matrix("sys")?;
-            crate::control::model::system::check_state_matrix(&a)?;
-            (crate::linalg::eigen::eigenvalues(&a, progress)?, 0.0)
-        }
-    };
+    let mut poles = poles(call)?;
+    let period =
+        crate::bridge::model_in(call.value("sys")?).map_or(0.0, |model| model.sample_time().abs());
     let rate = |z: &C64| if period > 0.0 { z.ln() / period } else { *z };
     poles.sort_by(|a, b| rate(a).norm().total_cmp(&rate(b).norm()));
     let each =

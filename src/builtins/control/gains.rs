@@ -1,11 +1,12 @@
 //! `l1norm`, `wcl1norm` and `hankelsv`.
 
-use super::errors::warn_of_shortfall;
+use super::errors::{advised, warn_of_shortfall};
 use super::pictures::ClosingBounds;
+use super::reading::{self, States};
 use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX, TOLERANCE};
 use crate::builtins::result::{Draft, column, words};
 use crate::control::gain::relative_width;
-use crate::control::model::system::{check_input_matrix, check_state_matrix};
+
 use crate::control::{self, Accuracy, System};
 use crate::lang::builtin::{Builtin, Call, Param, invalid, one};
 use crate::lang::record::Cell;
@@ -31,10 +32,10 @@ pub const FUNCTIONS: &[Builtin] = &[
         name: "l1norm",
         summary: "The peak-to-peak gain, enclosed",
         params: &[
-            STATE_MATRIX.or_model("bounded A"),
-            INPUT_MATRIX.or_model("bounded B"),
-            OUTPUT_MATRIX.or_model("bounded C"),
-            DIRECT.or_model("bounded D"),
+            STATE_MATRIX,
+            INPUT_MATRIX,
+            OUTPUT_MATRIX,
+            DIRECT,
             DT,
             TOLERANCE,
             GAP,
@@ -70,9 +71,10 @@ pub const FUNCTIONS: &[Builtin] = &[
         example: "hankelsv([-1 0; 0 -2], [1; 1], [1 1])",
         run: |call| {
             one(control::hankel_singular_values(
-                &Channels::read(call)?.system,
+                &Channels::read(call, States::Shown)?.system,
                 &call.interpreter.progress,
-            )?)
+            )
+            .map_err(|error| advised(call, error))?)
         },
     },
 ];
@@ -86,15 +88,12 @@ struct Channels {
 }
 
 impl Channels {
-    fn read(call: &Call) -> Result<Self> {
+    fn read(call: &Call, states: States) -> Result<Self> {
         let dt = system::sample_time(call)?;
-        let (a, b) = (call.matrix("A")?, call.matrix("B")?);
-        check_state_matrix(&a)?;
-        check_input_matrix("B", &b, &a)?;
-        let system = system::with_options(call, System::new(a, b, system::time_domain(dt))?)?;
-        let d = call
-            .optional("D", Call::matrix)?
-            .filter(|d| d.as_slice() != [0.0])
+        let system = reading::single(call, system::time_domain(dt), states)?;
+        let d = system
+            .d
+            .clone()
             .unwrap_or_else(|| Mat::zeros(system.outputs(), system.h.ncols()));
         let accuracy = match (
             call.has("tol"),
@@ -121,13 +120,14 @@ impl Channels {
 }
 
 fn l1norm(call: &mut Call) -> Result<Vec<Value>> {
-    let channels = Channels::read(call)?;
+    let channels = Channels::read(call, States::Exact)?;
     let norm = control::l1_norm(
         &channels.system,
         &channels.d,
         channels.accuracy,
         &call.interpreter.progress,
-    )?;
+    )
+    .map_err(|error| advised(call, error))?;
     warn_of_shortfall(
         call,
         norm.shortfall,
@@ -162,7 +162,7 @@ fn l1norm(call: &mut Call) -> Result<Vec<Value>> {
     .line(system::hidden_modes(
         call,
         &norm.hidden,
-        channels.system.time,
+        &channels.system,
         "the inputs do not drive it, or the outputs do not see it",
     )?)
     .field("gain", norm.gain)
@@ -180,13 +180,14 @@ fn l1norm(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn wcl1norm(call: &mut Call) -> Result<Vec<Value>> {
-    let channels = Channels::read(call)?;
+    let channels = Channels::read(call, States::Exact)?;
     let worst = control::worst_case_l1_norm(
         &channels.system,
         &channels.d,
         channels.accuracy,
         &call.interpreter.progress,
-    )?;
+    )
+    .map_err(|error| advised(call, error))?;
     warn_of_shortfall(call, worst.shortfall, 1.0 - worst.lower / worst.upper);
     let verdict = match (worst.lower.is_finite(), worst.upper.is_finite()) {
         (_, true) => "the loop is robustly stable",

@@ -10,6 +10,7 @@ pub mod gains;
 pub mod models;
 mod pictures;
 pub mod reach;
+mod reading;
 pub mod regulators;
 pub mod responses;
 pub mod sets;
@@ -17,3 +18,5 @@ pub mod simulation;
 mod specified;
 pub mod switched;
 mod system;
+#[cfg(test)]
+mod tests;

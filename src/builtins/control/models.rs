@@ -2,11 +2,16 @@
 
 use crate::bridge::build::{self, Powers};
 use crate::bridge::{as_model, fields, model_in};
+use crate::control::model::system::check_state_matrix;
 use crate::control::{Form, Model};
-use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, one};
+use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, mismatch, one};
 use crate::lang::{Diagnostic, Result, Value};
+use crate::linalg::C64;
+use crate::linalg::eigen::eigenvalues;
 
 pub const MODEL: Param = Param::required("sys", "A model, or a matrix as a static gain");
+/// For a question about dynamics, which a matrix would get a misleading answer to.
+pub const DYNAMIC: Param = Param::required("sys", "A model");
 const AS_ROWS: &[Param] = &[
     MODEL,
     Param::optional(
@@ -240,7 +245,8 @@ fn pid(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn data(call: &mut Call, form: Form) -> Result<Vec<Value>> {
-    let is_bare = call.has("v") && call.value("sys")?.count() == 1;
+    let as_rows = call.choice("v", &[("v", ()), ("V", ()), ("vector", ())])?;
+    let is_bare = as_rows.is_some() && call.value("sys")?.count() == 1;
     let bare = |(_, value): (&str, Value)| match &value {
         Value::List(list) if is_bare => list.items()[0].clone(),
         _ => value,
@@ -270,6 +276,12 @@ fn to_polynomials(call: &mut Call) -> Result<Vec<Value>> {
     let input = input.ok_or_else(|| {
         Diagnostic::new("there are several inputs, so ss2tf needs the number of one")
     })?;
+    if input >= m {
+        return Err(invalid(
+            "input",
+            format!("input is out of range: the model is {p}x{m}, outputs by inputs"),
+        ));
+    }
     let (mut numerators, mut denominator) = (Vec::new(), Vec::new());
     for output in 0..p {
         let entry = model
@@ -301,6 +313,30 @@ fn to_matrices(call: &mut Call) -> Result<Vec<Value>> {
 /// The argument `name` as a model.
 pub fn model(call: &Call, name: &'static str) -> Result<Model> {
     as_model(call.value(name)?).map_err(|error| error.argument(name))
+}
+
+/// The argument `sys`, which must not be a matrix.
+pub fn dynamic(call: &Call) -> Result<Model> {
+    let value = call.value("sys")?;
+    model_in(value).cloned().ok_or_else(|| {
+        mismatch("sys", "a model", value).note("`ss(A, B, C, D)` and `tf(num, den)` make one; `eig` and `roots` take a matrix and a polynomial")
+    })
+}
+
+/// The poles of the model `sys`, or the eigenvalues of a matrix in its place.
+pub fn poles(call: &Call) -> Result<Vec<C64>> {
+    let progress = &call.interpreter.progress;
+    if let Some(model) = model_in(call.value("sys")?) {
+        return Ok(model.poles(progress)?);
+    }
+    let a = call.matrix("sys")?;
+    check_state_matrix(&a).map_err(|error| {
+        Diagnostic::from(error)
+            .argument("sys")
+            .note("`roots` takes a polynomial")
+    })?;
+    crate::limits::memory(160 * a.len())?;
+    Ok(eigenvalues(&a, progress)?)
 }
 
 /// A model, and the arguments that say how it is drawn.

@@ -1,5 +1,6 @@
 //! `reach`.
 
+use super::reading::{self, States};
 use std::sync::Arc;
 
 use super::pictures::Envelope;
@@ -10,7 +11,7 @@ use crate::builtins::result::{Draft, column, words};
 use crate::control::{self, Error, Horizon, Input, Interval, Reach, Verdict};
 use crate::lang::builtin::{Builtin, Call, Param, invalid};
 use crate::lang::record::{Cell, Record};
-use crate::lang::{Diagnostic, Result, Value};
+use crate::lang::{Result, Value};
 use crate::linalg::Vector;
 use crate::number::short;
 use crate::render::layout::directed;
@@ -102,10 +103,18 @@ fn reach(call: &mut Call) -> Result<Vec<Value>> {
             .note("from rest, the bound of `ub` or `peak` on the list holds at all times"));
     }
     let dt = system::sample_time(call)?;
-    let (system, horizon) = (
-        system::single(call, system::time_domain(dt))?,
-        horizon(call, dt)?,
-    );
+    let mut horizon = horizon(call, dt)?;
+    // A start at rest is the same in any states.
+    let shown = reading::single(call, system::time_domain(dt), States::Shown)?;
+    let (order, start) = (shown.order(), horizon.start.as_ref());
+    let start = start
+        .map(|start| start.sized("x0", order, "state"))
+        .transpose()?;
+    horizon.start = start.filter(|start| start.lo.iter().chain(&start.hi).any(|&x| x != 0.0));
+    let system = match horizon.start {
+        None if call.model.is_some() => reading::single(call, shown.time, States::Exact)?,
+        _ => shown,
+    };
     let labels = system::labels(call, system.outputs())?;
     let (system, asked) = (Arc::new(system), horizon.clone());
     let shared = Arc::clone(&system);
@@ -115,10 +124,13 @@ fn reach(call: &mut Call) -> Result<Vec<Value>> {
         })?
         .map_err(|error| match error {
             Error::Unstable { .. } => {
-                Diagnostic::from(error).note("with a finite horizon, T=, any A will do")
+                super::errors::advised(call, error).note("with a finite horizon, T=, any A will do")
             }
-            other => other.into(),
+            other => super::errors::advised(call, other),
         })?;
+    if let Some(witness) = &mut found.witness {
+        witness.x0.resize_vertically_mut(order, 0.0);
+    }
     let b = found.min.abs().sup(&found.max.abs());
     if let Some(shortfall) = found.shortfall {
         let widths = (&found.max - &found.max_reached).sup(&(&found.min_reached - &found.min));

@@ -1,7 +1,8 @@
 //! State feedback and observers, with MATLAB's names, arguments and signs.
 
+use super::models::dynamic;
+use super::reading::require_time;
 use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX};
-use crate::bridge::as_model;
 use crate::control::lti::Names;
 use crate::control::{Kalman, Lqr, Model, StateSpace, Time, Weights, kalman, lqr, place};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
@@ -195,6 +196,7 @@ fn optimum(call: &Call, time: Time) -> Result<Lqr> {
 }
 
 fn riccati(call: &Call, time: Time) -> Result<Vec<Value>> {
+    require_time(call, time, if time.is_discrete() { "care" } else { "dare" })?;
     let Lqr { k, s, poles } = optimum(call, time)?;
     Ok(vec![s.into(), poles.as_slice().into(), k.into()])
 }
@@ -219,7 +221,7 @@ fn optimal_filter(call: &Call, plant: StateSpace, covariances: Weights) -> Resul
 }
 
 fn filter(call: &mut Call) -> Result<Vec<Value>> {
-    let model = as_model(call.value("sys")?)?;
+    let model = dynamic(call)?;
     let (plant, (p, m)) = (model.state_space()?, model.shape());
     // MATLAB takes the type as the last argument, wherever that is.
     let is_word = |name: &&'static str| {
@@ -231,6 +233,14 @@ fn filter(call: &mut Call) -> Result<Vec<Value>> {
         .find(is_word)
         .unwrap_or("type");
     let is_delayed = call.choice(word, &[("current", false), ("delayed", true)])? == Some(true);
+    if is_delayed && !model.time().is_discrete() {
+        return Err(invalid(
+            word,
+            "a \"delayed\" estimate is for discrete time, but the model is in continuous time",
+        ));
+    } else if word != "type" && call.has("type") {
+        return Err(invalid("type", "the type is given twice"));
+    }
     let sensors = if word == "sensors" {
         None
     } else {
@@ -242,6 +252,14 @@ fn filter(call: &mut Call) -> Result<Vec<Value>> {
         .optional("known", Call::indices)?
         .unwrap_or_else(|| (0..m.saturating_sub(noises)).collect());
     let noisy: Vec<usize> = (0..m).filter(|j| !known.contains(j)).collect();
+    for (name, chosen, count) in [("sensors", &sensors, p), ("known", &known, m)] {
+        if chosen.iter().any(|&i| i >= count) {
+            return Err(invalid(
+                name,
+                format!("{name} is out of range: the model is {p}x{m}, outputs by inputs"),
+            ));
+        }
+    }
     model.select(&sensors, &[&known[..], &noisy].concat())?;
     let covariances = if word == "N" {
         Weights::new(call.matrix("Q")?, call.matrix("R")?)

@@ -1,12 +1,14 @@
 //! Invariant polytopes, and tube MPC.
 
 use super::pictures::Shadows;
+use super::reading::{self, Entry, States};
 use super::system::{
-    self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DISTURBED_INPUTS, INPUT_MATRIX, NAMES,
+    self, DIRECT, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DISTURBED_INPUTS, INPUT_MATRIX, NAMES,
     STATE_MATRIX, STATE_NAMES,
 };
-use crate::builtins::result::{Draft, column, interval_value, words};
-use crate::control::{self, Error, Interval, InvariantSet, Plant, Polytope, Time};
+use crate::builtins::result::{Draft, column, interval_value, states_in, words};
+use crate::control::sets::Doubt;
+use crate::control::{self, Error, Interval, InvariantSet, Polytope, Time};
 use crate::lang::builtin::{Builtin, Call, Param, invalid, one, real_matrix};
 use crate::lang::record::Cell;
 use crate::lang::{Diagnostic, Result, Value};
@@ -30,6 +32,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             DISTURBED_INPUTS,
             DISTURBANCE_BOUND,
             Param::named("C", "Further directions in which the set is tight").or_model("C"),
+            DIRECT,
             TOLERANCE,
             DT,
             NAMES,
@@ -50,6 +53,7 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "The limit on each magnitude, one for all, or an `interval`",
             ),
             Param::named("C", "Limits the outputs C x instead of the states").or_model("C"),
+            DIRECT,
             DT,
             NAMES,
         ],
@@ -86,7 +90,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             SET,
             Param::required(
                 "x",
-                "A point, or a row for each of several, such as a simulation",
+                "A point, or a row for each of several, or a simulation, whose states are taken",
             ),
         ],
         details: "",
@@ -100,7 +104,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             SET,
             Param::required("d", "A direction, or a row for each of several"),
         ],
-        details: "It is `Inf` where the set is unbounded, or some 1e8 times as long as its rows are far from the origin.",
+        details: "It is proved, and rounded up. It is `Inf` where the set is unbounded.",
         example: "support(invariant(0.5*eye(2)), [1; 1])",
         run: support,
     },
@@ -114,21 +118,30 @@ pub const FUNCTIONS: &[Builtin] = &[
     },
 ];
 
-fn with_advice(error: Error) -> Diagnostic {
+fn with_advice(call: &Call, error: Error) -> Diagnostic {
     match error {
         Error::Unstable {
             fits_other_time: true,
             ..
-        } => invalid("A", "A is not stable in discrete time")
+        } if call.model.is_none() => invalid("A", "A is not stable in discrete time")
             .note("it is in continuous time: `c2d` samples a continuous model"),
-        other => other.into(),
+        other => super::errors::advised(call, other),
     }
 }
 
-fn unproved(subject: &str) -> String {
-    format!(
-        "{subject} is unbounded, so it is not proved invariant. Limit every state on both sides for a guarantee."
-    )
+fn unproved(subject: &str, doubt: Doubt) -> String {
+    let (why, advice) = match doubt {
+        Doubt::Unbounded => ("is unbounded", "Limit every state on both sides"),
+        Doubt::MaybeUnbounded => (
+            "could not be shown to be bounded",
+            "Limit every state on both sides",
+        ),
+        Doubt::NoRoom => (
+            "has a limit at zero, which leaves no room for rounding",
+            "Move that limit out a little",
+        ),
+    };
+    format!("{subject} {why}, so it is not proved invariant. {advice} for a guarantee.")
 }
 
 fn state_labels(count: usize) -> Vec<String> {
@@ -147,7 +160,7 @@ fn described(
         set,
         extent,
         proved,
-        ..
+        doubt,
     } = found;
     let title = format!(
         "{what}: P x <= q with {} in {}",
@@ -173,7 +186,7 @@ fn described(
             ("max", extent.hi),
         ])
         .field("proved", proved)
-        .line((!proved).then(|| unproved("It")))
+        .line(doubt.map(|doubt| unproved("It", doubt)))
         .picture(Shadows {
             sets: vec![(what.to_owned(), set)],
             labels: states,
@@ -189,20 +202,26 @@ fn tolerance(call: &Call) -> Result<f64> {
 
 fn invariant(call: &mut Call) -> Result<Vec<Value>> {
     system::discrete_sample_time(call)?;
-    let system = system::single(call, Time::Discrete)?;
+    let system = reading::single(call, Time::Discrete, States::Shown)?;
     let labels = system::labels(call, system.outputs())?;
     let tolerance = tolerance(call)?;
     let found = call
         .aside(system.order(), move |progress| {
             control::invariant_set(&system, tolerance, progress)
         })?
-        .map_err(with_advice)?;
-    described("invariant", "invariant set", found, labels, call.has("C"))
+        .map_err(|error| with_advice(call, error))?;
+    described(
+        "invariant",
+        "invariant set",
+        found,
+        labels,
+        call.has("C") || call.has("D"),
+    )
 }
 
 fn admissible(call: &mut Call) -> Result<Vec<Value>> {
     system::discrete_sample_time(call)?;
-    let system = system::single(call, Time::Discrete)?;
+    let system = reading::single(call, Time::Discrete, States::Shown)?;
     let labels = system::labels(call, system.outputs())?;
     let limit = call
         .optional("limit", system::limits)?
@@ -211,13 +230,19 @@ fn admissible(call: &mut Call) -> Result<Vec<Value>> {
         .aside(system.order(), move |progress| {
             control::admissible_set(&system, &limit, progress)
         })?
-        .map_err(with_advice)?;
-    described("admissible", "admissible set", found, labels, call.has("C"))
+        .map_err(|error| with_advice(call, error))?;
+    described(
+        "admissible",
+        "admissible set",
+        found,
+        labels,
+        call.has("C") || call.has("D"),
+    )
 }
 
 fn tube(call: &mut Call) -> Result<Vec<Value>> {
     let dt = system::discrete_sample_time(call)?;
-    let plant = Plant::new(system::single(call, Time::Discrete)?, call.matrix("B")?)?;
+    let plant = reading::plant(call, Time::Discrete, Entry::EachState)?;
     let (n, m) = plant.b.shape();
     let limit = |name: &'static str, count: usize, noun: &str| -> Result<Interval> {
         let given = call
@@ -285,7 +310,10 @@ fn tube(call: &mut Call) -> Result<Vec<Value>> {
         counted(found.error.set.q.len(), "row"),
         found.terminal.set.q.len()
     );
-    let proved = found.error.proved && found.terminal.proved;
+    let (proved, doubt) = (
+        found.error.proved && found.terminal.proved,
+        found.terminal.doubt,
+    );
     Draft::new(
         "tube",
         "Z",
@@ -319,7 +347,7 @@ fn tube(call: &mut Call) -> Result<Vec<Value>> {
             .map(|set| ("terminal", set)),
     )
     .field("proved", proved)
-    .line((!proved).then(|| unproved("The terminal set")))
+    .line(doubt.map(|doubt| unproved("The terminal set", doubt)))
     .picture(picture)
     .finish()
 }
@@ -341,7 +369,7 @@ fn set(call: &Call) -> Result<Polytope> {
 
 /// The argument `name` as points of `order` entries: one vector, or the rows of a matrix.
 fn points(call: &Call, name: &'static str, order: usize) -> Result<Vec<Vector>> {
-    let given = call.matrix(name)?;
+    let given = real_matrix(name, states_in(call.value(name)?))?;
     Ok(if given.ncols() == 1 && order > 1 {
         vec![vector(&given)]
     } else {
@@ -363,8 +391,8 @@ fn contains(call: &mut Call) -> Result<Vec<Value>> {
 
 fn support(call: &mut Call) -> Result<Vec<Value>> {
     let set = set(call)?;
-    let values = points(call, "d", set.p.ncols())?
-        .into_iter()
-        .map(|d| set.support(&d, &call.interpreter.progress));
-    one(Vector::from_vec(values.collect::<control::Result<_>>()?))
+    one(set.supports(
+        &points(call, "d", set.p.ncols())?,
+        &call.interpreter.progress,
+    )?)
 }

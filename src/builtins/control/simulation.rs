@@ -1,5 +1,6 @@
 //! `worstcase` and `simulate`.
 
+use super::reading::{self, States};
 use std::rc::Rc;
 
 use super::pictures::{Disturbance, Run};
@@ -12,7 +13,7 @@ use crate::lang::builtin::{Builtin, Call, Param, invalid, real_matrix};
 use crate::lang::record::Cell;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::{Mat, Vector, mul, vector};
-use crate::number::{counted, short};
+use crate::number::{apart, counted, short};
 
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
@@ -62,11 +63,12 @@ pub const FUNCTIONS: &[Builtin] = &[
 fn worstcase(call: &mut Call) -> Result<Vec<Value>> {
     let dt = system::sample_time(call)?;
     let (system, j) = (
-        system::single(call, system::time_domain(dt))?,
+        reading::single(call, system::time_domain(dt), States::Exact)?,
         call.index("j")?,
     );
     let labels = system::labels(call, system.outputs())?;
-    let worst = control::worst_case(&system, j, &call.interpreter.progress)?;
+    let worst = control::worst_case(&system, j, &call.interpreter.progress)
+        .map_err(|error| super::errors::advised(call, error))?;
     if worst.reaches.abs() < 0.999 * worst.upper {
         let warning = format!(
             "this disturbance reaches {}, which is less than 99.9% of the bound {}",
@@ -142,9 +144,39 @@ fn signal(call: &Call) -> Result<(Mat, Option<Vector>, f64)> {
     Ok((w, t.or(Some(vector(&times))), own))
 }
 
+/// Refuses times that are not a sample time apart. A `dt` of 1 with matrices, and a model that states
+/// no sample time, say only that time is discrete.
+fn check_period(call: &mut Call, t: &Vector) -> Result<()> {
+    /// Times that were typed or summed may miss by this share of a period.
+    const NEAR: f64 = 1e-6;
+    let (dt, name) = (
+        system::sample_time(call)?,
+        if call.has("t") { "t" } else { "W" },
+    );
+    let mut steps = t.as_slice().windows(2).map(|pair| pair[1] - pair[0]);
+    let Some(step) = steps.find(|&step| dt > 0.0 && step > 0.0 && (step - dt).abs() > NEAR * dt)
+    else {
+        return Ok(());
+    };
+    let (step, period) = apart(step, dt);
+    let fault = invalid(
+        name,
+        format!("the samples of {name} are {step} apart, but the sample time is {period}"),
+    );
+    if dt != 1.0
+        || reading::models(call)
+            .iter()
+            .any(|model| model.sample_time() > 0.0)
+    {
+        return Err(fault);
+    }
+    call.warn(fault.note("each sample is taken as one step"));
+    Ok(())
+}
+
 fn simulate(call: &mut Call) -> Result<Vec<Value>> {
     let (mut w, t, dt) = signal(call)?;
-    let system = system::modes(call, system::time_domain(dt))?;
+    let system = reading::modes(call, system::time_domain(dt), States::Shown)?;
     let (n, k) = system.modes[0].h.shape();
     let active = call.optional("modes", Call::indices)?;
     if w.nrows() == 1 && k == 1 {
@@ -164,6 +196,7 @@ fn simulate(call: &mut Call) -> Result<Vec<Value>> {
         invalid("W", "in continuous time the samples need their times")
             .note("add t=, or dt=1 for discrete time")
     })?;
+    check_period(call, &t)?;
     let active = active
         .or((system.modes.len() == 1).then(|| vec![0; w.nrows()]))
         .ok_or_else(|| {

@@ -1,76 +1,39 @@
 //! `design` to a specification: its arguments, and its table.
 
+use super::reading::{self, Entry, Plants};
 use super::system;
-use crate::builtins::result::{Draft, column, list, words};
-use crate::control::model::system::{check_input_matrix, check_state_matrix};
+use crate::builtins::result::{Draft, column, list, listed_poles, words};
+
 use crate::control::{
-    Choices, Controlled, Error, Goal, Model, Plant, Specification, System, canonical_design,
+    Choices, Controlled, Error, Goal, Model, Plant, Specification, Time, canonical_design,
     design_to,
 };
 use crate::lang::builtin::{Call, invalid};
 use crate::lang::record::Cell;
 use crate::lang::{Diagnostic, Result, Value};
-use crate::linalg::{Mat, Vector, eye};
+use crate::linalg::{CMat, Mat, Vector};
 use crate::number::{counted, short};
 use crate::render::layout::directed;
 
 /// A loop that a gain error of less than this share makes unstable gets a warning.
 const FRAGILE: f64 = 0.1;
 
-fn plants(call: &Call, dt: f64) -> Result<Vec<Plant>> {
-    let listed = ["A", "B", "H"]
-        .into_iter()
-        .find(|name| system::is_list(call, name));
-    let count = listed.map_or(Ok(1), |name| call.value(name).map(Value::count))?;
-    let (a, b) = (
-        system::per_mode(call, "A", count)?,
-        system::per_mode(call, "B", count)?,
-    );
-    let h = call
-        .optional("H", |call, name| system::per_mode(call, name, count))?
-        .unwrap_or_else(|| b.clone());
-    let plant = |((a, b), h): ((Mat, Mat), Mat)| {
-        check_state_matrix(&a)?;
-        check_input_matrix("B", &b, &a)?;
-        Ok(Plant::new(
-            system::with_disturbance(call, System::new(a, h, system::time_domain(dt))?)?,
-            b,
-        )?)
+fn specification(call: &Call, plants: Plants, dt: f64) -> Result<Specification> {
+    let (
+        Plants {
+            modes,
+            outputs,
+            disturbs_inputs,
+        },
+        target,
+    ) = (plants, call.vector("b*")?);
+    let mut specification = match outputs {
+        None => Specification::new(modes, &target)?,
+        Some((c, d)) => Specification::of_outputs(modes, c, d, &target)?,
     };
-    let in_its_mode = |(index, plant): (usize, Result<Plant>)| {
-        plant.map_err(|error| {
-            if listed.is_some() {
-                system::in_mode(error, index)
-            } else {
-                error
-            }
-        })
-    };
-    a.into_iter()
-        .zip(b)
-        .zip(h)
-        .map(plant)
-        .enumerate()
-        .map(in_its_mode)
-        .collect()
-}
-
-fn specification(call: &Call, plants: Vec<Plant>, dt: f64) -> Result<Specification> {
-    let (target, (n, m)) = (
-        call.vector("b*")?,
-        plants.first().map_or((0, 0), |plant| plant.b.shape()),
-    );
-    let direct = call
-        .optional("D", Call::matrix)?
-        .filter(|d| d.as_slice() != [0.0]);
-    let mut specification = match (call.optional("C", Call::matrix)?, direct) {
-        (None, None) => Specification::new(plants, &target)?,
-        (c, d) => {
-            let c = c.unwrap_or_else(|| eye(n));
-            let d = d.unwrap_or_else(|| Mat::zeros(c.nrows(), m));
-            Specification::of_outputs(plants, c, d, &target)?
-        }
-    };
+    if disturbs_inputs {
+        specification = specification.with_disturbed_inputs();
+    }
     if let Some(umax) = call.optional("umax", Call::vector)? {
         specification = specification.with_input_limits(&umax)?;
     }
@@ -166,10 +129,29 @@ fn goal_line(specification: &Specification, found: &Controlled, digits: usize) -
     ))
 }
 
+/// The poles, and for a list those of each mode.
+fn with_poles(draft: Draft, found: &Controlled, time: Time) -> Draft {
+    let (first, all) = (&found.design.poles, &found.mode_poles);
+    if all.len() == 1 {
+        return draft.poles(first, time);
+    }
+    let draft = draft.field("poles", first.as_slice()).field(
+        "modepoles",
+        CMat::from_vec(first.len(), all.len(), all.concat()),
+    );
+    all.iter().zip(1..).fold(draft, |draft, (poles, mode)| {
+        draft.line(format!(
+            "poles of mode {mode}: {}",
+            listed_poles(poles, time)
+        ))
+    })
+}
+
 pub fn design(call: &mut Call) -> Result<Vec<Value>> {
     let dt = system::sample_time(call)?;
-    let plants = plants(call, dt)?;
-    let specification = specification(call, plants.clone(), dt)?;
+    let read = reading::plants(call, system::time_domain(dt), Entry::WithInputs)?;
+    let plants = read.modes.clone();
+    let specification = specification(call, read, dt)?;
     let labels = system::labels(call, specification.target.len())?;
     let inputs = system::named(call, "inputs", ('u', "input"), plants[0].b.ncols())?;
     let (asked, size) = (specification.clone(), plants[0].b.nrows().max(labels.len()));
@@ -184,6 +166,9 @@ pub fn design(call: &mut Call) -> Result<Vec<Value>> {
         call.warn(
             warning.note("for a gain that survives more, give B as a list: `{0.8*B, 1.2*B}`"),
         );
+    }
+    if !found.decays_throughout {
+        call.warn(invalid("decay", "decay was shown only for each listed plant: one between them, or switching, may decay more slowly").note("the bounds hold for all of those"));
     }
     let Controlled {
         design,
@@ -210,8 +195,7 @@ pub fn design(call: &mut Call) -> Result<Vec<Value>> {
     } else {
         design.closed_loop.clone().into()
     };
-    Draft::new(
-        "design",
+    let draft = Draft::new( "design",
         "K",
         format!("{how}, {law}, {}", system::setting(dt, plants.len())),
     )
@@ -229,23 +213,33 @@ pub fn design(call: &mut Call) -> Result<Vec<Value>> {
     .shown("K", design.k.clone())
     .line((controller.order() > 0).then(|| "K is [D C; B A] of the field controller, which has no minus sign: feedback(G, controller, +1)".to_owned()))
     .field("Acl", closed)
-    .field("b", design.b.clone())
-    .poles(&design.poles, plants[0].system.time)
-    .line(norm_line(call, &plants[0], &specification, &design.k)?)
-    .line(goal_line(&specification, &found, call.interpreter.digits))
-    .line(format!(
-        "stable for {} to {} times the gain",
-        short(low),
-        short(high)
-    ))
-    .field("method", "best")
-    .field("u", u.clone())
-    .field(
-        "controller",
-        Model::from(controller.clone()).with_sample_time(dt)?,
-    )
-    .field("gainmargin", Value::column([low, high]))
-    .field("least", found.least)
-    .proved(design.proved)
-    .finish()
+    .field("b", design.b.clone());
+    with_poles(draft, &found, plants[0].system.time)
+        .line(norm_line(call, &plants[0], &specification, &design.k)?)
+        .line(goal_line(&specification, &found, call.interpreter.digits))
+        .line(format!(
+            "{}stable for {} to {} times the gain{}",
+            if plants.len() > 1 {
+                "each listed plant is "
+            } else {
+                ""
+            },
+            short(low),
+            short(high),
+            if found.is_margin_swept {
+                ", by a sweep that may have stepped over an unstable stretch"
+            } else {
+                ""
+            }
+        ))
+        .field("method", "best")
+        .field("u", u.clone())
+        .field(
+            "controller",
+            Model::from(controller.clone()).with_sample_time(dt)?,
+        )
+        .field("gainmargin", Value::column([low, high]))
+        .field("least", found.least)
+        .proved(design.proved)
+        .finish()
 }

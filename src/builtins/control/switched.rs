@@ -1,8 +1,9 @@
 //! `itbf`.
 
+use super::reading::{self, Entry};
 use super::system::{self, DISTURBANCE_BOUND, STATE_NAMES};
 use crate::builtins::result::{Draft, column, list, words};
-use crate::control::{self, Plant, Time};
+use crate::control::{self, Time};
 use crate::lang::builtin::{Builtin, Call, Param};
 use crate::lang::record::Cell;
 use crate::lang::{Diagnostic, Result, Value};
@@ -37,17 +38,8 @@ pub const FUNCTIONS: &[Builtin] = &[Builtin {
 
 fn itbf(call: &mut Call) -> Result<Vec<Value>> {
     let dt = system::discrete_sample_time(call)?;
-    let modes = system::modes(call, Time::Discrete)?.modes;
-    let count = modes.len();
-    let plant = |(index, (mode, b))| {
-        Plant::new(mode, b).map_err(|error| system::in_mode(error.into(), index))
-    };
-    let plants: Vec<Plant> = modes
-        .into_iter()
-        .zip(system::per_mode(call, "B", count)?)
-        .enumerate()
-        .map(plant)
-        .collect::<Result<_>>()?;
+    let plants = reading::plants(call, Time::Discrete, Entry::EachState)?.modes;
+    let count = plants.len();
     let n = plants[0].system.order();
     let (targets, labels) = (call.indices("J")?, system::labels(call, n)?);
     let design = control::itbf(
@@ -58,7 +50,7 @@ fn itbf(call: &mut Call) -> Result<Vec<Value>> {
     )?;
     if let Some(&j) = targets
         .iter()
-        .find(|&&j| design.floor[j] > 0.0 && design.b[j] > design.floor[j] * (1.0 + 1e-6))
+        .find(|&&j| design.one_step[j] > 0.0 && design.b[j] > design.one_step[j] * (1.0 + 1e-6))
     {
         call.warn(Diagnostic::new(format!("rounding keeps state {} a little above its floor, because the other states are so large", j + 1)));
     }
@@ -88,6 +80,7 @@ fn itbf(call: &mut Call) -> Result<Vec<Value>> {
         "ITBF had no freedom here; these gains passed the check without being triangular."
             .to_owned()
     }))
+    .line(system::by_magnitude(&plants[0].system).filter(|_| count > 1))
     .field("Acl", list(design.closed_loops)?)
     .field("M", list(design.transformed)?)
     .field("V", design.basis)

@@ -1,6 +1,7 @@
 //! The arguments that describe a system, which many functions share.
 
-use crate::control::{Interval, Switched, System, Time};
+use crate::control::certificate::stability::{is_shown_stable, is_shown_unstable};
+use crate::control::{Interval, System, Time};
 use crate::lang::builtin::{Call, Param, invalid, real_matrix};
 use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::{C64, Mat, eye, vector};
@@ -104,73 +105,9 @@ pub fn in_mode(error: Diagnostic, index: usize) -> Diagnostic {
     error.note(format!("this is about mode {}", index + 1))
 }
 
-/// Adds the arguments `w` and `F`, where the function has them and they are given.
-pub fn with_disturbance(call: &Call, mut system: System) -> Result<System> {
-    if call.has("w") {
-        system = match given_interval(call, "w")? {
-            Some(range) => system.with_range(&range)?,
-            None => system.with_bound(call.vector("w")?)?,
-        };
-    }
-    if call.has("F") {
-        system = system.with_state_dependence(call.matrix("F")?)?;
-    }
-    Ok(system)
-}
-
-/// The same with `C` and `D` too.
-pub fn with_options(call: &Call, system: System) -> Result<System> {
-    let mut system = with_disturbance(call, system)?;
-    if call.has("C") {
-        system = system.with_outputs(call.matrix("C")?)?;
-    }
-    if let Some(d) = call
-        .optional("D", Call::matrix)?
-        .filter(|d| d.as_slice() != [0.0])
-    {
-        system = system.with_direct(d)?;
-    }
-    Ok(system)
-}
-
-/// The system of a call whose `A` may be a list. A plain matrix is a single mode.
-pub fn modes(call: &Call, time: Time) -> Result<Switched> {
-    let listed = is_list(call, "A");
-    let count = if listed { call.value("A")?.count() } else { 1 };
-    let mut inputs = call
-        .optional("H", |call, name| per_mode(call, name, count))?
-        .map(Vec::into_iter);
-    let mode = |(index, a): (usize, Mat)| {
-        let h = inputs
-            .as_mut()
-            .and_then(Iterator::next)
-            .unwrap_or_else(|| identity_for(&a));
-        let system = System::new(a, h, time)
-            .map_err(Diagnostic::from)
-            .and_then(|system| with_options(call, system));
-        system.map_err(|error| if listed { in_mode(error, index) } else { error })
-    };
-    Ok(Switched::new(
-        per_mode(call, "A", count)?
-            .into_iter()
-            .enumerate()
-            .map(mode)
-            .collect::<Result<_>>()?,
-    )?)
-}
-
 /// The identity of the size of `a`; if that is not square, anything small, since it is refused.
 pub fn identity_for(a: &Mat) -> Mat {
     eye(a.nrows().min(a.ncols()))
-}
-
-/// The system of a call that takes no list.
-pub fn single(call: &Call, time: Time) -> Result<System> {
-    let a = call.matrix("A")?;
-    let h = call
-        .optional("H", Call::matrix)?
-        .unwrap_or_else(|| identity_for(&a));
-    with_options(call, System::new(a, h, time)?)
 }
 
 /// The argument `names`, or else `x1, x2, …`, or `y1, y2, …` where `C` is given.
@@ -261,17 +198,31 @@ pub fn limits(call: &Call, name: &'static str) -> Result<Interval> {
 /// The line that says which modes were left out because of `why`, if any were.
 ///
 /// In a model, a mode that grows is what a cancellation has hidden, and it is refused instead.
-pub fn hidden_modes(call: &Call, hidden: &[C64], time: Time, why: &str) -> Result<Option<String>> {
+pub fn hidden_modes(
+    call: &Call,
+    hidden: &[C64],
+    system: &System,
+    why: &str,
+) -> Result<Option<String>> {
     /// A double pole on the boundary computes as two about this far from it.
     const SCATTER: f64 = 1e-6;
+    let (System { a, time, .. }, progress) = (system, &call.interpreter.progress);
     let slowest = time.slowest(hidden);
     if hidden.is_empty() {
         return Ok(None);
-    } else if call.has_model && time.margin(slowest) < -SCATTER {
+    } else if call.model.is_some()
+        && time.margin(slowest) < -SCATTER
+        && !is_shown_stable(a, *time, progress)?
+    {
+        let verdict = if is_shown_unstable(a, *time, progress)? {
+            "is not"
+        } else {
+            "could not be shown to be"
+        };
         return Err(invalid(
             "A",
             format!(
-                "the model is not stable: it has a hidden pole at {}",
+                "the model {verdict} stable: it has a hidden pole at {}",
                 pole(slowest)
             ),
         )
@@ -289,4 +240,12 @@ pub fn hidden_modes(call: &Call, hidden: &[C64], time: Time, why: &str) -> Resul
         pole(slowest),
         if hidden.len() == 1 { " is" } else { ", are" }
     )))
+}
+
+/// The line for a method that has no use for the centre of the disturbance's box.
+pub fn by_magnitude(system: &System) -> Option<String> {
+    system.range.as_ref().map(|_| {
+        "Note: this method takes w by its magnitude, as if its interval were centred on zero."
+            .to_owned()
+    })
 }

@@ -1,5 +1,6 @@
 //! What a model has: poles, zeros and gains; and its minimal and sampled versions.
 
+use crate::linalg::stability::{Stability, stability};
 use nalgebra::DMatrix;
 
 use super::ratio::Ratio;
@@ -46,28 +47,32 @@ impl Model {
         entries.get(0).filter(|_| entries.len() == 1)
     }
 
-    /// A model with the same bounds, whose matrices hold the stored coefficients exactly.
+    /// States that hold the stored coefficients exactly, for a question about the outputs alone.
     ///
     /// Taking the direct term out of a filter rounds its numerator, and a narrow filter can magnify
-    /// that a billion times. One sample of delay leaves no direct term, and changes no bound.
-    pub(crate) fn for_bounds(&self) -> Result<Self> {
+    /// that a billion times. With one sample of delay there is no direct term to take out, and the
+    /// delay is undone by choosing a column and an entry.
+    pub(crate) fn exact_states(&self) -> Result<StateSpace> {
         let Some(ratio) = self
             .only_ratio()
             .filter(|ratio| self.ts != 0.0 && ratio.denominator.factors.len() == 1)
         else {
-            return Ok(self.clone());
+            return self.state_space();
         };
         let (above, below) = (ratio.numerator.expanded(), ratio.denominator.expanded());
         let is_exact = |(&b, &a): (&f64, &f64)| {
             above[0].mul_add(a, -(above[0] * a)) == 0.0 && two_sum(b, -above[0] * a).1 == 0.0
         };
         if above.len() != below.len() || above.iter().zip(&below).all(is_exact) {
-            return Ok(self.clone());
+            return self.state_space();
         }
-        Ok(
-            Self::from_polynomials(&above, &[&below[..], &[0.0]].concat(), self.ts)?
-                .named(self.names.clone()),
-        )
+        let late = Self::from_polynomials(&above, &[&below[..], &[0.0]].concat(), self.ts)?
+            .state_space()?;
+        Ok(StateSpace {
+            b: mul(&late.a, &late.b),
+            d: mul(&late.c, &late.b),
+            ..late
+        })
     }
 
     /// Every pole, hidden ones too, by ascending real part.
@@ -99,18 +104,25 @@ impl Model {
         Ok(zeros)
     }
 
-    /// Whether it is proper and every computed pole lies further inside than rounding moves it.
+    /// Whether it is proper and every pole lies further inside than rounding moves it. A proof
+    /// overrules the computed poles.
     ///
     /// # Errors
     /// Those of [`poles`](Self::poles).
     pub fn is_stable(&self, progress: &Progress) -> Result<bool> {
-        let states = self.realisation()?;
+        let (states, time) = (self.realisation()?, self.time());
         let noise = 8.0 * EPS * norm1(&balance(&states.proper.a).1);
+        let margin = self
+            .poles(progress)?
+            .into_iter()
+            .map(|z| time.margin(z))
+            .fold(f64::INFINITY, f64::min);
         Ok(states.is_proper()
-            && self
-                .poles(progress)?
-                .iter()
-                .all(|&z| self.time().margin(z) > noise))
+            && margin.abs() > noise
+            && match stability(&states.proper.a, time.is_discrete(), progress)? {
+                Stability::Unknown => margin > 0.0,
+                shown => shown == Stability::Stable,
+            })
     }
 
     /// The steady-state gain, which is infinite where an integrator acts.

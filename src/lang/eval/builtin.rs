@@ -166,8 +166,8 @@ pub struct Call<'a, 'h> {
     pub wanted: usize,
     pub span: Span,
     pub rest: Vec<Passed>,
-    /// Whether a model stands in for the matrices.
-    pub has_model: bool,
+    /// The model, or the list of them, that stands in for the matrices.
+    pub model: Option<Value>,
     slots: Vec<Option<Passed>>,
 }
 
@@ -299,7 +299,7 @@ impl<'a, 'h> Call<'a, 'h> {
             wanted,
             span,
             rest,
-            has_model: model.is_some(),
+            model: model.map(|passed| passed.value),
             slots,
         })
     }

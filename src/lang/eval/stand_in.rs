@@ -5,7 +5,7 @@ use crate::lang::{Result, Value};
 use crate::number::short;
 
 /// The parts that may differ between the modes of a switched system.
-const OF_EACH_MODE: [&str; 4] = ["A", "B", "bounded A", "bounded B"];
+const OF_EACH_MODE: [&str; 2] = ["A", "B"];
 /// The parts that only label, which the caller may replace.
 const LABELS: [&str; 3] = ["outputs", "inputs", "states"];
 

@@ -61,6 +61,13 @@ impl Picture for BoundedRegion {
             ));
         }
         if let Some(x) = &request.companion {
+            if self.system.modes[0].d.is_some() {
+                return Err(invalid(
+                    "trajectory",
+                    "with D, the states of a trajectory do not give its outputs",
+                )
+                .note("plot the simulation by itself"));
+            }
             all.push(Series::new("trajectory", path(x, &view)?, Stroke::Line, 2));
         }
         let (across, up) = (&self.labels[i], &self.labels[j]);

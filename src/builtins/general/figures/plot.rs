@@ -1,5 +1,6 @@
 //! `plot`, and its relatives.
 
+use crate::builtins::result::states_in;
 use std::borrow::Cow;
 
 use super::series::{Manner, plain_series};
@@ -196,7 +197,9 @@ fn layers(call: &Call, first: &dyn Picture) -> Result<Figure> {
         };
         let more = match own.filter(|own| own.is_layer()) {
             Some(own) => own.figure(&request(None))?,
-            None => first.figure(&request(Some(passed.value.real()?.into_owned())))?,
+            None => first.figure(&request(Some(
+                states_in(&passed.value).real()?.into_owned(),
+            )))?,
         };
         for (chart, more) in figure.charts.iter_mut().zip(more.charts) {
             for series in more.series {
@@ -238,7 +241,10 @@ fn result_figure(call: &Call) -> Result<Option<Figure>> {
             Value::Record(record) => record.get("b"),
             _ => None,
         };
-        bound.unwrap_or(&passed.value).real().map(Cow::into_owned)
+        bound
+            .unwrap_or(states_in(&passed.value))
+            .real()
+            .map(Cow::into_owned)
     };
     let companion = call.rest.get(1).or(call.passed("trajectory"));
     let request = Request {
