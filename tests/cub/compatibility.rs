@@ -110,6 +110,7 @@ fn every_kind_of_result_that_a_release_saved_opens_whole() {
             let code = format!("load('{}'); {}", file.display(), names.join(", "));
             let output = Folder::new().cub(&["--json", "-e", &code]);
             assert!(parsed(&output.out) == expected, "{format}");
+            assert!(!output.err.contains("changed"), "{}", output.err);
         }
     }
 }

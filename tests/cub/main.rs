@@ -29,4 +29,6 @@ mod specifications;
 mod support;
 mod switching;
 mod text_files;
+mod truths;
+mod units;
 mod user_files;
