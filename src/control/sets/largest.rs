@@ -124,15 +124,12 @@ impl<'a> Problem<'a> {
         let mut widths = Vector::zeros(system.outputs());
         for side in sides(&used, &limit) {
             let i = side.output;
-            widths[i] = largest(
-                [
-                    widths[i],
-                    side.limit.abs(),
-                    used.lo[i].abs(),
-                    used.hi[i].abs(),
-                ]
-                .into_iter(),
-            );
+            widths[i] = largest([
+                widths[i],
+                side.limit.abs(),
+                used.lo[i].abs(),
+                used.hi[i].abs(),
+            ]);
         }
         let push = -mul(&system.h, &column(&system.disturbances().centre()));
         Ok(Self {
