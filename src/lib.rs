@@ -41,6 +41,7 @@ mod number;
 mod optimise;
 mod progress;
 mod render;
+mod verified;
 
 pub use nalgebra;
 pub use num_complex;

@@ -1,12 +1,10 @@
 //! The matrix exponential, by scaling, a Padé approximant and squaring.
 
-use super::enclose::{Ball, add_up, mul_up, scale_up};
-use super::metzler::series_upper;
 use nalgebra::DMatrix;
 
 use super::balance::balance;
 use super::solve::solve;
-use super::{Error, Mat, Result, Scalar, eye, finite, mul, norm1, shifted};
+use super::{Error, Mat, Result, Scalar, finite, mul, norm1, shifted};
 
 /// Degree of the approximant. At norm 2 its error is below 1e-17.
 const DEGREE: usize = 9;
@@ -74,35 +72,4 @@ pub fn hold(a: &Mat, b: &Mat, step: f64) -> Result<(Mat, Mat)> {
         joint.view((0, 0), (n, n)).into_owned(),
         joint.view((0, n), (n, m)) * scale,
     ))
-}
-
-/// An enclosure of `exp(t·a)` for every matrix in the ball, unless it overflows.
-///
-/// Taylor's series is summed for a small share of `t`, and the sum is squared. The terms that are
-/// left out lie under a geometric series, entry by entry, so the units of the states do not matter.
-pub fn enclosed_exponential(a: &Ball, t: f64) -> Option<Ball> {
-    /// With the step below, so many terms leave less than rounding.
-    const TERMS: u32 = 12;
-    const STEP: f64 = 0.125;
-    /// A product that needs more halvings than this has overflowed, or vanished.
-    const MOST_HALVINGS: f64 = 100.0;
-    let (n, rate) = (a.mid.nrows(), super::balance::spectral_scale(&a.mid));
-    let halvings = (rate * t.abs() / STEP)
-        .log2()
-        .ceil()
-        .clamp(0.0, MOST_HALVINGS) as i32;
-    let zero = Ball::exact(Mat::zeros(n, n));
-    let x = zero.plus(t * 0.5f64.powi(halvings), a);
-    let size = |ball: &Ball| add_up(&ball.mid.abs(), &ball.radius);
-    let (mut term, mut sum) = (x.clone(), x.plus(1.0, &Ball::exact(eye(n))));
-    for k in 2..=TERMS + 1 {
-        // The radius that `plus` adds also covers the rounding of the reciprocal.
-        term = zero.plus(f64::from(k).recip(), &term.mul(&x));
-        sum = sum.plus(1.0, &term);
-    }
-    let growth = scale_up(&size(&x), f64::from(TERMS).recip());
-    let rest = series_upper(&growth, &mul_up(&growth, &size(&term)))?;
-    sum.radius = add_up(&sum.radius, &rest);
-    let power = (0..halvings).fold(sum, |power, _| power.mul(&power));
-    super::is_finite(&size(&power)).then_some(power)
 }

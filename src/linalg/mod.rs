@@ -1,4 +1,4 @@
-//! Checked decompositions and enclosures on nalgebra matrices.
+//! Checked decompositions on nalgebra matrices.
 //!
 //! nalgebra is the storage everywhere, but its eigenvalue iteration has no cap and its SVD can be
 //! silently wrong on rank-deficient matrices, so neither is used.
@@ -6,8 +6,7 @@
 mod backend;
 pub mod balance;
 pub mod eigen;
-pub mod enclose;
-pub mod exact;
+
 pub mod expm;
 pub mod flows;
 pub mod jordan;
@@ -22,10 +21,9 @@ pub mod self_adjoint;
 pub mod sign;
 pub mod solve;
 pub mod sparse;
-pub mod stability;
+
 pub mod svd;
 mod threads;
-pub mod twofold;
 
 use nalgebra::{DMatrix, DVector};
 

@@ -1,14 +1,10 @@
 //! Block-diagonal forms `A V ≈ V T` of a real matrix, one triangular block per eigenvalue group.
 
-use std::cmp::Ordering;
-
 use petgraph::unionfind::UnionFind;
 
 use super::eigen::{Eigen, unit_divisor};
-use super::enclose::{Precision, Product, abs_up, product_error, up};
 use super::schur::Schur;
-use super::solve::inverse;
-use super::{C64, CMat, Mat, abs, columns, divide, modulus, mul, shifted};
+use super::{C64, CMat, columns, divide, modulus, mul};
 
 /// How a block relates to its complex conjugate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -162,71 +158,10 @@ impl Modes {
         self.blocks.iter().flat_map(of_block).collect()
     }
 
-    /// An approximate inverse `W` of the basis, with upper bounds on `|W|` and on `|I - WV|`.
-    ///
-    /// Where the basis is a real one with pairs of columns mixed, `V = R J`, the work is done on
-    /// `R` at a quarter of the cost, and `W` is `J⁻¹` times its inverse.
-    pub fn invert(&self) -> Option<(CMat, Mat, Mat)> {
-        let (v, partners) = (&self.v, self.partners());
-        let n = partners.len();
-        if (0..n).any(|j| partners[j] == j && v.column(j).iter().any(|z| z.im != 0.0)) {
-            let w = inverse(v).ok()?;
-            let defect = Product::new(&w, v, Precision::Working)
-                .distance(&Product::exact(CMat::identity(n, n)));
-            let size = abs_up(&w);
-            return Some((w, size, defect));
-        }
-        let real = v.map_with_location(|_, j, z| if partners[j] < j { -z.im } else { z.re });
-        let w = inverse(&real).ok()?;
-        let size = abs(&w);
-        let misfit = shifted(&mul(&w, &real), 1.0)
-            .zip_map(&product_error(&size, &abs(&real)), |x, error| {
-                x.abs() + error
-            });
-        let mix_rows = |a: &Mat, i: usize, j: usize| 0.5 * (a[(i, j)] + a[(partners[i], j)]);
-        let round_up = |x: f64, exact: bool| if exact { 0.0 } else { up(x) };
-        let defect = Mat::from_fn(n, n, |i, j| {
-            let sum = mix_rows(&misfit, i, j)
-                + if partners[j] == j {
-                    0.0
-                } else {
-                    mix_rows(&misfit, i, partners[j])
-                };
-            round_up(sum, sum == 0.0)
-        });
-        let mixed = w.map_with_location(|i, j, x| match partners[i].cmp(&i) {
-            Ordering::Equal => C64::from(x),
-            Ordering::Greater => C64::new(x, -w[(partners[i], j)]) * 0.5,
-            Ordering::Less => C64::new(w[(partners[i], j)], x) * 0.5,
-        });
-        let size = size.map_with_location(|i, j, x| {
-            round_up(mix_rows(&size, i, j), x + size[(partners[i], j)] == 0.0)
-        });
-        Some((mixed, size, defect))
-    }
-
-    fn leading_columns(&self) -> Vec<usize> {
+    pub fn leading_columns(&self) -> Vec<usize> {
         self.leading_blocks()
             .flat_map(|(_, block)| block.start..block.start + block.size())
             .collect()
-    }
-
-    /// The columns of `V` in the [leading blocks](Self::leading_blocks), and those of `V T`.
-    pub fn leading_images(&self, precision: Precision) -> (CMat, Product) {
-        let each: Vec<Product> = self
-            .leading_blocks()
-            .map(|(_, block)| {
-                Product::new(
-                    &columns(&self.v, block.start, block.size()),
-                    &block.t,
-                    precision,
-                )
-            })
-            .collect();
-        (
-            self.v.select_columns(&self.leading_columns()),
-            Product::join(self.v.nrows(), &each),
-        )
     }
 
     /// For each column, the place among those leading ones of itself or of the one that it mirrors.

@@ -104,6 +104,18 @@ fn runs(a: &Mat, most: usize) -> Option<Vec<Run>> {
     Some(runs)
 }
 
+/// The most nonzero entries in a row: zeros add no rounding error to a product.
+pub fn row_terms(a: &Mat) -> usize {
+    let mut counts = vec![0usize; a.nrows()];
+    for column in a.as_slice().chunks_exact(a.nrows().max(1)) {
+        counts
+            .iter_mut()
+            .zip(column)
+            .for_each(|(count, &x)| *count += usize::from(x != 0.0));
+    }
+    counts.into_iter().max().unwrap_or(0)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

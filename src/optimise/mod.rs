@@ -1,7 +1,7 @@
 //! General optimisers, which know nothing of control.
 
 pub mod dual_simplex;
-pub mod exact_simplex;
+
 pub mod linear;
 pub mod sdp;
 pub mod simplex;

@@ -6,9 +6,10 @@ use std::path::Path;
 use crate::support::project;
 
 /// Each room with its floor, from the ground up. A room's longest match decides.
-const FLOORS: [&[&str]; 12] = [
+const FLOORS: [&[&str]; 13] = [
     &["budget", "limits", "number", "progress"],
     &["linalg"],
+    &["verified"],
     &["optimise"],
     &["control::model"],
     &["control::classical"],

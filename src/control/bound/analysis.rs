@@ -4,7 +4,6 @@ use super::closure::{Closed, ROUNDS, close};
 use crate::control::certificate::balanced::{Balanced, Stage};
 use crate::control::certificate::comparison::Comparison;
 use crate::control::certificate::ellipsoid::Ellipsoids;
-use crate::control::certificate::enclosure::Enclosure;
 use crate::control::certificate::frame::{Excitation, Frame, POLISHED_ORDER};
 use crate::control::certificate::norm::{ImpulseGain, WAYS};
 use crate::control::certificate::stability::refusal;
@@ -14,12 +13,13 @@ use crate::linalg::balance::irreducible_blocks;
 use crate::linalg::solve::solve;
 
 use crate::linalg::eigen::blocked;
-use crate::linalg::enclose::{Precision, add_up, keep_least, mul_up};
-use crate::linalg::exact::EXACT_ORDER;
+use crate::linalg::is_finite;
 use crate::linalg::jordan::jordan;
 use crate::linalg::modes::{Modes, group};
 use crate::linalg::schur::{Schur, back_substitute};
 use crate::linalg::{C64, CMat, EPS, Mat, SLOW_ORDER, largest, length, max_abs, norm1};
+use crate::verified::exact::EXACT_ORDER;
+use crate::verified::{Enclosure, Guarantee, Precision, Upper};
 
 /// Eigenvalues share a group when they are this close, relative to their margins.
 const REACHES: [f64; 10] = [
@@ -96,8 +96,8 @@ pub struct Analysis {
     pub candidates: Vec<Candidate>,
     /// The exact gains from each disturbance to each observed row.
     pub gain: Enclosure,
-    /// Whether `gain.upper` covers rounding.
-    pub proved: bool,
+    /// That of `gain.upper`.
+    guarantee: Guarantee,
     pub has_jordan_basis: bool,
     /// The certificates without a basis that have been found, and how many ways have been tried.
     pub impulse_gains: Vec<ImpulseGain>,
@@ -123,7 +123,7 @@ impl Analysis {
             system: balanced,
             candidates: Vec::new(),
             gain,
-            proved: false,
+            guarantee: Guarantee::Estimated,
             has_jordan_basis: false,
             impulse_gains: Vec::new(),
             ways_tried: 0,
@@ -185,12 +185,11 @@ impl Analysis {
         while let Some(&way) = WAYS.get(self.ways_tried) {
             self.ways_tried += 1;
             if let Some(gain) = ImpulseGain::find(&self.system, way, progress)? {
-                keep_least(
-                    &mut self.gain.upper,
-                    &self.system.mask(&gain.of(&self.system.h.abs())),
-                );
+                self.gain
+                    .upper
+                    .lessen(&self.system.mask(&gain.of(&Upper::of(&self.system.h))));
                 self.impulse_gains.push(gain);
-                self.proved = true;
+                self.guarantee = Guarantee::Proved;
                 return Ok(true);
             }
         }
@@ -224,8 +223,8 @@ impl Analysis {
         if possible && (!self.is_large || (0..n).any(dominated)) {
             self.system.reserve(Stage::Eigenvectors)?;
             if let Ok(gain) = Comparison::in_states(std::slice::from_ref(system)).gain() {
-                keep_least(&mut self.gain.upper, &self.system.mask(&gain));
-                self.proved = true;
+                self.gain.upper.lessen(&self.system.mask(&gain));
+                self.guarantee = Guarantee::Proved;
             }
         }
         Ok(())
@@ -236,7 +235,7 @@ impl Analysis {
             Ellipsoids::new(&self.system, progress)
                 .and_then(|ellipsoids| ellipsoids.gain(&progress.quiet())),
         )? {
-            keep_least(&mut self.gain.upper, &gain);
+            self.gain.upper.lessen(&gain);
         }
         Ok(())
     }
@@ -306,7 +305,7 @@ impl Analysis {
             lower: enclosure.lower,
         });
         self.candidates.push(candidate);
-        self.proved = true;
+        self.guarantee = Guarantee::Proved;
         Ok(true)
     }
 
@@ -314,17 +313,19 @@ impl Analysis {
     /// an error of the size of rounding could make the matrix unstable.
     fn settle_for_estimate(&mut self, schur: &Schur, progress: &Progress) -> Result<()> {
         let (n, time, values) = (self.system.order(), self.system.time, schur.eigenvalues());
-        if !self.proved {
+        if !self.guarantee.is_proved() {
             self.try_ellipsoids(progress)?;
-            self.proved = self.gain.upper.iter().all(|x| x.is_finite());
+            if is_finite(&self.gain.upper) {
+                self.guarantee = Guarantee::Proved;
+            }
         }
         let noise = 8.0 * (n as f64).sqrt() * EPS * norm1(&self.system.a);
         let undecided = || refusal(&self.system.a, &values, time, progress);
-        if !self.proved && time.margin(time.slowest(&values)) <= noise {
+        if !self.guarantee.is_proved() && time.margin(time.slowest(&values)) <= noise {
             return Err(undecided());
         }
-        let slack = self.system.slack.as_ref().map_or(0.0, norm1);
-        if !self.proved
+        let slack = self.system.slack.as_ref().map_or(0.0, |slack| norm1(slack));
+        if !self.guarantee.is_proved()
             && !values.iter().all(|&z| {
                 resolvent_norm(schur, boundary_point(z, time)) * (noise + slack) < SAFE_SHARE
             })
@@ -339,7 +340,7 @@ impl Analysis {
         };
         let frame = Frame::new(&self.system, modes, precision).ok_or_else(undecided)?;
         let excitation = frame.excite(&self.system.h, None);
-        if !self.proved {
+        if !self.guarantee.is_proved() {
             self.gain.upper = self.system.mask(
                 &frame
                     .enclose(&excitation.g)
@@ -351,10 +352,11 @@ impl Analysis {
         Ok(())
     }
 
-    pub fn first_is_proved(&self) -> bool {
+    /// That of the first candidate.
+    pub fn first_guarantee(&self) -> Guarantee {
         self.candidates
             .first()
-            .is_some_and(|first| first.excitation.proved)
+            .map_or(Guarantee::Estimated, |first| first.excitation.guarantee)
     }
 
     /// The bound of the papers, by [`Method::Basic`] or [`Method::Vertex`].
@@ -369,26 +371,26 @@ impl Analysis {
     }
 
     /// Closes `gain` over `F`, and takes the bounds for a whole box where they are less.
-    pub fn close_over(&self, system: &System, gain: &Mat, progress: &Progress) -> Result<Closed> {
+    pub fn close_over(&self, system: &System, gain: &Upper, progress: &Progress) -> Result<Closed> {
         let proved = || {
             self.candidates
                 .iter()
-                .filter(|candidate| candidate.excitation.proved)
+                .filter(|candidate| candidate.excitation.guarantee.is_proved())
         };
         let mut closed = close(system, Some(gain), BOX_ROUNDS, |w| {
-            let mut b = mul_up(gain, w);
+            let mut b = gain * w;
             for Candidate { frame, excitation } in proved() {
                 progress.check()?;
                 if let Some(nominal) = frame.box_bound(&excitation.g, w) {
-                    keep_least(&mut b, &add_up(&nominal, &mul_up(&excitation.noise, w)));
+                    b.lessen(&(&nominal + &excitation.noise * w));
                 }
             }
             Ok(b)
         })?;
-        if let Some(vertex) =
-            attempt(self.published(system, Method::Vertex))?.filter(|_| self.first_is_proved())
+        if let Some(vertex) = attempt(self.published(system, Method::Vertex))?
+            .filter(|_| self.first_guarantee().is_proved())
         {
-            keep_least(&mut closed.b, &vertex.b);
+            closed.b.lessen(&vertex.b);
         }
         Ok(closed)
     }
@@ -401,11 +403,11 @@ fn prove(system: &Balanced, modes: Modes, is_large: bool) -> Option<(Enclosure, 
     let mut nominal = frame.enclose(&excitation.g);
     let share = |excitation: &Excitation| noise_share(&excitation.noise, &nominal.upper);
     let is_near_miss = |excitation: &Excitation| {
-        !excitation.proved
+        !excitation.guarantee.is_proved()
             && share(excitation) < NEAR_MISS
             && system.reserve(Stage::Refining).is_ok()
     };
-    if !is_large && (!excitation.proved || share(&excitation) > NOISE) {
+    if !is_large && (!excitation.guarantee.is_proved() || share(&excitation) > NOISE) {
         frame.measure(system, Precision::Twofold);
         excitation = frame.excite(&system.h, None);
     } else if is_near_miss(&excitation) {
@@ -418,7 +420,7 @@ fn prove(system: &Balanced, modes: Modes, is_large: bool) -> Option<(Enclosure, 
         excitation = frame.excite(&system.h, None);
         nominal = frame.enclose(&excitation.g);
     }
-    excitation.proved.then(|| {
+    excitation.guarantee.is_proved().then(|| {
         (
             nominal.widened(&excitation.noise),
             Candidate { frame, excitation },

@@ -3,9 +3,8 @@
 use crate::control::model::system::overflow;
 use crate::control::{Error, Result, System};
 use crate::linalg::eigen::spectral_radius;
-use crate::linalg::enclose::{add_up, keep_least, mul_down, mul_up};
-use crate::linalg::metzler::{series_lower, series_upper};
-use crate::linalg::{Mat, column, is_finite, mul, rows};
+use crate::linalg::{Mat, is_finite, mul};
+use crate::verified::{Lower, Upper};
 
 /// Refinements that suit a cheap bound.
 pub const ROUNDS: usize = 200;
@@ -14,7 +13,7 @@ const SETTLED: f64 = 1.0 - 1e-12;
 
 /// A bound on the observed rows.
 pub struct Closed {
-    pub b: Mat,
+    pub b: Upper,
     /// `ρ(RF)`.
     pub rho: f64,
 }
@@ -29,23 +28,23 @@ pub struct Closed {
 /// [`Error::LoopGain`] unless `ρ(RF) < 1`.
 pub fn close(
     system: &System,
-    gain: Option<&Mat>,
+    gain: Option<&Upper>,
     rounds: usize,
-    mut bound: impl FnMut(&Mat) -> Result<Mat>,
+    mut bound: impl FnMut(&Upper) -> Result<Upper>,
 ) -> Result<Closed> {
-    let constant = column(&system.w);
+    let constant = Upper::of(&system.w);
     let n = system.order();
-    let (Some(f), Some(gain)) = (&system.f, gain) else {
+    let (Some(f), Some(gain)) = (&system.f.as_ref().map(Upper::of), gain) else {
         let mut b = bound(&constant)?;
-        gain.inspect(|gain| keep_least(&mut b, &mul_up(gain, &constant)));
+        gain.inspect(|&gain| b.lessen(&(gain * &constant)));
         return Ok(Closed { b, rho: 0.0 });
     };
     let (mut w, rho) = disturbance_bound(system, f, gain)?;
-    let mut b = mul_up(gain, &w);
+    let mut b = gain * &w;
     for _ in 0..rounds {
-        keep_least(&mut b, &bound(&w)?);
+        b.lessen(&bound(&w)?);
         let before = w.clone();
-        keep_least(&mut w, &add_up(&mul_up(f, &rows(&b, 0, n)), &constant));
+        w.lessen(&(f * b.rows(0, n) + &constant));
         if w.iter()
             .zip(before.iter())
             .all(|(now, before)| *now >= before * SETTLED)
@@ -57,9 +56,9 @@ pub fn close(
 }
 
 /// `(I − FR)⁻¹ w̄`, rounded upward, and `ρ(FR)`.
-fn disturbance_bound(system: &System, f: &Mat, gain: &Mat) -> Result<(Mat, f64)> {
-    let states = rows(gain, 0, system.order());
-    let round_trip = mul_up(f, &states);
+fn disturbance_bound(system: &System, f: &Upper, gain: &Upper) -> Result<(Upper, f64)> {
+    let states = gain.rows(0, system.order());
+    let round_trip = f * &states;
     if !is_finite(&round_trip) {
         return Err(overflow());
     }
@@ -68,7 +67,9 @@ fn disturbance_bound(system: &System, f: &Mat, gain: &Mat) -> Result<(Mat, f64)>
     } else {
         spectral_radius(&mul(&states, f))?
     };
-    let w = series_upper(&round_trip, &column(&system.w)).ok_or(Error::LoopGain(rho))?;
+    let w = round_trip
+        .series(&Upper::of(&system.w))
+        .ok_or(Error::LoopGain(rho))?;
     Ok((w, rho))
 }
 
@@ -76,10 +77,7 @@ fn disturbance_bound(system: &System, f: &Mat, gain: &Mat) -> Result<(Mat, f64)>
 ///
 /// The disturbance drives each state to its peak in turn. Once the delay spans a whole turn, its
 /// own bound has grown by `F` times those peaks, and the next turn starts from there.
-pub fn attained(system: &System, gain: &Mat) -> Mat {
-    let mut w = column(&system.w);
-    if let Some(f) = &system.f {
-        w = series_lower(&mul_down(f, &rows(gain, 0, system.order())), &w);
-    }
-    mul_down(gain, &w)
+pub fn attained(system: &System, gain: &Lower) -> Lower {
+    let grown = |w: Lower, f: &Mat| (Lower::of(f) * gain.rows(0, system.order())).series(&w);
+    gain * system.f.iter().fold(Lower::of(&system.w), grown)
 }

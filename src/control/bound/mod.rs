@@ -13,11 +13,12 @@ use self::closure::{Closed, close};
 use super::certificate::balanced::Balanced;
 use super::certificate::comparison::Comparison;
 use super::certificate::ellipsoid::Ellipsoids;
-use super::certificate::input::InputBound;
 
 use super::{Error, Progress, Result, System};
 
-use crate::linalg::{C64, CMat, Mat, Vector, vector};
+use crate::linalg::{C64, CMat, Vector, vector};
+use crate::verified::block::InputBound;
+use crate::verified::{Guarantee, Upper};
 
 /// A way to bound the states.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -76,6 +77,7 @@ pub struct UltimateBound {
     pub method: Method,
     /// Whether `b` also covers every rounding error.
     pub proved: bool,
+    pub(crate) guarantee: Guarantee,
     /// The eigenvalues of modes that were left out because no output sees them.
     pub hidden: Vec<C64>,
     /// The published vertex bound, beside the best one.
@@ -85,6 +87,16 @@ pub struct UltimateBound {
 }
 
 impl UltimateBound {
+    /// The same, where it also rests on something with this `guarantee`.
+    pub(crate) fn resting_on(self, guarantee: Guarantee) -> Self {
+        let guarantee = self.guarantee.min(guarantee);
+        Self {
+            proved: guarantee.is_proved(),
+            guarantee,
+            ..self
+        }
+    }
+
     /// A proved bound with no basis.
     pub(crate) fn from_closed(system: &System, closed: &Closed, method: Method) -> Result<Self> {
         let b = system.reported(&closed.b)?;
@@ -97,7 +109,8 @@ impl UltimateBound {
             modal: Vector::zeros(0),
             rho: closed.rho,
             method,
-            proved: true,
+            proved: Guarantee::Proved.is_proved(),
+            guarantee: Guarantee::Proved,
             published: None,
             certificate: None,
         })
@@ -124,10 +137,10 @@ pub(crate) fn published_bound(
     let mut result =
         UltimateBound::from_closed(system, &analysis.published(system, method)?, method)?;
     (result.basis, result.modal) = set::invariant_set(&analysis, system, method);
-    result.proved = analysis.first_is_proved();
+
     result.certificate = (!analysis.has_jordan_basis)
         .then_some("no Jordan basis is accurate here, so the basis is block triangular");
-    Ok(result)
+    Ok(result.resting_on(analysis.first_guarantee()))
 }
 
 /// The bound of the papers in the basis `v`, for one or more modes.
@@ -145,7 +158,7 @@ pub(crate) fn bound_in_basis(modes: &[System], v: &CMat, method: Method) -> Resu
     };
     let system = &modes[0];
     let comparison = Comparison::new(modes, v)?;
-    let gain: Option<Mat> = system.f.as_ref().map(|_| comparison.gain()).transpose()?;
+    let gain: Option<Upper> = system.f.as_ref().map(|_| comparison.gain()).transpose()?;
     let closed = close(system, gain.as_ref(), closure::ROUNDS, |w| {
         Ok(comparison.outputs(&comparison.modal(w, method.input())?))
     })?;

@@ -5,16 +5,11 @@ use crate::control::certificate::invariance::invariant_box;
 use crate::control::{Method, System};
 use crate::linalg::balance::scale_rows;
 use crate::linalg::eigen::unit_divisor;
-use crate::linalg::enclose::{abs_up, scale_up, up};
-use crate::linalg::{
-    C64, CMat, EPS, Vector, column, divide, is_finite, modulus, power_of_two, vector,
-};
+use crate::linalg::{C64, CMat, Vector, divide, is_finite, modulus, power_of_two};
+use crate::verified::Upper;
 
 /// The Jordan basis gives the invariant set unless another's is this many times smaller.
 const OVERSIZE: f64 = 10.0;
-
-/// The relative error of a complex division, with some to spare.
-const DIVISION: f64 = 6.0 * EPS;
 
 /// `V` and `modal`, for which `|V⁻¹x| ≤ modal` is invariant as they are stored. Both are empty if
 /// no such set can be proved.
@@ -22,7 +17,7 @@ pub fn invariant_set(analysis: &Analysis, system: &System, method: Method) -> (C
     let extent = |candidate: &&Candidate| {
         let Candidate { frame, excitation } = candidate;
         frame
-            .outputs(&frame.modal(excitation, &column(&system.w), method.input()))
+            .outputs(&frame.modal(excitation, &Upper::of(&system.w), method.input()))
             .sum()
     };
     let tried = if method == Method::Best {
@@ -58,13 +53,16 @@ fn in_user_coordinates(
 ) -> Option<(CMat, Vector)> {
     let Candidate { frame, excitation } = candidate;
     let mut v = scale_rows(&analysis.system.scale, &frame.modes.v);
-    let doubt = if exactly { 0.0 } else { DIVISION };
-    let mut bound = invariant_box(
+    // A complex division errs no more than a sum of no products does, with some to spare.
+    let (size, division) = (Upper::of(&v), Upper::ONE.rounding(0));
+    let doubt = if exactly { 0.0 } else { *division };
+    let bound = invariant_box(
         system,
-        &scale_up(&abs_up(&v), 1.0 + 4.0 * DIVISION),
+        &(&size * *(Upper::ONE + division * 4.0)),
         || Some(frame.modal_gain(excitation)),
         |w| frame.invariant_box(&analysis.system, excitation, w, method.input(), doubt),
     )?;
+    let mut modal = Vector::zeros(bound.len());
     for block in &frame.modes.blocks {
         let chain = block.size() > 1 && block.t[(0, 1)] == C64::ONE;
         let mut divisor = C64::ONE;
@@ -78,12 +76,8 @@ fn in_user_coordinates(
                 };
             }
             v.column_mut(j).apply(|z| *z = divide(*z, divisor));
-            bound[j] = if bound[j] == 0.0 {
-                0.0
-            } else {
-                up(bound[j] * modulus(divisor))
-            };
+            modal[j] = *(bound.at(j) * Upper::of(divisor));
         }
     }
-    (is_finite(&v) && is_finite(&bound)).then(|| (v, vector(&bound)))
+    (is_finite(&v) && modal.sum().is_finite()).then_some((v, modal))
 }

@@ -1,11 +1,11 @@
 //! Tests of the parts of a bound that its result does not show.
 
+use crate::linalg::modes::{Block, Side};
+use crate::verified::{Upper, block::InputBound, mode::enclose};
 use std::path::PathBuf;
 
 use super::analysis::{Analysis, Candidate, Effort};
 use crate::builtins::TOPICS;
-use crate::control::certificate::input::vertex_maxima;
-use crate::control::certificate::single::Mode;
 use crate::control::{Progress, System, Time};
 use crate::fuzz::Silent;
 use crate::lang::Interpreter;
@@ -30,7 +30,7 @@ fn zonogon_maximum_is_that_of_the_corners() {
                 .norm()
         };
         let wanted = (0..1 << k).map(corner).fold(0.0, f64::max);
-        let got = vertex_maxima(&row, &w)[0];
+        let got = InputBound::Vertex.of(&row, &Upper::of(&w))[0];
         assert!(
             wanted <= got && got <= wanted * (1.0 + 1e-12),
             "{got} against {wanted}"
@@ -51,7 +51,19 @@ fn closed_form_of_a_damped_sinusoid_matches_quadrature() {
         let wanted: f64 = (0..800_000)
             .map(|k| (r * (pole * (f64::from(k) + 0.5) * step).exp()).re.abs() * step)
             .sum();
-        let (_, got) = Mode::new(pole, Time::Continuous).norm(r, 1.7);
+        let block = Block {
+            start: 0,
+            t: CMat::repeat(1, 1, pole),
+            side: Side::Whole,
+        };
+        let got = enclose(
+            &CMat::identity(1, 1),
+            &[&block],
+            Time::Continuous,
+            &CMat::repeat(1, 1, r),
+            &|_, _| true,
+        )
+        .upper[0];
         assert!((got / wanted - 1.0).abs() < 1e-7, "{got} against {wanted}");
     }
 }
@@ -70,7 +82,7 @@ fn a_tail_is_bounded_by_magnitudes_only_where_that_is_enough_and_saves_time() {
         let system = System::new(a.clone(), h, Time::Continuous).unwrap();
         let analysis = Analysis::new(&system, Effort::FirstProof, &Progress::default()).unwrap();
         let Candidate { frame, excitation } = &analysis.candidates[0];
-        let tail = frame.enclose_within(&excitation.g, &Mat::repeat(100, k, enough));
+        let tail = frame.enclose_within(&excitation.g, &Upper::of(&Mat::repeat(100, k, enough)));
         for j in 0..k {
             let (entry, turn) = ((2 * (j % 50), j), frequency(j % 50));
             let half_wave = 0.5 * std::f64::consts::PI * decay / turn;
@@ -127,7 +139,7 @@ fn proof_moves_the_median_bound_of_each_plant_by_less_than_a_millionth() {
             analysis
                 .candidates
                 .iter()
-                .map(gain)
+                .map(|one| gain(one).into_mat())
                 .reduce(|a, b| a.inf(&b))
                 .unwrap()
                 .column_sum()
@@ -140,6 +152,9 @@ fn proof_moves_the_median_bound_of_each_plant_by_less_than_a_millionth() {
             .collect();
         shares.sort_by(f64::total_cmp);
         println!("{name}: {:.1e}", shares[shares.len() / 2]);
-        assert!(analysis.proved && shares[shares.len() / 2] < 1e-6, "{name}");
+        assert!(
+            analysis.first_guarantee().is_proved() && shares[shares.len() / 2] < 1e-6,
+            "{name}"
+        );
     }
 }

@@ -3,8 +3,8 @@
 use crate::control::{Result, System, Time};
 use crate::limits;
 use crate::linalg::balance::{balance, reachable, scale_columns, scale_rows, unscale_rows};
-use crate::linalg::enclose::{Ball, TINY, abs_up, product_error, scale_up};
-use crate::linalg::{CMat, Mat, Vector, abs, complex, mul};
+use crate::linalg::{CMat, Mat, Vector, complex, mul};
+use crate::verified::Upper;
 
 /// Stages of a bound, by the working memory that they need beyond what is held before them.
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ impl Stage {
 #[derive(Clone)]
 pub struct Balanced {
     pub a: Mat,
-    pub slack: Option<Mat>,
+    pub slack: Option<Upper>,
     pub h: Mat,
     /// The output matrix; `None` stands for `diag(scale)`.
     pub c: Option<Mat>,
@@ -58,10 +58,7 @@ impl Balanced {
             (scale, a) = (Vector::repeat(n, 1.0), system.a.clone());
         }
         Ok(Self {
-            slack: system
-                .slack
-                .as_ref()
-                .map(|slack| scale_up(&scale_columns(&unscale_rows(&scale, slack), &scale), 1.0)),
+            slack: system.slack.as_ref().map(|slack| slack.in_units(&scale)),
             h: unscale_rows(&scale, &system.h),
             coupled: coupling(system, c.as_ref()),
             c: c.map(|c| scale_columns(&c, &scale)),
@@ -88,40 +85,36 @@ impl Balanced {
     }
 
     /// `C v`, and a bound on its rounding error where it has one.
-    pub fn observe(&self, v: &CMat) -> (CMat, Option<Mat>) {
+    pub fn observe(&self, v: &CMat) -> (CMat, Option<Upper>) {
         match &self.c {
             None => (scale_rows(&self.scale, v), None),
             Some(c) => (
                 mul(&complex(c), v),
-                Some(product_error(&abs(c), &abs_up(v))),
+                Some(Upper::of(c).product_error(&Upper::of(v))),
             ),
         }
     }
 
     /// Makes upper bounds on the gains exactly zero where nothing couples, and positive elsewhere.
-    pub fn mask(&self, gain: &Mat) -> Mat {
-        gain.zip_map(&self.coupled, |x, coupled| match x {
-            _ if coupled == 0.0 => 0.0,
-            _ if x.is_nan() => f64::INFINITY,
-            _ => x.max(TINY),
+    pub fn mask(&self, gain: &Upper) -> Upper {
+        gain.each(|i, j, x| match x {
+            _ if self.coupled[(i, j)] == 0.0 => Upper::ZERO,
+            _ => x.min(Upper::INFINITY).max(Upper::of(f64::MIN_POSITIVE)),
         })
     }
 
     /// The same for the bound that the disturbance bound `w` gives.
-    pub fn mask_bound(&self, b: &Mat, w: &Mat) -> Mat {
+    pub fn mask_bound(&self, b: &Upper, w: &Mat) -> Upper {
         let driven = mul(&self.coupled, &w.map(|x| f64::from(x > 0.0)));
-        b.zip_map(&driven, |x, driven| if driven == 0.0 { 0.0 } else { x })
+        b.each(|i, _, x| if driven[i] == 0.0 { Upper::ZERO } else { x })
     }
 }
 
 fn coupling(system: &System, c: Option<&Mat>) -> Mat {
-    let links = system.slack.as_ref().map(|slack| abs(&system.a) + slack);
+    let links = system.size();
     let mut states = system.h.map(|x| f64::from(x != 0.0));
     for mut column in states.column_iter_mut() {
-        let reached = reachable(
-            links.as_ref().unwrap_or(&system.a),
-            column.iter().map(|&x| x != 0.0).collect(),
-        );
+        let reached = reachable(&links, column.iter().map(|&x| x != 0.0).collect());
         column
             .iter_mut()
             .zip(reached)
@@ -131,14 +124,4 @@ fn coupling(system: &System, c: Option<&Mat>) -> Mat {
         Some(c) => mul(&c.map(|x| f64::from(x != 0.0)), &states),
         None => states,
     }
-}
-
-pub fn state_ball(a: &Mat, slack: Option<&Mat>) -> Ball {
-    slack.map_or_else(
-        || Ball::exact(a.clone()),
-        |slack| Ball {
-            mid: a.clone(),
-            radius: slack.clone(),
-        },
-    )
 }

@@ -1,7 +1,6 @@
 //! Bases in which all modes have a stable comparison system.
 
-use super::comparison::{Comparison, comparison_matrix};
-use super::input::InputBound;
+use super::comparison::Comparison;
 use super::sizes::Rescaled;
 use super::triangular::{mixture, triangularise};
 use crate::budget::Budget;
@@ -12,6 +11,9 @@ use crate::linalg::eigen::{eigen, eigenvalues, normalise};
 use crate::linalg::metzler::{Inequality, policy_iteration};
 use crate::linalg::solve::inverse;
 use crate::linalg::{C64, CMat, Mat, abs, column, complex, is_real, max_abs, mul, mul3, normal};
+use crate::verified::Upper;
+use crate::verified::block::InputBound;
+use crate::verified::metzler::comparison_matrix;
 
 /// The largest orders at which a basis is triangularised, and searched for.
 const TRIANGULAR_ORDER: usize = 80;
@@ -48,7 +50,7 @@ impl Basis {
     pub fn new(name: &'static str, modes: &[System], v: CMat) -> Option<Self> {
         let comparison = Comparison::new(modes, &v).ok()?;
         comparison
-            .modal(&column(&modes[0].w), InputBound::Vertex)
+            .modal(&Upper::of(&modes[0].w), InputBound::Vertex)
             .is_ok()
             .then_some(Self {
                 name,

@@ -1,16 +1,15 @@
 //! The comparison system of one or more modes in a given basis.
 
 use super::balanced::Stage;
-use super::input::InputBound;
 use super::invariance::invariant_box;
 use crate::control::model::system::shape;
-use crate::control::{Error, Result, System, Time};
-use crate::linalg::enclose::{
-    Precision, abs_up, add_up, fixed_point, mul_up, product_error, residual,
-};
-use crate::linalg::metzler::{Inequality, least_solution, minus_identity};
+use crate::control::{Error, Result, System};
+use crate::linalg::metzler::Inequality;
 use crate::linalg::solve::inverse;
-use crate::linalg::{CMat, Mat, abs, beside, columns, complex, eye, is_finite, mul, mul3};
+use crate::linalg::{CMat, Mat, complex, eye, is_finite, mul, mul3};
+use crate::verified::block::InputBound;
+use crate::verified::metzler::{comparison_matrix, least_solution};
+use crate::verified::{Precision, Product, Upper};
 
 /// Up to this order residuals are computed in twofold precision.
 const TWOFOLD_ORDER: usize = 100;
@@ -19,13 +18,13 @@ const TWOFOLD_ORDER: usize = 100;
 pub struct Comparison {
     modes: Vec<ComparedMode>,
     /// A bound on `|C V|`.
-    left: Mat,
+    left: Upper,
 }
 
 struct ComparedMode {
     m: Mat,
     g: CMat,
-    g_radius: Mat,
+    g_radius: Upper,
 }
 
 impl Comparison {
@@ -34,14 +33,12 @@ impl Comparison {
         let compare = |mode: &System| ComparedMode {
             m: comparison_matrix(&complex(&mode.a), mode.slack.as_ref(), mode.time),
             g: complex(&mode.h),
-            g_radius: Mat::zeros(mode.order(), mode.h.ncols()),
+            g_radius: Upper::zeros(mode.order(), mode.h.ncols()),
         };
-        let left = modes[0]
-            .observed()
-            .map_or_else(|| eye(modes[0].order()), |c| abs(&c));
+        let left = modes[0].observed().unwrap_or_else(|| eye(modes[0].order()));
         Self {
             modes: modes.iter().map(compare).collect(),
-            left,
+            left: Upper::of(&left),
         }
     }
 
@@ -64,17 +61,14 @@ impl Comparison {
                 "V has Inf or NaN in it, but must be finite",
             ));
         }
-        let size = abs_up(v);
+        let size = Upper::of(v);
         let compare = |(mode, similar): (&System, Similar)| ComparedMode {
             m: comparison_matrix(&similar.l, Some(&similar.l_radius), mode.time),
             g: similar.g,
             g_radius: similar.g_radius,
         };
         let left = match modes[0].observed() {
-            Some(c) => add_up(
-                &abs_up(&mul(&complex(&c), v)),
-                &product_error(&abs(&c), &size),
-            ),
+            Some(c) => Upper::of(&mul(&complex(&c), v)) + Upper::of(&c).product_error(&size),
             None => size.clone(),
         };
         Ok(Self {
@@ -84,14 +78,14 @@ impl Comparison {
     }
 
     /// The least box in `|V⁻¹x|` that every mode keeps invariant under the disturbance bound `w`.
-    pub fn modal(&self, w: &Mat, input: InputBound) -> Result<Mat> {
-        self.solve(|mode| add_up(&input.of(&mode.g, w), &mul_up(&mode.g_radius, w)))
+    pub fn modal(&self, w: &Upper, input: InputBound) -> Result<Upper> {
+        self.solve(|mode| input.of(&mode.g, w) + &mode.g_radius * w)
     }
 
     /// The gain `R` from each disturbance to each observed row.
-    pub fn gain(&self) -> Result<Mat> {
+    pub fn gain(&self) -> Result<Upper> {
         if self.modes.len() == 1 {
-            return Ok(self.outputs(&self.solve(|mode| add_up(&abs_up(&mode.g), &mode.g_radius))?));
+            return Ok(self.outputs(&self.solve(|mode| Upper::of(&mode.g) + &mode.g_radius)?));
         }
         by_columns(self.modes[0].g.ncols(), |w| {
             Ok(self.outputs(&self.modal(w, InputBound::Basic)?))
@@ -99,65 +93,44 @@ impl Comparison {
     }
 
     /// A box in the basis `v` that stays invariant under the system's own disturbance, `F` and all.
-    pub fn invariant_box(&self, system: &System, v: &CMat, input: InputBound) -> Option<Mat> {
+    pub fn invariant_box(&self, system: &System, v: &CMat, input: InputBound) -> Option<Upper> {
         let gain = || match self.modes.len() {
-            1 => self
-                .solve(|mode| add_up(&abs_up(&mode.g), &mode.g_radius))
-                .ok(),
+            1 => self.solve(|mode| Upper::of(&mode.g) + &mode.g_radius).ok(),
             _ => by_columns(system.w.len(), |w| self.modal(w, InputBound::Basic)).ok(),
         };
-        invariant_box(system, &abs_up(v), gain, |w| self.modal(w, input).ok())
+        invariant_box(system, &Upper::of(v), gain, |w| self.modal(w, input).ok())
     }
 
-    pub fn outputs(&self, modal: &Mat) -> Mat {
-        mul_up(&self.left, modal)
+    pub fn outputs(&self, modal: &Upper) -> Upper {
+        &self.left * modal
     }
 
-    fn solve(&self, input: impl Fn(&ComparedMode) -> Mat) -> Result<Mat> {
+    fn solve(&self, input: impl Fn(&ComparedMode) -> Upper) -> Result<Upper> {
         let all: Vec<Inequality> = self
             .modes
             .iter()
             .map(|mode| Inequality {
                 m: &mode.m,
-                g: input(mode),
+                g: input(mode).into_mat(),
             })
             .collect();
         least_solution(&all).ok_or_else(|| Error::invalid("V", "stability could not be shown in the basis V: the comparison matrix abs(inv(V)*A*V) is not stable"))
     }
 }
 
-/// An upper bound on the comparison matrix of every matrix within `radius` of `l`, less the
-/// identity in discrete time.
-pub fn comparison_matrix(l: &CMat, radius: Option<&Mat>, time: Time) -> Mat {
-    let mut m = abs_up(l);
-    if !time.is_discrete() {
-        m.set_diagonal(&l.diagonal().map(|z| z.re));
-    }
-    if let Some(radius) = radius {
-        m = add_up(&m, radius);
-    }
-    if time.is_discrete() {
-        minus_identity(&m)
-    } else {
-        m
-    }
-}
-
 /// The gain matrix of a `bound` on boxes: its value for each of `k` disturbances alone.
-pub fn by_columns(k: usize, mut bound: impl FnMut(&Mat) -> Result<Mat>) -> Result<Mat> {
-    let mut entries: Vec<f64> = Vec::new();
-    for j in 0..k {
-        entries.extend(bound(&Mat::from_fn(k, 1, |i, _| f64::from(i == j)))?.iter());
-    }
-    Ok(Mat::from_vec(entries.len() / k, k, entries))
+pub fn by_columns(k: usize, mut bound: impl FnMut(&Upper) -> Result<Upper>) -> Result<Upper> {
+    let alone = |j: usize| bound(&Upper::from_fn(k, 1, |i, _| Upper::of(f64::from(i == j))));
+    let all: Vec<Upper> = (0..k).map(alone).collect::<Result<_>>()?;
+    Ok(Upper::from_fn(all[0].len(), k, |i, j| all[j].at(i)))
 }
 
 /// `V⁻¹AV` and `V⁻¹H`, each within its radius.
 pub struct Similar {
     pub l: CMat,
-    pub l_radius: Mat,
+    pub l_radius: Upper,
     pub g: CMat,
-    pub g_radius: Mat,
+    pub g_radius: Upper,
 }
 
 /// Each mode in the basis `v`.
@@ -177,29 +150,28 @@ pub fn similar(modes: &[System], v: &CMat) -> Result<Vec<Similar>> {
     let (w, identity, size) = (
         inverse(v).map_err(|_| singular())?,
         CMat::identity(n, n),
-        abs_up(v),
+        Upper::of(v),
     );
-    let (inverse_size, defect) = (abs_up(&w), residual(&w, v, &identity, &identity, precision));
+    let residual = |a: &CMat, b: &CMat, c: &CMat, d: &CMat| {
+        Product::new(a, b, precision).distance(&Product::new(c, d, precision))
+    };
+    let (inverse_size, defect) = (Upper::of(&w), residual(&w, v, &identity, &identity));
+    // V⁻¹y = W y + (I - WV) V⁻¹y.
+    let inward = |y: Upper| {
+        let first = &inverse_size * y;
+        Upper::fixed_point(n, first.ncols(), |d| &first + &defect * d).ok_or_else(singular)
+    };
     let compare = |mode: &System| {
         let (a, h) = (complex(&mode.a), complex(&mode.h));
         let (l, g) = (mul3(&w, &a, v), mul(&w, &h));
-        let mut misfit = residual(&a, v, v, &l, precision);
-        if let Some(slack) = &mode.slack {
-            misfit = add_up(&misfit, &mul_up(slack, &size));
-        }
-        let first_order = mul_up(
-            &inverse_size,
-            &beside(&misfit, &residual(&identity, &h, v, &g, precision)),
-        );
-        let radius = fixed_point(n, first_order.ncols(), |d| {
-            add_up(&first_order, &mul_up(&defect, d))
-        })
-        .ok_or_else(singular)?;
+        let l_radius =
+            inward(residual(&a, v, v, &l) + mode.slack.as_ref().map(|slack| slack * &size))?;
+        let g_radius = inward(residual(&identity, &h, v, &g))?;
         Ok(Similar {
             l,
-            l_radius: columns(&radius, 0, n),
-            g_radius: columns(&radius, n, g.ncols()),
+            l_radius,
             g,
+            g_radius,
         })
     };
     modes.iter().map(compare).collect()

@@ -5,17 +5,18 @@
 //! and `L⁻¹AL` is formed exactly and rounded once. That matrix never lengthens a vector, and the
 //! one rounding is enclosed. On the way, modes that no output sees can be dropped, also exactly.
 
+use crate::verified::exact::product;
 use num_bigint::BigInt;
 use num_traits::{One, Signed, Zero};
 
-use super::balanced::{Balanced, state_ball};
+use super::balanced::Balanced;
 use super::norm::norm_gain;
 use crate::control::{Progress, Result, System, Time};
 use crate::linalg::balance::reachable;
 use crate::linalg::eigen::eigenvalues;
-use crate::linalg::enclose::{TINY, length_up, up};
-use crate::linalg::exact::{EXACT_ORDER, Exact, Whole, product};
-use crate::linalg::{C64, EPS, Mat, max_abs, norm1, power_of_two};
+use crate::linalg::{C64, Mat, max_abs, norm1, power_of_two};
+use crate::verified::exact::{EXACT_ORDER, Whole};
+use crate::verified::{Exact, Upper};
 
 /// Binary places of the Gramian. A transient of 2¹⁰⁰ takes 200 of them, and its floor 160.
 const PLACES: usize = 512;
@@ -23,8 +24,6 @@ const PLACES: usize = 512;
 const FLOOR: usize = PLACES - 160;
 /// Enough doublings for a margin far below rounding.
 const MOST_DOUBLINGS: usize = 70;
-/// The relative error of rounding an exact number, with some to spare.
-const ROUNDING: f64 = 2.0 * EPS;
 
 /// Which modes may be dropped.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,7 +38,7 @@ pub enum Hidden {
 pub struct Equivalent {
     pub system: System,
     /// How far its gains may be from the other's.
-    pub blur: Mat,
+    pub blur: Upper,
     /// The computed eigenvalues of the modes that were dropped.
     pub hidden: Vec<C64>,
 }
@@ -81,10 +80,7 @@ pub fn without_hidden_states(
             .observed()
             .unwrap_or_else(|| crate::linalg::eye(system.order())),
     );
-    let links = system
-        .slack
-        .as_ref()
-        .map_or_else(|| system.a.clone(), |slack| system.a.abs() + slack);
+    let links = system.size();
     let touched = |b: &Mat| {
         b.row_iter()
             .map(|row| row.iter().any(|&x| x != 0.0))
@@ -103,7 +99,10 @@ pub fn without_hidden_states(
     let reduced = if kept.is_empty() {
         idle(system, c.nrows())
     } else {
-        let slack = system.slack.as_ref().map(|slack| part(slack, &kept));
+        let slack = system
+            .slack
+            .as_ref()
+            .map(|slack| slack.select_rows(&kept).select_columns(&kept));
         system.with_matrices(
             part(&system.a, &kept),
             system.h.select_rows(&kept),
@@ -113,7 +112,7 @@ pub fn without_hidden_states(
     };
     Ok(Some(Equivalent {
         system: reduced,
-        blur: Mat::zeros(c.nrows(), system.h.ncols()),
+        blur: Upper::zeros(c.nrows(), system.h.ncols()),
         hidden: eigenvalues(&part(&system.a, &others), progress)?,
     }))
 }
@@ -159,7 +158,7 @@ pub fn conditioned(
     if a.top.is_empty() {
         return Ok(Some(Equivalent {
             system: idle(system, p),
-            blur: Mat::zeros(p, k),
+            blur: Upper::zeros(p, k),
             hidden,
         }));
     }
@@ -178,24 +177,20 @@ pub fn conditioned(
             ..x
         }
         .divided_by(&factor)
-        .rounded()
+        .ball()
     };
-    let (a, h, c) = (
-        inward(a.times(&basis)),
-        inward(h),
-        c.times(&basis).rounded(),
-    );
-    let slack = a.map(|x| up(ROUNDING * x.abs()) + TINY);
-    let Some(gain) = norm_gain(state_ball(&a, Some(&slack)), system.time, progress)? else {
+    let (a, h, c) = (inward(a.times(&basis)), inward(h), c.times(&basis).ball());
+    let Some(gain) = norm_gain(a.clone(), system.time, progress)? else {
         return Ok(None);
     };
-    // Rounding has moved each entry of H and of C by a share of itself, or by underflow.
-    let size = |entries: f64| entries + 1e17 * TINY;
-    let blur = Mat::from_fn(p, k, |i, j| {
-        up(3.0 * ROUNDING * gain * size(length_up(c.row(i))) * size(length_up(h.column(j))))
+    let (c_size, h_size) = (c.size(), h.size());
+    let blur = Upper::from_fn(p, k, |i, j| {
+        let through =
+            |c: &Upper, h: &Upper| Upper::length(c.row(i)) * gain * Upper::length(h.column(j));
+        through(&c.radius, &h_size) + through(&c_size, &h.radius)
     });
     Ok(crate::linalg::is_finite(&blur).then(|| Equivalent {
-        system: system.with_matrices(a, h, c, Some(slack)),
+        system: system.with_matrices(a.mid, h.mid, c.mid, Some(a.radius)),
         blur,
         hidden,
     }))

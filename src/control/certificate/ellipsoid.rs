@@ -4,14 +4,15 @@
 //! `x'S⁻¹x ≤ 1` attracts every trajectory if `AS + SA' + αS + Q/α ≺ 0` (Brockman and Corless 1998),
 //! or `ASA'/(1-α) + Q/α ≺ S` in discrete time. Then `|c x| ≤ sqrt(c S c')`.
 
-use super::balanced::{Balanced, Stage, state_ball};
+use super::balanced::{Balanced, Stage};
 use super::comparison::by_columns;
 use super::stability::require_stable;
 use crate::control::model::error::attempt;
 use crate::control::{Error, Progress, Result, Time};
-use crate::linalg::enclose::{Ball, add_up, keep_least, mul_up, up};
 use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::{Mat, abs, max_abs, mul, power_of_two, symmetric};
+use crate::verified::region::ellipsoid_extent;
+use crate::verified::{Ball, Upper};
 
 /// Values of α, as shares of the largest admissible one.
 const SHARES: [f64; 22] = [
@@ -45,12 +46,12 @@ impl Ellipsoids {
     }
 
     /// The gain `R`, with an ellipsoid for each disturbance alone.
-    pub fn gain(&self, progress: &Progress) -> Result<Mat> {
+    pub fn gain(&self, progress: &Progress) -> Result<Upper> {
         by_columns(self.system.h.ncols(), |w| self.bound(w, progress))
     }
 
     /// The bound for the box `w`, with the best α for each output. It covers rounding.
-    pub fn bound(&self, w: &Mat, progress: &Progress) -> Result<Mat> {
+    pub fn bound(&self, w: &Upper, progress: &Progress) -> Result<Upper> {
         let system = &self.system;
         let c = system.output_matrix();
         let (q, unit) = disturbance_shape(&system.h, w);
@@ -69,12 +70,12 @@ impl Ellipsoids {
             .collect();
         shares.sort_by(f64::total_cmp);
         shares.dedup();
-        let mut b: Option<Mat> = None;
+        let mut b: Option<Upper> = None;
         for share in shares {
             progress.check()?;
             if let Some(s) = attempt(self.certify(&q, share * self.largest_rate))?.flatten() {
-                let radius = support(&c, &s).map(|x| up(x * unit));
-                keep_least(b.get_or_insert_with(|| radius.clone()), &radius);
+                let radius = &ellipsoid_extent(&c, &s) * unit;
+                b.get_or_insert_with(|| radius.clone()).lessen(&radius);
             }
         }
         let b = b.ok_or_else(|| Error::Undecided("no invariant ellipsoid survives rounding, because A is too ill-conditioned or too nearly unstable".to_owned()))?;
@@ -107,7 +108,7 @@ impl Ellipsoids {
             1.0
         };
         let padding = self.solve(&Mat::from_diagonal(&sums.map(|x| x + floor)), rate, false)?;
-        let a = state_ball(&system.a, system.slack.as_ref());
+        let a = Ball::new(system.a.clone(), system.slack.clone());
         let candidates = PADDINGS.into_iter().map(|share| &exact + &padding * share);
         Ok(candidates
             .into_iter()
@@ -155,40 +156,21 @@ pub fn scaled_shape(h: &Mat, w: &Mat, unit: f64) -> Ball {
     let active: Vec<usize> = (0..w.len())
         .filter(|&j| w[j] > 0.0 && h.column(j).iter().any(|&x| x != 0.0))
         .collect();
-    let mid = Mat::from_fn(h.nrows(), active.len(), |i, j| {
-        h[(i, active[j])] * up(w[active[j]] / unit)
-    });
-    let weighted = Ball {
-        radius: abs(&mid).map(|x| up(x * crate::linalg::EPS)),
-        mid,
-    };
-    Ball::exact(Mat::zeros(h.nrows(), h.nrows()))
-        .plus(active.len() as f64, &weighted.mul(&weighted.transpose()))
+    let weighted = Ball::exact(h.select_columns(&active))
+        .each(|k, x| x * *(Upper::of(w[active[k / h.nrows()]]) / unit));
+    &(&weighted * weighted.transpose()) * active.len() as f64
 }
 
 /// Whether the ellipsoid of the symmetric `s` is proved to be invariant and attractive.
 pub fn is_invariant(a: &Ball, q: &Ball, s: &Mat, rate: f64, time: Time) -> bool {
     let s = Ball::exact(s.clone());
-    let flow = a.mul(&s);
+    let flow = a * &s;
     let room = match time {
-        Time::Continuous => Ball::exact(&s.mid * 0.0)
-            .plus(-rate, &s)
-            .plus(-1.0, &flow)
-            .plus(-1.0, &flow.transpose()),
-        Time::Discrete => s.plus(-up((1.0 - rate).recip()), &flow.mul(&a.transpose())),
+        Time::Continuous => &s * -rate - flow.transpose() - flow,
+        Time::Discrete => &s - &(flow * a.transpose()) * *Upper::ONE.geometric(Upper::of(rate)),
     };
     let admissible = rate > 0.0 && (rate < 1.0 || !time.is_discrete());
-    admissible && s.is_positive_definite() && room.plus(-up(rate.recip()), q).is_positive_definite()
-}
-
-/// An upper bound on `sqrt(c S c')` for each row `c`.
-pub fn support(c: &Mat, s: &Mat) -> Mat {
-    let (image, size) = (mul(c, s), abs(c));
-    let rounding = mul_up(&size, &abs(s)).component_mul(&size).column_sum()
-        * (3.0 * crate::linalg::enclose::gamma(s.nrows()));
-    let squares = add_up(
-        &crate::linalg::column(&image.component_mul(c).column_sum().abs()),
-        &crate::linalg::column(&rounding),
-    );
-    squares.map(|x| up(up(x).sqrt()))
+    admissible
+        && s.is_positive_definite()
+        && (room - q * *(Upper::ONE / rate)).is_positive_definite()
 }

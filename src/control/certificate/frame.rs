@@ -5,16 +5,12 @@
 //! `V⁻¹((AV - VT) z + (H - VG) w)`. Closing over that small loop bounds the difference, the *noise*.
 
 use super::balanced::Balanced;
-use super::enclosure::Enclosure;
-use super::input::InputBound;
-use super::residues::{self, MANY_RESIDUES};
-use super::series::{comparison_gain, series};
 use crate::control::Time;
-use crate::linalg::enclose::{
-    Precision, Product, abs_up, add_up, fixed_point, gamma, mul_up, scale_up,
-};
 use crate::linalg::modes::{Block, Modes, Side};
 use crate::linalg::{C64, CMat, Mat, columns, complex, mul, rows};
+use crate::verified::block::{InputBound, comparison_gain, series};
+use crate::verified::mode::{self, MANY_RESIDUES};
+use crate::verified::{Enclosure, Guarantee, Precision, Product, Upper};
 
 /// Up to this order the twofold products of [`Frame::polished`] fit the work budget.
 pub const POLISHED_ORDER: usize = 1500;
@@ -27,20 +23,20 @@ pub struct Frame {
     /// `C V`.
     pub left: CMat,
     /// An upper bound on `|left|`.
-    pub left_size: Mat,
+    pub left_size: Upper,
     /// For each block, a bound on the l1 norms of its impulse response.
-    pub gains: Vec<Mat>,
+    pub gains: Vec<Upper>,
     pub precision: Precision,
-    left_radius: Option<Mat>,
+    left_radius: Option<Upper>,
     /// `W`, an approximate inverse of `V`.
     inverse: CMat,
-    inverse_size: Mat,
+    inverse_size: Upper,
     /// A bound on `|I - WV|`.
-    defect: Mat,
+    defect: Upper,
     /// A bound on `|AV - VT|`.
-    residual: Mat,
+    residual: Upper,
     /// A bound on `|W (AV - VT)|`, in a polished frame.
-    coupling: Option<Mat>,
+    coupling: Option<Upper>,
 }
 
 /// An input matrix in the coordinates of a frame.
@@ -48,13 +44,13 @@ pub struct Excitation {
     /// `G`.
     pub g: CMat,
     /// A bound on `|H - VG|`.
-    misfit: Mat,
+    misfit: Upper,
     /// A bound on the gains from each disturbance to each coordinate of `z - z_nominal`.
-    drift: Mat,
+    drift: Upper,
     /// A bound on the gains from each disturbance to each output's distance from the nominal one.
-    pub noise: Mat,
-    /// False if the small loop could not be closed, so that `noise` is a first-order estimate.
-    pub proved: bool,
+    pub noise: Upper,
+    /// Where the small loop could not be closed, `noise` is a first-order estimate.
+    pub guarantee: Guarantee,
 }
 
 impl Frame {
@@ -77,25 +73,22 @@ impl Frame {
         let error = mul(&modes.invert()?.0, &residual(&modes).0);
         let mut frame = Self::unmeasured(system, modes.polished(&error))?;
         let (middle, radius) = residual(&frame.modes);
-        frame.measure_by(
-            system,
-            add_up(&abs_up(&middle), &radius),
-            Precision::Twofold,
-        );
+        frame.measure_by(system, Upper::of(&middle) + &radius, Precision::Twofold);
         // `W` need not mirror exactly, so the mirror columns are multiplied too.
         let (sources, partners) = (frame.modes.sources(), frame.modes.partners());
         let middle = middle
             .select_columns(&sources)
             .map_with_location(|_, j, z| if partners[j] < j { z.conj() } else { z });
-        let mut radius = radius.select_columns(&sources);
-        if let Some(slack) = &system.slack {
-            radius = add_up(&radius, &mul_up(slack, &abs_up(&frame.modes.v)));
-        }
+        let radius = radius.select_columns(&sources)
+            + system
+                .slack
+                .as_ref()
+                .map(|slack| slack * Upper::of(&frame.modes.v));
         let product = Product::new(&frame.inverse, &middle, Precision::Working);
-        frame.coupling = Some(add_up(
-            &product.distance(&Product::exact(middle.map(|_| C64::ZERO))),
-            &mul_up(&frame.inverse_size, &radius),
-        ));
+        frame.coupling = Some(
+            product.distance(&Product::exact(middle.map(|_| C64::ZERO)))
+                + &frame.inverse_size * &radius,
+        );
         Some(frame)
     }
 
@@ -119,7 +112,7 @@ impl Frame {
             .iter()
             .map(|block| comparison_gain(block, time))
             .collect();
-        let (left_size, residual) = (abs_up(&left), Mat::zeros(0, 0));
+        let (left_size, residual) = (Upper::of(&left), Upper::zeros(0, 0));
         Some(Self {
             modes,
             time,
@@ -157,12 +150,10 @@ impl Frame {
     }
 
     /// The same from a bound on its leading columns. That of a mirror column is its partner's.
-    fn measure_by(&mut self, system: &Balanced, residual: Mat, precision: Precision) {
+    fn measure_by(&mut self, system: &Balanced, residual: Upper, precision: Precision) {
         let Modes { v, blocks } = &self.modes;
-        self.residual = residual.select_columns(&self.modes.sources());
-        if let Some(slack) = &system.slack {
-            self.residual = add_up(&self.residual, &mul_up(slack, &abs_up(v)));
-        }
+        self.residual = residual.select_columns(&self.modes.sources())
+            + system.slack.as_ref().map(|slack| slack * Upper::of(v));
         self.precision = precision;
         for (block, gain) in blocks
             .iter()
@@ -175,73 +166,67 @@ impl Frame {
     }
 
     /// Brings the input matrix `h`, known to within `radius`, into these coordinates.
-    pub fn excite(&self, h: &Mat, radius: Option<&Mat>) -> Excitation {
+    pub fn excite(&self, h: &Mat, radius: Option<&Upper>) -> Excitation {
         let h = complex(h);
         let mut g = mul(&self.inverse, &h);
         self.modes.mirror_rows(&mut g);
-        let mut misfit =
-            Product::new(&self.modes.v, &g, self.precision).distance(&Product::exact(h));
-        if let Some(radius) = radius {
-            misfit = add_up(&misfit, radius);
-        }
-        let nominal = self.respond(&abs_up(&g));
+        let misfit = Product::new(&self.modes.v, &g, self.precision).distance(&Product::exact(h))
+            + radius.cloned();
+        let nominal = self.respond(&Upper::of(&g));
         // V⁻¹y = W y + (I - WV) V⁻¹y, so one fixed point covers the inverse and the loop.
-        let leak = |d: &Mat| {
-            let z = add_up(&nominal, &self.respond(d));
+        let leak = |d: &Upper| {
+            let z = &nominal + self.respond(d);
             let forcing = match &self.coupling {
-                Some(coupling) => {
-                    add_up(&mul_up(coupling, &z), &mul_up(&self.inverse_size, &misfit))
-                }
-                None => mul_up(
-                    &self.inverse_size,
-                    &add_up(&mul_up(&self.residual, &z), &misfit),
-                ),
+                Some(coupling) => coupling * &z + &self.inverse_size * &misfit,
+                None => &self.inverse_size * (&self.residual * &z + &misfit),
             };
-            add_up(&forcing, &mul_up(&self.defect, d))
+            &forcing + &self.defect * d
         };
-        let closed = fixed_point(g.nrows(), g.ncols(), leak);
-        let proved = closed.is_some();
-        let drift =
-            self.respond(&closed.unwrap_or_else(|| leak(&Mat::zeros(g.nrows(), g.ncols())) * 2.0));
-        let mut noise = mul_up(&self.left_size, &drift);
-        if let Some(left_radius) = &self.left_radius {
-            noise = add_up(&noise, &mul_up(left_radius, &add_up(&nominal, &drift)));
-        }
+        let (closed, guarantee) = match Upper::fixed_point(g.nrows(), g.ncols(), leak) {
+            Some(closed) => (closed, Guarantee::Proved),
+            None => (
+                &leak(&Upper::zeros(g.nrows(), g.ncols())) * 2.0,
+                Guarantee::Estimated,
+            ),
+        };
+        let drift = self.respond(&closed);
+        let noise = &self.left_size * &drift
+            + self
+                .left_radius
+                .as_ref()
+                .map(|radius| radius * (nominal + &drift));
         Excitation {
             g,
             misfit,
             drift,
             noise,
-            proved,
+            guarantee,
         }
     }
 
     /// A bound on the response of the nominal coordinates to inputs of size `input`.
-    pub fn respond(&self, input: &Mat) -> Mat {
+    pub fn respond(&self, input: &Upper) -> Upper {
         self.apply(&self.gains, input)
     }
 
-    fn apply(&self, gains: &[Mat], input: &Mat) -> Mat {
+    fn apply(&self, gains: &[Upper], input: &Upper) -> Upper {
         let mut result = input.clone();
         for (block, gain) in self.modes.blocks.iter().zip(gains) {
-            let part = rows(input, block.start, block.size());
+            let part = input.rows(block.start, block.size());
             let image = if block.size() == 1 {
-                scale_up(&part, gain[0])
+                &part * gain[0]
             } else {
-                mul_up(gain, &part)
+                gain * &part
             };
-            result.rows_mut(block.start, block.size()).copy_from(&image);
+            result.set_rows(block.start, &image);
         }
         result
     }
 
     /// The papers' ultimate bound on `|V⁻¹x|` for the disturbance bound `w`.
-    pub fn modal(&self, excitation: &Excitation, w: &Mat, input: InputBound) -> Mat {
+    pub fn modal(&self, excitation: &Excitation, w: &Upper, input: InputBound) -> Upper {
         let input = input.of(&excitation.g, w);
-        add_up(
-            &self.apply(&self.comparison_gains(), &input),
-            &mul_up(&excitation.drift, w),
-        )
+        self.apply(&self.comparison_gains(), &input) + &excitation.drift * w
     }
 
     /// A box in `|V⁻¹x|` that is invariant under the disturbance bound `w`, for every basis whose
@@ -250,75 +235,47 @@ impl Frame {
         &self,
         system: &Balanced,
         excitation: &Excitation,
-        w: &Mat,
+        w: &Upper,
         input: InputBound,
         doubt: f64,
-    ) -> Option<Mat> {
+    ) -> Option<Upper> {
         let gains = self.comparison_gains();
-        let sizes: Vec<Mat> = self
+        let sizes: Vec<Upper> = self
             .modes
             .blocks
             .iter()
-            .map(|block| abs_up(&block.t))
+            .map(|block| Upper::of(&block.t))
             .collect();
         // Rounding one bound up adds to what it passes on to the others of its block.
-        let links: Vec<Mat> = sizes
+        let links: Vec<Upper> = sizes
             .iter()
-            .map(|t| {
-                scale_up(
-                    &t.map_with_location(|i, j, x| x * f64::from(i != j)),
-                    4.0 * gamma(t.nrows()),
-                )
-            })
+            .map(|t| t.each(|i, j, x| (x * (4.0 * f64::from(i != j))).rounding(t.nrows())))
             .collect();
-        let (v, input) = (abs_up(&self.modes.v), input.of(&excitation.g, w));
-        let a = system
-            .slack
-            .as_ref()
-            .map_or_else(|| system.a.abs(), |slack| add_up(&system.a.abs(), slack));
-        let (entering, misfit) = (
-            mul_up(&abs_up(&excitation.g), w),
-            mul_up(&excitation.misfit, w),
-        );
-        let bound = |leak: &Mat| self.apply(&gains, &add_up(&input, leak));
-        let leak = |leak: &Mat| {
-            let z = scale_up(&bound(leak), 1.0 + gamma(8));
-            let moved = add_up(
-                &mul_up(&a, &mul_up(&v, &z)),
-                &mul_up(
-                    &v,
-                    &add_up(&add_up(&self.apply(&sizes, &z), &entering), leak),
-                ),
-            );
-            let forcing = add_up(
-                &add_up(&mul_up(&self.residual, &z), &misfit),
-                &scale_up(&moved, doubt),
-            );
-            add_up(
-                &add_up(
-                    &mul_up(&self.inverse_size, &forcing),
-                    &mul_up(&self.defect, leak),
-                ),
-                &self.apply(&links, &z),
-            )
+        let (v, input) = (Upper::of(&self.modes.v), input.of(&excitation.g, w));
+        let a = Upper::of(&system.a) + system.slack.clone();
+        let (entering, misfit) = (Upper::of(&excitation.g) * w, &excitation.misfit * w);
+        let bound = |leak: &Upper| self.apply(&gains, &(&input + leak));
+        let leak = |leak: &Upper| {
+            let z = bound(leak);
+            let z = z.rounding(8) + z;
+            let moved = &a * (&v * &z) + &v * (self.apply(&sizes, &z) + &entering + leak);
+            let forcing = &self.residual * &z + &misfit + &moved * doubt;
+            &self.inverse_size * &forcing + &self.defect * leak + self.apply(&links, &z)
         };
-        fixed_point(input.nrows(), 1, leak).map(|leak| bound(&leak))
+        Upper::fixed_point(input.nrows(), 1, leak).map(|leak| bound(&leak))
     }
 
     /// The papers' gain from each disturbance to each coordinate.
-    pub fn modal_gain(&self, excitation: &Excitation) -> Mat {
-        add_up(
-            &self.apply(&self.comparison_gains(), &abs_up(&excitation.g)),
-            &excitation.drift,
-        )
+    pub fn modal_gain(&self, excitation: &Excitation) -> Upper {
+        self.apply(&self.comparison_gains(), &Upper::of(&excitation.g)) + &excitation.drift
     }
 
     /// The papers' matrix `R`.
-    pub fn published_gain(&self, excitation: &Excitation) -> Mat {
+    pub fn published_gain(&self, excitation: &Excitation) -> Upper {
         self.outputs(&self.modal_gain(excitation))
     }
 
-    fn comparison_gains(&self) -> Vec<Mat> {
+    fn comparison_gains(&self) -> Vec<Upper> {
         self.modes
             .blocks
             .iter()
@@ -327,11 +284,8 @@ impl Frame {
     }
 
     /// The bound on the outputs that a bound on `|V⁻¹x|` gives.
-    pub fn outputs(&self, modal: &Mat) -> Mat {
-        let b = mul_up(&self.left_size, modal);
-        self.left_radius
-            .as_ref()
-            .map_or_else(|| b.clone(), |radius| add_up(&b, &mul_up(radius, modal)))
+    pub fn outputs(&self, modal: &Upper) -> Upper {
+        &self.left_size * modal + self.left_radius.as_ref().map(|radius| radius * modal)
     }
 
     /// Encloses the l1 norms of the nominal response from the initial states `z`.
@@ -343,30 +297,25 @@ impl Frame {
     }
 
     /// The same, sooner, where any upper bound within `enough` will do.
-    pub fn enclose_within(&self, z: &CMat, enough: &Mat) -> Enclosure {
+    pub fn enclose_within(&self, z: &CMat, enough: &Upper) -> Enclosure {
         self.singles(z, Some(enough)).widened(&self.groups(z, None))
     }
 
     /// An upper bound on the nominal outputs for the box `w`, where the vertex maximum over a
     /// complex group can do better than the gains of [`enclose`](Self::enclose).
-    pub fn box_bound(&self, g: &CMat, w: &Mat) -> Option<Mat> {
+    pub fn box_bound(&self, g: &CMat, w: &Upper) -> Option<Upper> {
         let helps = g.ncols() > 1
             && self
                 .modes
                 .blocks
                 .iter()
                 .any(|block| block.side == Side::Upper && block.size() > 1);
-        helps.then(|| {
-            add_up(
-                &mul_up(&self.singles(g, None).upper, w),
-                &self.groups(g, Some(w)),
-            )
-        })
+        helps.then(|| &self.singles(g, None).upper * w + self.groups(g, Some(w)))
     }
 
     /// The sum of the series of all blocks larger than one.
-    fn groups(&self, z: &CMat, w: Option<&Mat>) -> Mat {
-        let mut total = Mat::zeros(self.left.nrows(), w.map_or(z.ncols(), Mat::ncols));
+    fn groups(&self, z: &CMat, w: Option<&Upper>) -> Upper {
+        let mut total = Upper::zeros(self.left.nrows(), w.map_or(z.ncols(), |w| w.ncols()));
         for (index, block) in self
             .modes
             .leading_blocks()
@@ -376,17 +325,15 @@ impl Frame {
                 columns(&self.left, block.start, block.size()),
                 rows(z, block.start, block.size()),
             );
-            total = add_up(
-                &total,
-                &(series(block, self.time, &self.gains[index], &left, &z, w) * block.weight()),
-            );
+            total = &total
+                + &series(block, self.time, &self.gains[index], &left, &z, w) * block.weight();
         }
         total
     }
 
     /// The enclosure for the blocks of order one alone. In a large frame, an entry keeps its plain
     /// bound where that is within `enough`.
-    fn singles(&self, z: &CMat, enough: Option<&Mat>) -> Enclosure {
+    fn singles(&self, z: &CMat, enough: Option<&Upper>) -> Enclosure {
         let blocks: Vec<&Block> = self
             .modes
             .leading_blocks()
@@ -395,7 +342,7 @@ impl Frame {
             .collect();
         let count = self.left.nrows() * blocks.len() * z.ncols();
         let integrated = |is_wanted: &dyn Fn(usize, usize) -> bool| {
-            residues::enclose(&self.left, &blocks, self.time, z, is_wanted)
+            mode::enclose(&self.left, &blocks, self.time, z, is_wanted)
         };
         if count > MOST_RESIDUES {
             return self.plain_singles(z);
@@ -410,16 +357,11 @@ impl Frame {
 
     /// Their bound by magnitudes, which costs one product.
     fn plain_singles(&self, z: &CMat) -> Enclosure {
-        let mut size = abs_up(z);
         // A complex mode stands for its mirror too, whose rows `z` need not have.
-        for block in &self.modes.blocks {
-            size.rows_mut(block.start, block.size())
-                .scale_mut(if block.size() > 1 {
-                    0.0
-                } else {
-                    block.weight()
-                });
-        }
-        Enclosure::below(mul_up(&self.left_size, &self.respond(&size)))
+        let weight =
+            |block: &Block| vec![block.weight() * f64::from(block.size() == 1); block.size()];
+        let weights: Vec<f64> = self.modes.blocks.iter().flat_map(weight).collect();
+        let size = Upper::of(z).each(|i, _, x| x * weights[i]);
+        Enclosure::below(&self.left_size * self.respond(&size))
     }
 }

@@ -4,9 +4,7 @@
 //! that its own corners allow.
 
 use crate::control::System;
-use crate::linalg::enclose::{add_up, mul_up, scale_up};
-use crate::linalg::metzler::series_upper;
-use crate::linalg::{Mat, column};
+use crate::verified::Upper;
 
 /// The shares by which the first guess is enlarged, in turn, until it is confirmed.
 const SPARES: [f64; 3] = [1e-12, 1e-7, 1e-2];
@@ -20,30 +18,24 @@ const SETTLED: f64 = 1.0 - 1e-9;
 /// `gain` estimates how the box grows with each disturbance.
 pub fn invariant_box(
     system: &System,
-    extent: &Mat,
-    gain: impl FnOnce() -> Option<Mat>,
-    modal: impl Fn(&Mat) -> Option<Mat>,
-) -> Option<Mat> {
-    let constant = column(&system.w);
+    extent: &Upper,
+    gain: impl FnOnce() -> Option<Upper>,
+    modal: impl Fn(&Upper) -> Option<Upper>,
+) -> Option<Upper> {
+    let constant = Upper::of(&system.w);
     let Some(f) = &system.f else {
         return modal(&constant);
     };
-    let growth = mul_up(f, extent);
-    let confirmed = |w: &Mat| {
+    let growth = Upper::of(f) * extent;
+    let confirmed = |w: &Upper| {
         let bound = modal(w)?;
-        let allowed = add_up(&mul_up(&growth, &bound), &constant);
-        allowed
-            .iter()
-            .zip(w.iter())
-            .all(|(allowed, w)| allowed <= w)
-            .then_some((bound, allowed))
+        let allowed = &growth * &bound + &constant;
+        (*allowed <= **w).then_some((bound, allowed))
     };
-    let round_trip = mul_up(&growth, &gain()?);
+    let round_trip = &growth * &gain()?;
     let guess = |spare: f64| {
-        series_upper(
-            &scale_up(&round_trip, 1.0 + spare),
-            &constant.map(|w| w * (1.0 + spare) + 1e-290),
-        )
+        (&round_trip * (1.0 + spare))
+            .series(&constant.each(|_, _, w| w * (1.0 + spare) + Upper::of(1e-290)))
     };
     let (mut bound, mut allowed) = SPARES
         .into_iter()

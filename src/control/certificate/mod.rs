@@ -2,21 +2,15 @@
 
 pub(crate) mod balanced;
 pub(crate) mod bases;
-pub(crate) mod boxes;
 pub(crate) mod central;
 pub(crate) mod comparison;
 pub(crate) mod conditioned;
 pub(crate) mod ellipsoid;
-pub(crate) mod enclosure;
 pub(crate) mod frame;
-pub(crate) mod input;
 pub(crate) mod invariance;
 pub(crate) mod norm;
 pub(crate) mod products;
 pub(crate) mod quadratic;
-mod residues;
-mod series;
-pub(crate) mod single;
 pub(crate) mod sizes;
 pub(crate) mod stability;
 pub(crate) mod tree;

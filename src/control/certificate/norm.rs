@@ -3,30 +3,31 @@
 //! If `V = x'Px` is positive and falls by at least `q·x'x`, then Cauchy's inequality with the
 //! weight `exp(q t / 2λ)` gives `∫‖x‖ ≤ (2λ/q)·‖x(0)‖`, for any `λ ≥ ‖P‖`; and so for the sum.
 
-use super::balanced::{Balanced, Stage, state_ball};
-use super::comparison::comparison_matrix;
+use super::balanced::{Balanced, Stage};
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, Time};
 use crate::linalg::balance::{scale_columns, scale_rows, unscale_rows};
-use crate::linalg::enclose::{Ball, gamma, keep_least, length_up, mul_up, scale_up, up};
-use crate::linalg::metzler::{Inequality, least_solution};
+use crate::linalg::metzler::Inequality;
 use crate::linalg::sign::dichotomy;
-use crate::linalg::stability::{FALL, lyapunov_form};
-use crate::linalg::{Mat, Vector, abs, complex, eye, mul, norm1, power_of_two};
+use crate::linalg::{Mat, Vector, complex, eye, mul, power_of_two};
+use crate::verified::metzler::{comparison_matrix, least_solution};
+use crate::verified::stability::{FALL, lyapunov_form};
+use crate::verified::{Ball, Upper};
 
 /// A bound on the integral, or the sum, of `‖x‖` for each unit of `‖x(0)‖`. It proves stability.
-pub fn norm_gain(a: Ball, time: Time, progress: &Progress) -> Result<Option<f64>> {
+pub fn norm_gain(a: Ball, time: Time, progress: &Progress) -> Result<Option<Upper<f64>>> {
     let form = lyapunov_form(a, time.is_discrete(), progress)?;
-    Ok(form.map(|form| up(2.0 / FALL * norm1(&form) * (1.0 + gamma(form.nrows())))))
+    let sums = |form: Mat| Upper::of(&form) * Upper::of(&Vector::repeat(form.nrows(), 1.0));
+    Ok(form.map(|form| Upper::of(sums(form).max()) * (2.0 / FALL)))
 }
 
 /// The gains from impulses in the states to the outputs.
 #[derive(Clone)]
 pub enum ImpulseGain {
     /// By a Lyapunov norm of `x / scale`: the gain to each output for each unit of that length.
-    Norm { scale: Vector, outputs: Vec<f64> },
+    Norm { scale: Vector, outputs: Upper },
     /// Entry by entry, by the comparison system in the states themselves.
-    Entries(Mat),
+    Entries(Upper),
 }
 
 /// Ways to find an [`ImpulseGain`].
@@ -55,19 +56,12 @@ impl ImpulseGain {
         if scale_columns(&scale_rows(&scale, &a), &scale.map(f64::recip)) != system.a {
             return Ok(None);
         }
-        let slack = system
-            .slack
-            .as_ref()
-            .map(|slack| scale_up(&similar(slack), 1.0));
-        Ok(
-            norm_gain(state_ball(&a, slack.as_ref()), system.time, progress)?.map(|gain| {
-                let c = scale_up(&abs(&scale_columns(&system.output_matrix(), &scale)), gain);
-                Self::Norm {
-                    outputs: c.row_iter().map(length_up).collect(),
-                    scale,
-                }
-            }),
-        )
+        let a = Ball::new(a, system.slack.as_ref().map(|slack| slack.in_units(&scale)));
+        Ok(norm_gain(a, system.time, progress)?.map(|gain| {
+            let c = Upper::of(&system.output_matrix()).each(|_, j, x| x * scale[j]);
+            let outputs = Upper::from_fn(c.nrows(), 1, |i, _| Upper::length(c.row(i)) * gain);
+            Self::Norm { outputs, scale }
+        }))
     }
 
     fn by_comparison(system: &Balanced) -> Option<Self> {
@@ -78,32 +72,27 @@ impl ImpulseGain {
             m[(j, j)] < 0.0 && (0..j).all(|i| m[(i, j)] * m[(j, i)] <= m[(i, i)] * m[(j, j)])
         });
         let states = is_possible.then(|| least_solution(&[Inequality { m: &m, g: eye(n) }]))??;
-        Some(Self::Entries(mul_up(
-            &abs(&system.output_matrix()),
-            &states,
-        )))
+        Some(Self::Entries(Upper::of(&system.output_matrix()) * &states))
     }
 
     /// A bound on the l1 norm of each output after each column of nonnegative `impulses`.
-    pub fn of(&self, impulses: &Mat) -> Mat {
+    pub fn of(&self, impulses: &Upper) -> Upper {
         match self {
-            Self::Entries(gain) => mul_up(gain, impulses),
+            Self::Entries(gain) => gain * impulses,
             Self::Norm { scale, outputs } => {
-                let scaled = scale_up(&unscale_rows(scale, impulses), 1.0);
-                let lengths =
-                    Mat::from_iterator(1, scaled.ncols(), scaled.column_iter().map(length_up));
-                mul_up(&Mat::from_column_slice(outputs.len(), 1, outputs), &lengths)
+                let scaled = impulses.each(|i, _, x| x / scale[i]);
+                outputs * Upper::from_fn(1, scaled.ncols(), |_, j| Upper::length(scaled.column(j)))
             }
         }
     }
 }
 
 /// The least that any of `gains`, of which there is one, gives for these `impulses`.
-pub fn least_response(gains: &[ImpulseGain], impulses: &Mat) -> Mat {
+pub fn least_response(gains: &[ImpulseGain], impulses: &Upper) -> Upper {
     let mut least = gains[0].of(impulses);
     gains[1..]
         .iter()
-        .for_each(|gain| keep_least(&mut least, &gain.of(impulses)));
+        .for_each(|gain| least.lessen(&gain.of(impulses)));
     least
 }
 

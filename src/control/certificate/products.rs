@@ -5,14 +5,14 @@
 
 use super::comparison::{Similar, similar};
 use super::quadratic;
-use super::tree::Region;
 use crate::budget::Budget;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System};
 use crate::linalg::balance::scale_rows;
-use crate::linalg::enclose::{add_up, gamma, length_up, mul_up, up};
 use crate::linalg::solve::cholesky;
-use crate::linalg::{Mat, Vector, abs, complex, eye, largest, mul, real};
+use crate::linalg::{Mat, Vector, complex, eye, mul, real};
+use crate::verified::Upper;
+use crate::verified::region::Region;
 
 /// The modes are divided by each of these in turn, until they share an ellipsoid to measure by.
 const SHRINKS: [f64; 9] = [1.01, 1.03, 1.06, 1.1, 1.17, 1.3, 1.6, 2.2, 4.0];
@@ -28,30 +28,18 @@ pub struct Products {
     /// The norm is that of `basis⁻¹x`.
     basis: Mat,
     /// For each mode, a bound on `|basis⁻¹H|`.
-    inputs: Vec<Mat>,
+    inputs: Vec<Upper>,
     /// The ultimate bound on the norm, for each unit that a step adds to it.
-    gain: f64,
+    gain: Upper<f64>,
 }
 
 /// A word of modes, from the latest back.
 struct Word {
     product: Mat,
-    norm: f64,
+    norm: Upper<f64>,
     /// The sum of the norms of the shorter products.
-    sum: f64,
+    sum: Upper<f64>,
     length: usize,
-}
-
-/// An upper bound on the spectral norm: the eighth root of the Frobenius norm of `(P'P)⁴`.
-fn norm_up(p: &Mat) -> f64 {
-    let size = length_up(p);
-    if !(1e-30..1e30).contains(&size) {
-        return size;
-    }
-    let square = p.tr_mul(p);
-    let fourth = &square * &square;
-    // Each product errs by less than gamma times the norms of its factors, which is relative here.
-    (&fourth * &fourth).norm().powf(0.125) * (1.0 + 8.0 * p.len() as f64 * gamma(p.len()))
 }
 
 impl Products {
@@ -76,11 +64,11 @@ impl Products {
             else {
                 break;
             };
-            gain = Some(gain.map_or(found, |gain: f64| gain.min(found)));
+            gain = Some(gain.map_or(found, |gain: Upper<f64>| gain.min(found)));
         }
         let inputs = seen
             .iter()
-            .map(|mode| add_up(&abs(&mode.g), &mode.g_radius))
+            .map(|mode| Upper::of(&mode.g) + &mode.g_radius)
             .collect();
         Ok(gain.map(|gain| Self {
             basis,
@@ -90,9 +78,9 @@ impl Products {
     }
 
     /// A ball that attracts every trajectory under the disturbance bound `w`.
-    pub fn region(&self, w: &Mat) -> Region {
-        let radius =
-            up(self.gain * largest(self.inputs.iter().map(|input| length_up(&mul_up(input, w)))));
+    pub fn region(&self, w: &Upper) -> Region {
+        let pushes = self.inputs.iter().map(|input| Upper::length(&*(input * w)));
+        let radius = *(self.gain * pushes.fold(Upper::ZERO, |most, push| most.max(push)));
         // The support function allows for the rounding of this product.
         Region::Ellipsoid {
             s: mul(&self.basis, &self.basis.transpose()),
@@ -124,32 +112,34 @@ fn roundest_basis(modes: &[System], sizes: &Vector, progress: &Progress) -> Resu
 }
 
 /// The gain, if every long enough word has a norm below `rate` to the power of its length.
-fn contract(modes: &[Similar], rate: f64, mut budget: Budget) -> Result<Option<f64>> {
+fn contract(modes: &[Similar], rate: f64, mut budget: Budget) -> Result<Option<Upper<f64>>> {
     let n = modes[0].l.nrows();
     let steps: Vec<Mat> = modes.iter().map(|mode| real(&mode.l)).collect();
     // What a step's rounding and its radius add, for each unit of the product's and the state's norm.
-    let loss =
-        largest(modes.iter().zip(&steps).map(|(mode, step)| {
-            up(length_up(&mode.l_radius) + n as f64 * gamma(n) * length_up(step))
-        }));
+    let loss = modes
+        .iter()
+        .zip(&steps)
+        .fold(Upper::ZERO, |most, (mode, step)| {
+            most.max(Upper::length(&*mode.l_radius) + (Upper::length(step) * n as f64).rounding(n))
+        });
     let mut open = vec![Word {
         product: eye(n),
-        norm: 1.0,
-        sum: 0.0,
+        norm: Upper::ONE,
+        sum: Upper::ZERO,
         length: 0,
     }];
-    let mut gain = 0.0f64;
+    let mut gain = Upper::ZERO;
     while let Some(word) = open.pop() {
         budget.spend((steps.len() * (400 + 3 * n.pow(3))) as f64)?;
         if budget.is_spent() || word.length > LONGEST || !word.norm.is_finite() {
             return Ok(None);
         }
-        let (sum, length) = (up(word.sum + word.norm), word.length + 1);
+        let (sum, length) = (word.sum + word.norm, word.length + 1);
         for product in steps.iter().map(|step| &word.product * step) {
-            let norm = norm_up(&product);
-            match up(norm + loss * sum) {
-                factor if factor <= rate.powi(length as i32) => {
-                    gain = gain.max(up(sum / (1.0 - factor)))
+            let norm = Upper::norm(&product);
+            match norm + loss * sum {
+                factor if *factor <= rate.powi(length as i32) => {
+                    gain = gain.max(sum.geometric(factor))
                 }
                 _ => open.push(Word {
                     product,

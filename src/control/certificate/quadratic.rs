@@ -4,17 +4,16 @@
 //! in `S`, so the smallest ellipsoid is the solution of a semidefinite program. For a large list
 //! a barrier method comes near that.
 
-use super::balanced::state_ball;
 use super::central::{Centre, Search};
 use super::ellipsoid::{is_invariant, largest_rate, scaled_shape};
-use super::tree::Region;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};
 use crate::linalg::balance::{scale_columns, scale_rows, unscale_rows};
 use crate::linalg::eigen::eigenvalues;
-use crate::linalg::enclose::{Ball, scale_up};
 use crate::linalg::{Mat, Vector, abs, eye, largest, max_abs, mul, power_of_two};
 use crate::optimise::sdp::{Constraint, minimise};
+use crate::verified::Ball;
+use crate::verified::region::Region;
 
 /// Up to this many outputs, each gets an ellipsoid of its own.
 const SEPARATE_OUTPUTS: usize = 8;
@@ -153,12 +152,9 @@ impl Program {
         let unit = power_of_two(push);
         let balls = |(mode, h): (&System, &Mat)| {
             (
-                state_ball(
-                    &similar(&mode.a),
-                    mode.slack
-                        .as_ref()
-                        .map(|slack| scale_up(&similar(slack), 1.0))
-                        .as_ref(),
+                Ball::new(
+                    similar(&mode.a),
+                    mode.slack.as_ref().map(|slack| slack.in_units(&scale)),
                 ),
                 scaled_shape(h, w, unit),
             )

@@ -2,9 +2,9 @@
 
 use crate::control::{Error, Progress, Result, Time};
 use crate::linalg::balance::spectral_scale;
-use crate::linalg::stability::{Stability, stability};
 use crate::linalg::{C64, EPS, Mat};
 use crate::number::pole;
+use crate::verified::stability::{Stability, stability};
 
 /// Passes if the computed `values` of `a` are stable, and else gives the [`refusal`].
 pub fn require_stable(a: &Mat, values: &[C64], time: Time, progress: &Progress) -> Result<()> {

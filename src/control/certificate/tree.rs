@@ -8,8 +8,9 @@ use std::collections::BinaryHeap;
 
 use crate::budget::Budget;
 use crate::control::{Progress, Result, System};
-use crate::linalg::enclose::{TINY, abs_up, down, gamma, mul_up, up};
-use crate::linalg::{C64, CMat, Mat, Vector, abs, eye, modulus, vector};
+use crate::linalg::{Mat, Vector, eye, vector};
+use crate::verified::region::Region;
+use crate::verified::{Enclosure, Real, Upper};
 
 /// The most numbers that the open nodes of one row may hold.
 const MOST_NUMBERS: usize = 8_000_000;
@@ -20,84 +21,21 @@ const LONGEST: usize = 20_000;
 /// the rows themselves.
 const STATE_ROUNDS: [f64; 2] = [0.02, 0.08];
 const ROWS: f64 = 0.9;
-/// Covers the rounding of the sums that make a loss.
-const LOSS_MARGIN: f64 = 1.01;
 
-/// A set that attracts every trajectory.
-#[derive(Clone)]
-pub enum Region {
-    /// `|V⁻¹x| ≤ modal`, with `extent ≥ |V|·modal`.
-    Box {
-        v: CMat,
-        modal: Vector,
-        extent: Vector,
-    },
-    /// `y'S⁻¹y ≤ 1` for `y = x / scale`.
-    Ellipsoid { s: Mat, scale: Vector },
-}
-
-impl Region {
-    pub fn in_basis(v: &CMat, modal: &Mat) -> Self {
-        Self::Box {
-            v: v.clone(),
-            modal: vector(modal),
-            extent: vector(&mul_up(&abs_up(v), modal)),
-        }
-    }
-
-    /// An upper bound on `|row·x|` over the region.
-    fn support(&self, row: &[f64]) -> f64 {
-        let (n, rounding) = (row.len(), 3.0 * gamma(row.len()));
-        match self {
-            Self::Box { v, modal, extent } => {
-                let along =
-                    |column: &[C64]| modulus(column.iter().zip(row).map(|(v, r)| v * r).sum());
-                let total: f64 = v
-                    .as_slice()
-                    .chunks_exact(n)
-                    .zip(modal.iter())
-                    .map(|(column, z)| along(column) * z)
-                    .sum();
-                up(total + rounding * weigh(row, extent))
-            }
-            Self::Ellipsoid { s, scale } => {
-                let y: Vec<f64> = row.iter().zip(scale.iter()).map(|(r, d)| r * d).collect();
-                let square: f64 = s
-                    .as_slice()
-                    .chunks_exact(n)
-                    .zip(&y)
-                    .map(|(column, yj)| yj * column.iter().zip(&y).map(|(s, y)| s * y).sum::<f64>())
-                    .sum();
-                let extent: f64 = y
-                    .iter()
-                    .enumerate()
-                    .map(|(i, y)| y.abs() * s[(i, i)].sqrt())
-                    .sum();
-                up(up(square.abs() + rounding * extent * extent).sqrt())
-            }
-        }
-    }
-}
-
-fn weigh(row: &[f64], weights: &Vector) -> f64 {
-    row.iter()
-        .zip(weights.iter())
-        .map(|(r, weight)| r.abs() * weight)
-        .sum()
+fn axis(n: usize, i: usize) -> Vector {
+    Vector::from_fn(n, |j, _| f64::from(i == j))
 }
 
 /// Bounds on each observed row, and the modes and disturbances that attain the lower ones.
 pub struct Bracket {
-    pub lower: Mat,
-    pub upper: Mat,
+    pub rows: Enclosure,
     pub witnesses: Vec<(Vec<usize>, Mat)>,
 }
 
 struct Node {
-    upper: f64,
-    sum: f64,
-    /// A bound on what rounding has done to the node's value.
-    error: f64,
+    upper: Upper<f64>,
+    /// Its radius holds all that rounding has done to the node's value.
+    sum: Real,
     row: Vector,
     /// Its place in the trail.
     step: usize,
@@ -126,7 +64,7 @@ impl Eq for Node {}
 /// The steps taken for one row, each a mode and the step after it, and the best end so far.
 struct Trail {
     steps: Vec<(usize, usize)>,
-    best: (f64, usize),
+    best: (Real, usize),
 }
 
 pub struct Tree<'a> {
@@ -134,9 +72,9 @@ pub struct Tree<'a> {
     w: Vector,
     regions: Vec<Region>,
     /// A bound on each state.
-    states: Vector,
+    states: Upper,
     /// For each mode, what one step can lose to rounding for each unit of each entry of the row.
-    losses: Vec<Vector>,
+    losses: Vec<Upper>,
 }
 
 impl<'a> Tree<'a> {
@@ -146,38 +84,29 @@ impl<'a> Tree<'a> {
             modes,
             w: vector(w),
             regions,
-            states: Vector::repeat(n, f64::INFINITY),
+            states: Enclosure::unknown(n, 1).upper,
             losses: Vec::new(),
         };
-        tree.states = Vector::from_iterator(
-            n,
-            eye(n)
-                .as_slice()
-                .chunks_exact(n)
-                .map(|row| tree.support(row)),
-        );
+        tree.states = Upper::from_fn(n, 1, |i, _| tree.support(axis(n, i).as_slice()));
         tree.update_losses();
         tree
     }
 
     fn update_losses(&mut self) {
         let loss = |mode: &System| {
-            let rounding = (abs(&mode.a) * &self.states + abs(&mode.h) * &self.w)
-                * gamma(mode.order() + self.w.len());
-            mode.slack
-                .as_ref()
-                .map_or(rounding.clone(), |slack| rounding + slack * &self.states)
-                * LOSS_MARGIN
+            let terms = Upper::of(&mode.a) * &self.states + Upper::of(&mode.h) * Upper::of(&self.w);
+            terms.rounding(mode.order() + self.w.len())
+                + mode.slack.as_ref().map(|slack| slack * &self.states)
         };
         self.losses = self.modes.iter().map(loss).collect();
     }
 
-    fn support(&self, row: &[f64]) -> f64 {
-        let by_states = up(weigh(row, &self.states) * (1.0 + gamma(row.len())));
+    fn support(&self, row: &[f64]) -> Upper<f64> {
         self.regions
             .iter()
-            .map(|region| region.support(row))
-            .fold(by_states, f64::min)
+            .fold(self.states.weigh(row), |least, region| {
+                least.min(region.support(row))
+            })
     }
 
     /// Encloses every observed row, with `work` to spend.
@@ -194,10 +123,9 @@ impl<'a> Tree<'a> {
         };
         for share in STATE_ROUNDS {
             for i in 0..n {
-                let unit = Vector::from_fn(n, |j, _| f64::from(i == j));
-                self.states[i] = self
-                    .search(unit, tolerance, budget(share, n, &progress.quiet()))?
-                    .0;
+                let (bound, _) =
+                    self.search(axis(n, i), tolerance, budget(share, n, &progress.quiet()))?;
+                self.states.set_rows(i, &Upper::from_fn(1, 1, |_, _| bound));
             }
             self.update_losses();
         }
@@ -205,14 +133,15 @@ impl<'a> Tree<'a> {
             (0..self.w.len()).any(|j| self.w[j] > 0.0 && mode.h.column(j).iter().any(|&x| x != 0.0))
         });
         let mut bracket = Bracket {
-            lower: Mat::zeros(rows.nrows(), 1),
-            upper: Mat::zeros(rows.nrows(), 1),
+            rows: Enclosure::unknown(rows.nrows(), 1),
             witnesses: Vec::new(),
         };
         for (i, row) in rows.row_iter().enumerate() {
             let budget = budget(ROWS, rows.nrows(), progress).turn(i, rows.nrows());
             let (upper, trail) = self.search(row.transpose(), tolerance, budget)?;
-            (bracket.lower[i], bracket.upper[i]) = (trail.best.0, if driven { upper } else { 0.0 });
+            bracket
+                .rows
+                .set(i, trail.best.0, if driven { upper } else { Upper::ZERO });
             bracket
                 .witnesses
                 .push(self.witness(row.transpose(), &trail));
@@ -227,17 +156,21 @@ impl<'a> Tree<'a> {
     }
 
     /// An upper bound on `|row·x|`, and the trail of the search.
-    fn search(&self, row: Vector, tolerance: f64, mut budget: Budget) -> Result<(f64, Trail)> {
+    fn search(
+        &self,
+        row: Vector,
+        tolerance: f64,
+        mut budget: Budget,
+    ) -> Result<(Upper<f64>, Trail)> {
         let root = || Node {
             upper: self.support(row.as_slice()),
-            sum: 0.0,
-            error: 0.0,
+            sum: Real::default(),
             row: row.clone(),
             step: 0,
         };
         let mut trail = Trail {
             steps: vec![(0, 0)],
-            best: (0.0, 0),
+            best: (Real::default(), 0),
         };
         let expansions = (usize::from(!budget.is_spent()) + budget.affords(self.cost()))
             .min(MOST_NUMBERS / (self.modes.len() * (row.len() + 10)));
@@ -246,8 +179,9 @@ impl<'a> Tree<'a> {
         for _ in 0..expansions {
             budget.spend(self.cost())?;
             // Within the tolerance of what is attained, less a share for the final rounding.
-            let settled =
-                |top: &Node| top.upper <= trail.best.0 * (1.0 + 0.9 * tolerance) + 3.0 * top.error;
+            let settled = |top: &Node| {
+                *top.upper <= trail.best.0.lower() * (1.0 + 0.9 * tolerance) + 3.0 * *top.sum.radius
+            };
             let Some(top) = open
                 .peek()
                 .is_some_and(|top| !settled(top))
@@ -258,7 +192,7 @@ impl<'a> Tree<'a> {
             };
             open.extend(self.children(&top, &mut trail));
         }
-        Ok((open.peek().map_or(f64::INFINITY, |top| top.upper), trail))
+        Ok((open.peek().map_or(Upper::INFINITY, |top| top.upper), trail))
     }
 
     /// Follows a few promising sequences far, with a third of the `expansions`, for a good lower
@@ -273,7 +207,7 @@ impl<'a> Tree<'a> {
     ) -> Result<()> {
         let width = (expansions / 1000).clamp(1, BEAM);
         let has_more = |node: &Node| {
-            node.upper - node.sum > 0.1 * tolerance * node.sum + 2.0 * node.error + TINY
+            *node.upper > (1.0 + 0.1 * tolerance) * node.sum.mid + 2.0 * *node.sum.radius + 1e-300
         };
         let mut beam = vec![root];
         for _ in 0..LONGEST.min(expansions / (3 * width)) {
@@ -284,7 +218,7 @@ impl<'a> Tree<'a> {
                 .filter(has_more)
                 .collect();
             // The tail's bound is generous, so only part of it is counted on.
-            beam.sort_by(|a, b| (b.sum + b.upper).total_cmp(&(a.sum + a.upper)));
+            beam.sort_by(|a, b| (b.sum.mid + *b.upper).total_cmp(&(a.sum.mid + *a.upper)));
             beam.truncate(width);
             if beam.is_empty() {
                 break;
@@ -295,27 +229,25 @@ impl<'a> Tree<'a> {
 
     fn children(&self, node: &Node, trail: &mut Trail) -> Vec<Node> {
         let child = |(index, mode): (usize, &System)| {
+            let pushes = mode
+                .h
+                .column_iter()
+                .zip(&self.w)
+                .map(|(h, w)| h.dot(&node.row).abs() * w);
             let sum = node.sum
-                + mode
-                    .h
-                    .column_iter()
-                    .zip(self.w.iter())
-                    .map(|(h, w)| h.dot(&node.row).abs() * w)
-                    .sum::<f64>();
-            let error =
-                up(node.error + weigh(node.row.as_slice(), &self.losses[index]) + gamma(0) * sum);
+                + Real {
+                    mid: pushes.sum(),
+                    radius: self.losses[index].weigh(node.row.as_slice()),
+                };
             let row = mode.a.tr_mul(&node.row);
             trail.steps.push((index, node.step));
             let step = trail.steps.len() - 1;
-            if down(sum - error) > trail.best.0 {
-                trail.best = (down(sum - error), step);
+            if sum.lower() > trail.best.0.lower() {
+                trail.best = (sum, step);
             }
             Node {
-                upper: node
-                    .upper
-                    .min(up(sum + error + self.support(row.as_slice()))),
+                upper: node.upper.min(sum.size() + self.support(row.as_slice())),
                 sum,
-                error,
                 row,
                 step,
             }

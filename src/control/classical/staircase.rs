@@ -3,11 +3,12 @@
 use crate::control::{Error, Progress, Result, Time};
 use crate::linalg::balance::{balance, reachable, rescaled, unscale_rows};
 use crate::linalg::eigen::eigenvalues;
-use crate::linalg::exact::{EXACT_ORDER, Exact};
 use crate::linalg::flows::Flows;
-use crate::linalg::stability::{Stability, stability};
 use crate::linalg::svd::complement;
 use crate::linalg::{C64, EPS, Mat, Vector, beside, columns, length, mul, mul3, norm1};
+use crate::verified::Exact;
+use crate::verified::exact::EXACT_ORDER;
+use crate::verified::stability::{Stability, stability};
 
 /// The relative size below which what orthogonal reductions of order `n` leave is taken for zero.
 pub fn reduction_noise(n: usize) -> f64 {

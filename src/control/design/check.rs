@@ -8,6 +8,7 @@ use crate::control::switched::{bound_for, certificates::Demand};
 use crate::control::{Method, Progress, Result, Switched, peak, switched_bound};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::{Mat, Vector};
+use crate::verified::Guarantee;
 
 /// The tolerances of the exact bound: the usual one, and one for a bound that is all but met.
 const TOLERANCES: [f64; 2] = [1e-6, 1e-12];
@@ -25,7 +26,7 @@ pub struct Checked {
     pub k: Mat,
     /// The bounds on the outputs and then the inputs.
     pub bounds: Vector,
-    pub proved: bool,
+    pub guarantee: Guarantee,
     /// The least margin of a pole.
     pub margin: f64,
     /// Whether up to a tenth more or less gain makes it unstable.
@@ -77,7 +78,7 @@ pub fn check(
                 |b: &Vector| loops.limited(b).iter().zip(&caps).all(|(b, cap)| b <= cap);
             let is_decided =
                 is_within(&exact.upper) || !is_within(&exact.lower) || exact.shortfall.is_some();
-            found = Some((exact.upper, exact.proved));
+            found = Some((exact.upper, exact.guarantee));
             if is_decided {
                 break;
             }
@@ -90,9 +91,9 @@ pub fn check(
             Method::Best,
             progress,
         ))?;
-        found = bound.map(|bound| (bound.b, bound.proved));
+        found = bound.map(|bound| (bound.b, bound.guarantee));
     }
-    let Some((b, proved)) = found else {
+    let Some((b, guarantee)) = found else {
         return Ok(None);
     };
     // A loop can be unstable for a small error in the gain and stable again for a larger one.
@@ -108,7 +109,7 @@ pub fn check(
     Ok(Some(Checked {
         k: k.clone(),
         bounds: loops.limited(&b),
-        proved,
+        guarantee,
         margin: least,
         is_fragile,
     }))

@@ -46,7 +46,10 @@ pub fn conclude(
     progress: &Progress,
 ) -> Result<Controlled> {
     let Checked {
-        k, bounds, proved, ..
+        k,
+        bounds,
+        guarantee,
+        ..
     } = best;
     let (m, p, order) = (
         specification.inputs(),
@@ -97,7 +100,7 @@ pub fn conclude(
             closed_loop: closed_loops[0].clone(),
             b: bounds.rows(0, p).into_owned(),
             poles: mode_poles[0].clone(),
-            proved,
+            proved: guarantee.is_proved(),
             k,
         },
         closed_loops,

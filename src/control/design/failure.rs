@@ -7,8 +7,8 @@ use crate::control::classical::kalman::of_dual;
 use crate::control::classical::staircase::Staircase;
 use crate::control::{Error, Progress, Result};
 use crate::linalg::Vector;
-use crate::linalg::enclose::gamma;
 use crate::number::{apart, general, short};
+use crate::verified::Lower;
 
 const SHOWN: usize = 8;
 
@@ -16,17 +16,14 @@ pub fn check_floor(specification: &Specification) -> Result<()> {
     let applies = specification.time().is_discrete()
         && specification.outputs.is_none()
         && specification.goal() != Goal::Bound;
-    let (target, rounding) = (
-        &specification.target,
-        gamma(specification.plants[0].system.w.len()),
-    );
+    let target = &specification.target;
     for floor in specification
         .plants
         .iter()
         .filter(|_| applies)
-        .map(|plant| plant.floor())
+        .map(|plant| Lower::of(&plant.system.h) * Lower::of(&plant.system.w))
     {
-        if let Some(i) = (0..floor.len()).find(|&i| target[i] < floor[i] * (1.0 - rounding)) {
+        if let Some(i) = (0..floor.len()).find(|&i| target[i] < floor[i]) {
             let (target, floor) = apart(target[i], floor[i]);
             return Err(Error::not_achieved(
                 "b*",

@@ -2,8 +2,8 @@
 
 use super::Specification;
 use crate::control::{Plant, Result, System, Time};
-use crate::linalg::enclose::{add_up, mul_up, product_error, scale_up};
-use crate::linalg::{EPS, Mat, Vector, above, beside, column, eye, mul3, rows, vector};
+use crate::linalg::{Mat, Vector, above, beside, column, eye, mul3, rows, vector};
+use crate::verified::{Ball, Upper};
 
 /// `x' = A x + B u + H w`, with the rows `C x + D u + E w` and the measurements `M x + N w`.
 #[derive(Clone)]
@@ -125,39 +125,13 @@ impl Generalised {
         }
         plant
     }
-
-    /// How far the computed `base + left·k·right` may be from the exact one.
-    fn rounding(base: &Mat, left: &Mat, k: &Mat, right: &Mat) -> Mat {
-        // Choosing rows or columns rounds nothing.
-        let is_choice = |a: &Mat| {
-            a.row_iter()
-                .all(|row| row.iter().all(|&x| x == 0.0 || x == 1.0) && row.sum() <= 1.0)
-        };
-        let (reach, right_size) = (mul_up(&left.abs(), &k.abs()), right.abs());
-        let mut error = mul_up(&product_error(&left.abs(), &k.abs()), &right_size);
-        for (i, mut row) in error.row_iter_mut().enumerate() {
-            row *= f64::from(!is_choice(&rows(left, i, 1)));
-        }
-        if !is_choice(&right.transpose()) {
-            error = add_up(&error, &product_error(&reach, &right_size));
-        }
-        let size = mul_up(&reach, &right_size);
-        let sum = base.zip_map(&size, |base, size| {
-            if base == 0.0 || size == 0.0 {
-                0.0
-            } else {
-                2.0 * EPS * (base.abs() + size)
-            }
-        });
-        add_up(&error, &sum)
-    }
 }
 
 /// The loops of all modes under one gain, with every rounding of forming them accounted for.
 pub struct Loops {
     pub modes: Vec<System>,
     /// How far the true rows may be from the stored ones, for each state and each disturbance.
-    doubts: (Mat, Mat),
+    doubts: (Upper, Upper),
     f: Option<Mat>,
     w: Vector,
 }
@@ -175,16 +149,14 @@ impl Loops {
             )
         });
         // What rounding does to the path of the noise is one more disturbance on each state.
-        let stray = |plant: &Generalised| {
-            mul_up(
-                &Generalised::rounding(&plant.h, &plant.b, k, &plant.noise),
-                &column(&plant.w),
-            )
-        };
+        let rounding =
+            |base: &Mat, left: &Mat, right: &Mat| Ball::closed(base, left, k, Some(right)).radius;
+        let stray =
+            |plant: &Generalised| rounding(&plant.h, &plant.b, &plant.noise) * Upper::of(&plant.w);
         let strays = plants
             .iter()
             .map(stray)
-            .fold(Mat::zeros(n, 1), |most, stray| most.sup(&stray));
+            .fold(Upper::zeros(n, 1), |most, stray| most.sup(&stray));
         let strayed: Vec<usize> = (0..n).filter(|&i| strays[i] > 0.0).collect();
         let w = vector(&above(&column(&first.w), &strays.select_rows(&strayed)));
         let mode = |plant: &Generalised| {
@@ -203,10 +175,12 @@ impl Loops {
             if let Some(f) = &f {
                 system = system.with_state_dependence(padded(f, strayed.len(), 0))?;
             }
-            system.slack = Some(Generalised::rounding(&plant.a, &plant.b, k, &plant.measure));
+            system.slack = Some(rounding(&plant.a, &plant.b, &plant.measure));
             Ok(system)
         };
-        let doubt = |base: &Mat, right: &Mat| own(&Generalised::rounding(base, &first.d, k, right));
+        let doubt = |base: &Mat, right: &Mat| {
+            rounding(base, &first.d, right).rows(first.leading, base.nrows() - first.leading)
+        };
         let doubts = (
             doubt(&first.c, &first.measure),
             doubt(&first.e, &first.noise),
@@ -228,19 +202,9 @@ impl Loops {
 
     /// The bounds on the limited outputs and inputs, from those on all outputs of the loops.
     pub fn limited(&self, b: &Vector) -> Vector {
-        let (n, b) = (self.doubts.0.ncols(), column(b));
-        let states = rows(&b, 0, n);
-        let w = self.f.as_ref().map_or_else(
-            || column(&self.w),
-            |f| add_up(&column(&self.w), &mul_up(f, &states)),
-        );
-        let doubt = scale_up(
-            &add_up(
-                &mul_up(&self.doubts.0, &states),
-                &mul_up(&self.doubts.1, &w),
-            ),
-            1.0,
-        );
-        vector(&add_up(&rows(&b, n, b.len() - n), &doubt))
+        let (n, b) = (self.doubts.0.ncols(), Upper::of(b));
+        let states = b.rows(0, n);
+        let w = Upper::of(&self.w) + self.f.as_ref().map(|f| Upper::of(f) * &states);
+        vector(&(b.rows(n, b.len() - n) + &self.doubts.0 * states + &self.doubts.1 * w))
     }
 }

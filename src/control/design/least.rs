@@ -8,11 +8,10 @@
 use super::Specification;
 use crate::control::model::error::attempt;
 use crate::control::{Plant, Progress, Result};
-use crate::linalg::enclose::{down, gamma, up};
-use crate::linalg::exact::Exact;
 use crate::linalg::riccati::Regulator;
-use crate::linalg::{Mat, Vector, above, eye, is_finite, largest, mul};
+use crate::linalg::{Mat, Vector, above, eye, is_finite, mul};
 use crate::optimise::linear::{Row, minimise};
+use crate::verified::{Exact, Real, Upper};
 
 /// The shortest horizon that is worth a program, the usual one, and one for slow modes.
 const SHORTEST: usize = 12;
@@ -84,34 +83,25 @@ fn over(
     let Some(guess) = guess else { return Ok(0.0) };
     let limited: Vec<bool> = caps.inf(weights).iter().map(|x| x.is_finite()).collect();
     let (start, prices) = problem.confirm(&guess, &limited, progress)?;
-    let gained: f64 = (0..k)
-        .map(|j| down(mul_exact(&start, &system.h, j) * system.w[j]))
-        .sum();
+    let pushes = start.transpose().times(&Exact::new(&system.h)).ball();
+    let mut gained = (0..k).fold(Real::default(), |sum, j| {
+        sum + pushes.at(j + j * k).abs() * system.w[j]
+    });
     // A row that is weighed counts toward the level; one that is only capped is paid for.
-    let total = |is_weighed: bool| {
-        let rows =
-            (0..prices.len()).filter(|&i| prices[i] > 0.0 && weights[i].is_finite() == is_weighed);
-        up(rows
-            .map(|i| prices[i] * if is_weighed { weights[i] } else { caps[i] })
-            .sum::<f64>()
-            * (1.0 + gamma(prices.len())))
-    };
-    let level = down(down(down(gained * (1.0 - gamma(k))) - total(false)) / total(true));
+    let mut weighed = Upper::ZERO;
+    for (i, &price) in prices.iter().enumerate() {
+        if weights[i].is_finite() {
+            weighed = weighed + price * weights[i];
+        } else {
+            gained = gained.widened(price * caps[i]);
+        }
+    }
+    let level = (Real::exact(gained.lower()) / *weighed).lower();
     Ok(if level.is_finite() {
         level.max(0.0)
     } else {
         0.0
     })
-}
-
-/// The magnitude of column `j` of `start` times column `j` of `h`.
-fn mul_exact(start: &Exact, h: &Mat, j: usize) -> f64 {
-    start
-        .columns(&[j])
-        .transpose()
-        .times(&Exact::new(h).columns(&[j]))
-        .rounded()[0]
-        .abs()
 }
 
 /// The solver's `λ` and `s` for each step, with a column for each disturbance.
@@ -196,7 +186,7 @@ impl Problem {
         guess: &Guess,
         limited: &[bool],
         progress: &Progress,
-    ) -> Result<(Exact, Vector)> {
+    ) -> Result<(Exact, Vec<Upper<f64>>)> {
         let ((n, k), m) = (self.h.shape(), self.b.ncols());
         let p = limited.len() - m;
         let [c, d] = [&self.c, &self.d].map(|a| crate::linalg::rows(a, 0, p).transpose());
@@ -217,7 +207,7 @@ impl Problem {
         let mut before = &Mat::zeros(n, k);
         let [a, b, seen, direct] =
             [&self.a.transpose(), &self.b.transpose(), &c, &d].map(Exact::new);
-        let (mut costate, mut prices) = (Exact::new(&Mat::zeros(n, k)), Vector::zeros(p + m));
+        let (mut costate, mut prices) = (Exact::new(&Mat::zeros(n, k)), vec![Upper::ZERO; p + m]);
         for (wanted, signal) in guess.iter().rev() {
             progress.check()?;
             let (carried, signal) = (a.times(&costate), crate::linalg::rows(signal, 0, p));
@@ -235,16 +225,10 @@ impl Problem {
             }
             let exact = Exact::new(&signal);
             let all = above(
-                &signal,
-                &b.times(&costate).plus(&direct.times(&exact)).rounded(),
+                &signal.abs(),
+                &b.times(&costate).plus(&direct.times(&exact)).ball().size(),
             );
-            (0..p + m).for_each(|i| {
-                prices[i] = prices[i].max(largest(
-                    all.row(i)
-                        .iter()
-                        .map(|&x| if x == 0.0 && i < p { 0.0 } else { up(x.abs()) }),
-                ))
-            });
+            (0..p + m).for_each(|i| prices[i] = prices[i].max(Upper::of(all.row(i).max())));
             costate = carried.plus(&seen.times(&exact));
         }
         Ok((costate, prices))

@@ -163,7 +163,7 @@ fn checked(
         Some(pole) => Some(equal_formula(plant, &k, pole).sup(&exact.upper)),
         None => attempt(ultimate_bound(&closed, Method::Basic, progress))?.map(|bound| bound.b),
     };
-    let mut design = Design::new(k, closed, exact.upper, exact.proved, progress)?;
+    let mut design = Design::new(k, closed, exact.upper, exact.guarantee, progress)?;
     if let Some(pole) = equal {
         // The computed eigenvalues of a defective matrix scatter around the assigned pole.
         design.poles.fill(pole.into());

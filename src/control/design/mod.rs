@@ -34,6 +34,7 @@ pub use self::specification::{Goal, Specification};
 use super::{Progress, Result, System};
 use crate::linalg::C64;
 use crate::linalg::eigen::{eigenvalues, sort_poles};
+use crate::verified::Guarantee;
 
 /// A gain, and the bound that was checked on the closed loop that it gives.
 #[derive(Debug, Clone)]
@@ -56,7 +57,7 @@ impl Design {
         k: DMatrix<f64>,
         closed: System,
         b: DVector<f64>,
-        proved: bool,
+        guarantee: Guarantee,
         progress: &Progress,
     ) -> Result<Self> {
         let mut poles = eigenvalues(&closed.a, progress)?;
@@ -66,7 +67,7 @@ impl Design {
             closed_loop: closed.a,
             b,
             poles,
-            proved,
+            proved: guarantee.is_proved(),
         })
     }
 }

@@ -3,14 +3,13 @@
 //! The enclosure is the integral of the polynomials so far plus the bound on the tail, widened by
 //! the error of the polynomials and by the rounding of their integrals.
 
-use super::bernstein::{COEFFICIENTS, pieces};
 use super::follow::Follow;
 use super::goal::{Goal, Open, Outcome};
 use crate::budget::Budget;
-use crate::control::certificate::enclosure::Enclosure;
 use crate::control::{Progress, Result};
 use crate::linalg::Mat;
-use crate::linalg::enclose::{add_up, down, gamma, up};
+use crate::verified::bernstein::{COEFFICIENTS, add_integral};
+use crate::verified::{Enclosure, Real, Upper};
 
 /// The work allowed, and the steps that are taken whatever they cost.
 const WORK: f64 = 5e9;
@@ -36,27 +35,6 @@ struct Integrals {
     rounding: Mat,
 }
 
-impl Integrals {
-    /// Adds consecutive polynomials, each over `step`, to the entry `k`.
-    fn add(&mut self, k: usize, coefficients: &[f64], step: f64, tolerance: f64) {
-        let (mut lower, mut upper, mut radius, mut count) = (0.0, 0.0, 0.0, 0);
-        for polynomial in coefficients.as_chunks().0 {
-            pieces(polynomial, tolerance, &mut |piece| {
-                (lower, upper, radius, count) = (
-                    lower + piece.signed.abs(),
-                    upper + piece.magnitude,
-                    radius + piece.radius,
-                    count + 1,
-                );
-            });
-        }
-        let error = up((radius + (upper + radius) * gamma(count)) * step);
-        self.sum.lower[k] = down(self.sum.lower[k] + down(lower * step - error));
-        self.sum.upper[k] = up(self.sum.upper[k] + up(upper * step + error));
-        self.rounding[k] += error;
-    }
-}
-
 /// Narrows `gain` by integrating until its tail is small enough.
 pub fn integrate(
     response: &mut dyn Follow,
@@ -67,14 +45,14 @@ pub fn integrate(
     let (p, k) = gain.upper.shape();
     let mut open = Open::new(gain, goal);
     let mut integrals = Integrals {
-        sum: Enclosure::zeros(p, k),
+        sum: Enclosure::below(Upper::zeros(p, k)),
         rounding: Mat::zeros(p, k),
     };
     let work = WORK * (response.parts() as f64 / PARTS_PER_ALLOWANCE).clamp(1.0, MOST_ALLOWANCES);
     let mut budget = Budget::new("integrating the impulse response", work, progress);
     let (share, floor) = (
         RETIRED / response.parts() as f64,
-        response.error() * BELOW_NOISE,
+        &response.error() * BELOW_NOISE,
     );
     let (mut steps, mut steps_at_this_length) = (0, 0);
     while open.any() && (!budget.is_spent() || steps < LEAST_STEPS) {
@@ -107,14 +85,14 @@ pub fn integrate(
                 f64::INFINITY
             }
         });
-        let (tail, error) = (response.tail(&enough), response.error());
+        let (tail, error) = (response.tail(&Upper::of(&enough)), response.error());
         let mut current = integrals.sum.plus(&tail).widened(&error);
         // The integral of a gain that was closed earlier has stopped short of its tail.
         for c in (0..p * k).filter(|&c| !open.0[c]) {
-            (current.lower[c], current.upper[c]) = (0.0, f64::INFINITY);
+            current.set(c, Real::default(), Upper::INFINITY);
         }
         gain.intersect(&current);
-        budget.reach(open.update(gain, goal, &tail, &add_up(&error, &integrals.rounding)));
+        budget.reach(open.update(gain, goal, &tail, &(&*error + &integrals.rounding)));
         if count == 0 {
             open.0.fill(false);
         }
@@ -152,7 +130,13 @@ fn follow(
             for (c, polynomials) in channels.filter(|(c, _)| open.0[*c]) {
                 let tolerance =
                     (0.01 * goal.width(gain.upper[c]) / gain.upper[c]).clamp(1e-15, 1e-4);
-                integrals.add(c, polynomials, response.step(), tolerance);
+                integrals.rounding[c] += add_integral(
+                    &mut integrals.sum,
+                    c,
+                    polynomials,
+                    response.step(),
+                    tolerance,
+                );
             }
         }
         count -= steps;

@@ -1,8 +1,8 @@
 //! A continuous-time impulse response, as a chain of polynomials with a bound on its error.
 
 use crate::control::Result;
-use crate::control::certificate::enclosure::Enclosure;
 use crate::linalg::Mat;
+use crate::verified::{Enclosure, Upper};
 
 pub trait Follow {
     /// Drops each part for which `negligible` accepts the bound on all that it has yet to add to
@@ -19,7 +19,7 @@ pub trait Follow {
     /// Bernstein coefficients of the `i`-th chosen output, one step after another.
     fn advance(&mut self, disturbance: usize, count: usize) -> Mat;
     /// The l1 norms of the responses from the present states on. Any upper bound within `enough` will do.
-    fn tail(&self, enough: &Mat) -> Enclosure;
+    fn tail(&self, enough: &Upper) -> Enclosure;
     /// A bound on the l1 norm of the true response less the polynomials and that tail.
-    fn error(&mut self) -> Mat;
+    fn error(&mut self) -> Upper;
 }

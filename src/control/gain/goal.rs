@@ -1,8 +1,8 @@
 //! How narrow an enclosure is to be, and how near a summation has come to that.
 
 use crate::control::bound::analysis::NEGLIGIBLE;
-use crate::control::certificate::enclosure::Enclosure;
 use crate::linalg::{Mat, largest};
+use crate::verified::Enclosure;
 
 /// A tail below this share of the noise is not worth following further.
 const TAIL_IN_NOISE: f64 = 0.01;

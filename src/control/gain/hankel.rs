@@ -6,14 +6,13 @@ use nalgebra::DVector;
 use crate::budget::Budget;
 use crate::control::certificate::balanced::Stage;
 use crate::control::certificate::conditioned::{Hidden, conditioned};
-use crate::control::certificate::enclosure::Enclosure;
 use crate::control::certificate::stability::require_stable;
 use crate::control::{Progress, Result, System};
 use crate::linalg::balance::balance;
-use crate::linalg::exact::EXACT_ORDER;
 use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::svd::singular_values;
 use crate::linalg::{Mat, Vector, abs, columns, eye, finite, largest, mul, mul3, norm1};
+use crate::verified::exact::EXACT_ORDER;
 
 /// The work allowed for a sum, and the terms that are allowed whatever they cost.
 const WORK: f64 = 1e10;
@@ -76,6 +75,12 @@ pub fn hankel_singular_values(system: &System, progress: &Progress) -> Result<DV
     ))?))
 }
 
+/// Both sides of a formula as they are computed, with no radius.
+pub struct Formula {
+    pub lower: Mat,
+    pub upper: Mat,
+}
+
 /// Formula (5) of the paper for each channel of a discrete-time system.
 pub struct HankelBounds<'a> {
     system: &'a System,
@@ -112,8 +117,12 @@ impl<'a> HankelBounds<'a> {
     }
 
     /// Formula (4): `σ₁ ≤ ‖tail‖₁ ≤ 2 Σσ`, over the singular values of `Lo' Aᴺ Lc`.
-    fn tail(&self, power: &Mat, progress: &Progress) -> Result<Enclosure> {
-        let mut tail = Enclosure::zeros(self.left.len(), self.right.len());
+    fn tail(&self, power: &Mat, progress: &Progress) -> Result<Formula> {
+        let zeros = Mat::zeros(self.left.len(), self.right.len());
+        let mut tail = Formula {
+            lower: zeros.clone(),
+            upper: zeros,
+        };
         for (i, left) in self.left.iter().enumerate() {
             for (j, right) in self.right.iter().enumerate() {
                 progress.report("Hankel singular values", i as f64 / self.left.len() as f64)?;
@@ -138,7 +147,7 @@ impl<'a> HankelBounds<'a> {
     }
 
     /// The bounds after `terms` terms, without the direct term.
-    pub fn at(&self, terms: usize, progress: &Progress) -> Result<Enclosure> {
+    pub fn at(&self, terms: usize, progress: &Progress) -> Result<Formula> {
         let a = &self.system.a;
         let mut x = self.system.h.clone();
         let mut sum = Mat::zeros(self.left.len(), self.right.len());
@@ -155,10 +164,11 @@ impl<'a> HankelBounds<'a> {
             }
             (square, left) = (mul(&square, &square), left / 2);
         }
-        Ok(self.tail(&finite(power)?, progress)?.plus(&Enclosure {
-            lower: sum.clone(),
-            upper: sum,
-        }))
+        let Formula { lower, upper } = self.tail(&finite(power)?, progress)?;
+        Ok(Formula {
+            lower: lower + &sum,
+            upper: upper + sum,
+        })
     }
 
     /// The least number of terms at which every gap is below `gap`, by squaring and bisection.

@@ -1,6 +1,5 @@
 //! Exact gains: the l1 norms of impulse responses, enclosed from both sides.
 
-pub(crate) mod bernstein;
 mod continuous;
 mod discrete;
 pub(crate) mod follow;
@@ -17,7 +16,6 @@ mod uncertain;
 
 use nalgebra::DVector;
 
-pub(crate) use self::bernstein::pieces;
 pub use self::goal::Shortfall;
 pub(crate) use self::goal::{Goal, relative_width};
 pub use self::hankel::hankel_singular_values;
@@ -32,6 +30,7 @@ use super::bound::closure::attained;
 use super::certificate::conditioned::Hidden;
 use super::{Error, Interval, Progress, Result, System};
 use crate::linalg::C64;
+use crate::verified::Guarantee;
 
 /// Closing over `F` widens an enclosure, so the gains are refined up to this many times.
 const ROUNDS: usize = 3;
@@ -59,6 +58,7 @@ pub struct Peak {
     pub rho: f64,
     /// Whether both also cover every rounding error.
     pub proved: bool,
+    pub(crate) guarantee: Guarantee,
     /// Why the tolerance was missed, if it was.
     pub shortfall: Option<Shortfall>,
 }
@@ -96,7 +96,7 @@ pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak
             }
             outcome => outcome?,
         };
-        let mut lower = inner.attained(&attained(&inner, &enclosure.lower))?;
+        let mut lower = inner.reported(&attained(&inner, &enclosure.lower))?;
         let swing = outer.reported(&closed.b)?;
         let (mut min, mut max) = (-&swing, swing);
         let mut reached = Interval {
@@ -106,7 +106,10 @@ pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak
         if system.range.is_some() {
             let offset = Offset::new(system, &gains, progress)?;
             reached = offset.reached(&lower);
-            (lower, (min, max)) = (offset.attained(&lower), offset.around(&max)?);
+            lower = reached
+                .hi
+                .zip_map(&reached.lo, |hi, lo| hi.max(-lo).max(0.0));
+            (min, max) = offset.around(&max)?;
         }
         let upper = min.abs().sup(&max.abs());
         let width = relative_width(lower.as_slice(), upper.as_slice());
@@ -120,7 +123,8 @@ pub fn peak(system: &System, tolerance: f64, progress: &Progress) -> Result<Peak
                 reached,
                 hidden: gains.hidden.clone(),
                 rho: closed.rho,
-                proved: gains.proved(),
+                proved: gains.guarantee().is_proved(),
+                guarantee: gains.guarantee(),
                 shortfall,
             });
         }

@@ -8,11 +8,10 @@ use super::hankel::{HankelBounds, swells};
 use super::refine::Gains;
 use crate::control::bound::analysis::{Effort, is_large};
 use crate::control::certificate::conditioned::Hidden;
-use crate::control::certificate::enclosure::Enclosure;
 use crate::control::model::system::{check_direct, overflow};
 use crate::control::{Error, Progress, Result, System};
-use crate::linalg::enclose::mul_up;
-use crate::linalg::{C64, Mat, abs, is_finite, max_abs};
+use crate::linalg::{C64, Mat, is_finite, max_abs};
+use crate::verified::{Ball, Enclosure, Guarantee, Upper};
 
 /// The tolerance to which rounding lets an enclosure be refined.
 pub const FINEST: f64 = 1e-13;
@@ -100,10 +99,7 @@ impl Norms {
                 Hidden::UnseenOrUndriven,
                 progress,
             )?,
-            direct: Enclosure {
-                lower: abs(d),
-                upper: abs(d),
-            },
+            direct: Enclosure::of(&Ball::exact(d.clone())),
             system,
         })
     }
@@ -135,11 +131,7 @@ impl Norms {
             }
         };
         let shortfall = self.gains.refine(goal, progress)?;
-        let mut norm = self.finish(
-            &self.gains.enclosure(),
-            self.gains.terms,
-            self.gains.proved(),
-        )?;
+        let mut norm = self.finish(&self.gains.enclosure(), self.gains.terms)?;
         let missed = relative_width(norm.lower.as_slice(), norm.upper.as_slice()) > goal.relative
             && max_abs(&(&norm.upper - &norm.lower)) > goal.absolute;
         norm.shortfall = missed.then(|| shortfall.unwrap_or(Shortfall::Rounding));
@@ -166,17 +158,13 @@ impl Norms {
         };
         let Some(terms) = terms else {
             self.gains.refine(Goal::relative(BEYOND_BUDGET), progress)?;
-            let norm = self.finish(
-                &self.gains.enclosure(),
-                self.gains.terms,
-                self.gains.proved(),
-            )?;
+            let norm = self.finish(&self.gains.enclosure(), self.gains.terms)?;
             return Ok(L1Norm {
                 shortfall: Some(Shortfall::Budget),
                 ..norm
             });
         };
-        let mut formula = bounds.at(terms, progress)?;
+        let formula = bounds.at(terms, progress)?;
         for tolerance in CONFIRMING {
             let sure = self.gains.enclosure();
             if (0..sure.upper.len())
@@ -187,10 +175,13 @@ impl Norms {
                 break;
             }
         }
-        let sure = self.gains.enclosure();
-        formula.lower.zip_apply(&sure.lower, |x, y| *x = x.min(y));
-        formula.upper.zip_apply(&sure.upper, |x, y| *x = x.max(y));
-        let mut norm = self.finish(&formula, terms, self.gains.proved())?;
+        let mut norm = self.finish(
+            &self
+                .gains
+                .enclosure()
+                .hull((&formula.lower, &formula.upper)),
+            terms,
+        )?;
         norm.shortfall = matches!(accuracy, Accuracy::Absolute(gap) if max_abs(&(&norm.upper - &norm.lower)) > gap).then_some(Shortfall::Rounding);
         Ok(norm)
     }
@@ -203,23 +194,27 @@ impl Norms {
         Ok(self.gains.system().clone())
     }
 
-    fn finish(&self, enclosure: &Enclosure, terms: usize, proved: bool) -> Result<L1Norm> {
+    pub fn guarantee(&self) -> Guarantee {
+        self.gains.guarantee()
+    }
+
+    fn finish(&self, enclosure: &Enclosure, terms: usize) -> Result<L1Norm> {
         let Enclosure { lower, upper } = enclosure.plus(&self.direct);
         let sums = if upper.ncols() == 1 {
             upper.clone()
         } else {
-            mul_up(&upper, &Mat::repeat(upper.ncols(), 1, 1.0))
+            &upper * Upper::of(&Mat::repeat(upper.ncols(), 1, 1.0))
         };
         if !is_finite(&sums) {
             return Err(overflow());
         }
         Ok(L1Norm {
             gain: max_abs(&sums),
-            lower,
-            upper,
+            lower: lower.into_mat(),
+            upper: upper.into_mat(),
             terms,
             hidden: self.gains.hidden.clone(),
-            proved,
+            proved: self.guarantee().is_proved(),
             shortfall: None,
         })
     }
@@ -239,6 +234,7 @@ pub(crate) fn convergence(
     let system = system.single_output(output);
     let mut norms = Norms::new(&system, &crate::linalg::rows(d, output, 1), progress)?;
     let point = |norm: L1Norm| (norm.terms, norm.lower.sum(), norm.upper.sum());
+    let start = point(norms.finish(&norms.gains.enclosure(), 0)?);
     let rough: Vec<(usize, f64, f64)> = [0.999, 0.5, 0.2, 0.05, 0.01, 1e-3]
         .into_iter()
         .map(|tolerance| {
@@ -248,19 +244,6 @@ pub(crate) fn convergence(
         })
         .collect::<Result<_>>()?;
     if !system.time.is_discrete() {
-        let start = norms
-            .finish(
-                &Gains::new(
-                    &system,
-                    first_effort(&system),
-                    Hidden::UnseenOrUndriven,
-                    progress,
-                )?
-                .enclosure(),
-                0,
-                false,
-            )
-            .map(point)?;
         let mut history: Vec<(usize, f64, f64)> = [start].into_iter().chain(rough).collect();
         history.sort_by_key(|&(terms, ..)| terms);
         return Ok(history);
@@ -282,9 +265,12 @@ pub(crate) fn convergence(
     (0..=last)
         .step_by(last.div_ceil(POINTS))
         .map(|terms| {
-            norms
-                .finish(&bounds.at(terms, progress)?, terms, false)
-                .map(point)
+            let (formula, direct) = (bounds.at(terms, progress)?, norms.direct.upper.sum());
+            Ok((
+                terms,
+                formula.lower.sum() + direct,
+                formula.upper.sum() + direct,
+            ))
         })
         .collect()
 }

@@ -84,7 +84,7 @@ fn about_centre(
     let gains = Gains::new(system, Effort::Full, Hidden::Unseen, progress)?;
     (result.min, result.max) = Offset::new(system, &gains, progress)?.around(&result.b)?;
     result.b = result.min.abs().sup(&result.max.abs());
-    result.proved &= gains.proved();
+
     result.published = None;
     // A set about the origin must hold the whole disturbance.
     let whole = bound(&System {
@@ -94,7 +94,7 @@ fn about_centre(
     Ok(UltimateBound {
         basis: whole.basis,
         modal: whole.modal,
-        ..result
+        ..result.resting_on(gains.guarantee())
     })
 }
 
@@ -132,7 +132,7 @@ fn best(system: &System, progress: &Progress) -> Result<UltimateBound> {
             },
         }
     };
-    let (mut is_summed, mut proved) = (false, gains.proved());
+    let (mut is_summed, mut guarantee) = (false, gains.guarantee());
     for relative in [JUDGING, REPLACING] {
         if closed
             .as_ref()
@@ -148,7 +148,7 @@ fn best(system: &System, progress: &Progress) -> Result<UltimateBound> {
     let closed = match closed.filter(|_| !is_summed) {
         Some(closed) => closed,
         None => {
-            proved = gains.proved();
+            guarantee = gains.guarantee();
             gains.close(system, progress)?
         }
     };
@@ -160,8 +160,7 @@ fn best(system: &System, progress: &Progress) -> Result<UltimateBound> {
     result.certificate = is_summed
         .then_some("the closed forms are loose here, so the start of the response was summed");
     Ok(UltimateBound {
-        proved,
         hidden: gains.hidden,
-        ..result
+        ..result.resting_on(guarantee)
     })
 }

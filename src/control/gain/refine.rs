@@ -14,17 +14,13 @@ use crate::control::certificate::balanced::Stage;
 use crate::control::certificate::conditioned::{
     Equivalent, Hidden, conditioned, without_hidden_states,
 };
-use crate::control::certificate::enclosure::Enclosure;
 use crate::control::certificate::frame::{Frame, POLISHED_ORDER};
 use crate::control::{Error, Progress, Result, System};
-use crate::linalg::enclose::{Ball, Precision, add_up, down, mul_up};
-use crate::linalg::{C64, Mat, SLOW_ORDER, norm1};
+use crate::linalg::{C64, SLOW_ORDER, norm1};
+use crate::verified::{Ball, Enclosure, Guarantee, Precision, Upper};
 
 /// Bases with less noise than this are all as good as exact.
 const QUIET: f64 = 1e-13;
-
-/// A sum in working precision cannot be trusted to reach a finer tolerance than this.
-const WORKING_TOLERANCE: f64 = 1e-10;
 
 /// Noise above this share of the tolerance is worth lessening.
 const NOISE_IN_TOLERANCE: f64 = 0.03;
@@ -42,7 +38,7 @@ pub struct Gains {
     /// The system that is analysed: the given one, or an equivalent with the same observed rows.
     system: System,
     /// For an equivalent, how far its gains may be from those of the given system.
-    blur: Option<Mat>,
+    blur: Option<Upper>,
     analysis: Analysis,
     effort: Effort,
     /// What earlier analyses have shown.
@@ -67,7 +63,7 @@ impl Gains {
     ) -> Result<Self> {
         let refused = match Self::of(system.clone(), effort, may_hide, progress) {
             Ok(mut gains) => {
-                if !gains.proved() {
+                if !gains.guarantee().is_proved() {
                     gains.condition(progress)?;
                 }
                 return Ok(gains);
@@ -135,7 +131,7 @@ impl Gains {
         };
         let mut better = Self::of_equivalent(equivalent, self.may_hide, progress)?;
         better.hidden.append(&mut self.hidden);
-        if self.proved() {
+        if self.guarantee().is_proved() {
             better.known = self.enclosure();
         }
         *self = better;
@@ -167,7 +163,7 @@ impl Gains {
         let upper = self.enclosure().upper;
         match self.of_the_system_itself() {
             Some(analysis) => analysis.close_over(system, &upper, progress),
-            None => close(system, Some(&upper), 1, |w| Ok(mul_up(&upper, w))),
+            None => close(system, Some(&upper), 1, |w| Ok(&upper * w)),
         }
     }
 
@@ -185,9 +181,10 @@ impl Gains {
         })
     }
 
-    pub fn proved(&self) -> bool {
-        self.quietest()
-            .is_none_or(|index| self.analysis.candidates[index].excitation.proved)
+    pub fn guarantee(&self) -> Guarantee {
+        self.quietest().map_or(Guarantee::Proved, |index| {
+            self.analysis.candidates[index].excitation.guarantee
+        })
     }
 
     /// A way to follow the impulse response in continuous time, the one that last worked.
@@ -214,7 +211,7 @@ impl Gains {
             .map(|index| &self.analysis.candidates[index].frame);
         let mut gains = steady_state(&self.analysis, frame, progress)?;
         if let Some(blur) = &self.blur {
-            gains.radius = add_up(&gains.radius, blur);
+            gains.radius = &gains.radius + blur;
         }
         Ok(gains)
     }
@@ -230,7 +227,7 @@ impl Gains {
         if shortfall.is_some() && has_more_bases {
             let (known, was_in_states) = (self.enclosure(), self.in_states);
             let mut analysis = Analysis::new(&self.system, Effort::Exhaustive, progress)?;
-            if self.proved() {
+            if self.guarantee().is_proved() {
                 analysis.gain.intersect(&self.analysis.gain);
                 self.known = known;
             }
@@ -336,14 +333,12 @@ impl Gains {
         self.in_states = true;
         // The steady-state gain is attained, and is the whole gain of a positive system.
         if let Some(steady) = crate::control::model::error::attempt(self.steady_state(progress))?
-            .filter(|_| self.proved())
+            .filter(|_| self.guarantee().is_proved())
         {
-            let lower = steady
-                .mid
-                .zip_map(&steady.radius, |mid, radius| down(mid.abs() - radius));
+            let upper = self.analysis.gain.upper.clone();
             self.analysis.gain.intersect(&Enclosure {
-                upper: lower.map(|_| f64::INFINITY),
-                lower,
+                upper,
+                ..Enclosure::of(&steady)
             });
         }
         let Analysis {
@@ -353,20 +348,7 @@ impl Gains {
             ..
         } = &mut self.analysis;
         let outcome = if system.time.is_discrete() {
-            sum(
-                |precision, gain| {
-                    discrete::sum(
-                        system,
-                        Tail::States(impulse_gains),
-                        goal,
-                        precision,
-                        gain,
-                        progress,
-                    )
-                },
-                goal,
-                gain,
-            )?
+            discrete::sum(system, Tail::States(impulse_gains), goal, gain, progress)?
         } else {
             continuous::integrate(
                 &mut InStates::new(system, impulse_gains),
@@ -382,7 +364,11 @@ impl Gains {
     /// residual, and in continuous time, where the noise stays in the result, by polishing it.
     fn quieten(&mut self, index: usize, enough: f64, progress: &Progress) -> Result<()> {
         // The gains may hold the estimate of an unproved candidate, which a later proof must not adopt.
-        if !self.analysis.candidates[index].excitation.proved {
+        if !self.analysis.candidates[index]
+            .excitation
+            .guarantee
+            .is_proved()
+        {
             return Ok(());
         }
         let is_noisy = |own: &Self| {
@@ -417,7 +403,10 @@ impl Gains {
         let polished = progress.watch("proof", n > SLOW_ORDER, move || {
             let frame = Frame::polished(&system, modes)?;
             let excitation = frame.excite(&system.h, None);
-            excitation.proved.then_some(Candidate { frame, excitation })
+            excitation
+                .guarantee
+                .is_proved()
+                .then_some(Candidate { frame, excitation })
         })?;
         if let Some(new) = polished.filter(|new| self.noise(new) < self.noise(old)) {
             self.analysis.candidates[index] = new;
@@ -444,19 +433,12 @@ impl Gains {
             Stage::Blocks
         })?;
         let outcome = if system.time.is_discrete() {
-            sum(
-                |precision, gain| {
-                    discrete::sum(
-                        system,
-                        Tail::Basis(frame, excitation.proved),
-                        goal,
-                        precision,
-                        gain,
-                        progress,
-                    )
-                },
+            discrete::sum(
+                system,
+                Tail::Basis(frame, excitation.guarantee),
                 goal,
                 gain,
+                progress,
             )?
         } else {
             continuous::integrate(&mut Stepper::new(frame, excitation), goal, gain, progress)?
@@ -464,20 +446,4 @@ impl Gains {
         self.in_states = false;
         Ok(self.conclude(&outcome, goal))
     }
-}
-
-/// Sums in working precision, and in twofold precision where that is too coarse.
-fn sum(
-    sum_in: impl Fn(Precision, &mut Enclosure) -> Result<Outcome>,
-    goal: Goal,
-    gain: &mut Enclosure,
-) -> Result<Outcome> {
-    if goal.relative >= WORKING_TOLERANCE || goal.absolute != 0.0 {
-        let outcome = sum_in(Precision::Working, gain)?;
-        let width = relative_width(gain.lower.as_slice(), gain.upper.as_slice());
-        if !outcome.finished || width <= goal.relative || goal.is_met_by(gain) {
-            return Ok(outcome);
-        }
-    }
-    sum_in(Precision::Twofold, gain)
 }

@@ -4,9 +4,9 @@ use crate::control::bound::analysis::Analysis;
 use crate::control::certificate::frame::Frame;
 use crate::control::certificate::norm::least_response;
 use crate::control::{Progress, Result};
-use crate::linalg::enclose::{Ball, add_up, keep_least, mul_up, product_error, scale_up};
 use crate::linalg::solve::solve;
-use crate::linalg::{EPS, Mat, SLOW_ORDER, above, beside, eye, shifted, twofold};
+use crate::linalg::{Mat, SLOW_ORDER, above, beside, eye, shifted};
+use crate::verified::{Ball, Enclosure, Upper};
 
 /// The computed state is at rest under a slightly different input, whose effect is bounded by
 /// `frame` or by a certificate without a basis.
@@ -28,29 +28,16 @@ pub fn steady_state(
         beside(&beside(&system.a, &system.h), &(&x * -level)),
         above(&above(&x, &eye(k)), &eye(k)),
     );
-    let (high, low) = twofold::product(&left, &right);
-    let rounding = scale_up(
-        &mul_up(&left.abs(), &right.abs()),
-        twofold::gamma(n + 2 * k) + EPS * EPS,
-    );
-    let mut residual = add_up(&scale_up(&(high + low).abs(), 1.0 + EPS), &rounding)
-        .add_scalar(crate::linalg::enclose::SAFE_MINIMUM);
-    if let Some(slack) = &system.slack {
-        residual = add_up(&residual, &mul_up(slack, &x.abs()));
-    }
+    let residual = Ball::twofold(&left, &right).size()
+        + system.slack.as_ref().map(|slack| slack * Upper::of(&x));
     let c = system.output_matrix();
-    let mut radius = Mat::repeat(c.nrows(), k, f64::INFINITY);
+    let mut radius = Enclosure::unknown(c.nrows(), k).upper;
     if !impulse_gains.is_empty() {
         radius = least_response(impulse_gains, &residual);
     }
     if let Some(frame) = frame {
-        keep_least(
-            &mut radius,
-            &frame.excite(&Mat::zeros(n, k), Some(&residual)).noise,
-        );
+        radius.lessen(&frame.excite(&Mat::zeros(n, k), Some(&residual)).noise);
     }
-    Ok(Ball {
-        mid: crate::linalg::mul(&c, &x),
-        radius: add_up(&radius, &product_error(&c.abs(), &x.abs())),
-    })
+    let outputs = Ball::exact(c) * Ball::exact(x);
+    Ok(Ball::new(outputs.mid, Some(outputs.radius + radius)))
 }

@@ -2,88 +2,23 @@
 //!
 //! On each step a block's response is replaced by a Taylor polynomial of degree 21 about the middle.
 //! The step follows the fastest mode that is still alive, so it grows as fast modes are retired.
-//!
-//! Nothing rests on the exponential at the middle. The stored polynomial has a defect, and jumps at
-//! both ends; these are enclosed, and pass through the block's gain as impulses.
 
-use super::bernstein::{COEFFICIENTS, POWERS};
 use super::follow::Follow;
 use crate::control::Result;
-use crate::control::certificate::enclosure::Enclosure;
 use crate::control::certificate::frame::{Excitation, Frame};
-use crate::linalg::enclose::{SAFE_MINIMUM, abs_up, add_up, gamma, mul_up, scale_up};
-use crate::linalg::expm::expm;
 use crate::linalg::modes::Block;
-use crate::linalg::{C64, CMat, EPS, Mat, columns, largest, modulus, mul, rows};
+use crate::linalg::{C64, CMat, Mat, largest, modulus, mul};
+use crate::verified::bernstein::COEFFICIENTS;
+use crate::verified::block::Table;
+use crate::verified::{Enclosure, Mass, Upper};
 
 /// The turn of the fastest mode in one step, at which Taylor's remainder is below rounding.
 const RADIANS: f64 = 4.0;
 /// New tables are made only for a step that is this much longer.
 const WORTH_A_CHANGE: f64 = 1.2;
 
-/// One block's matrices for one step length.
-#[derive(Default)]
-struct Table {
-    /// The Bernstein coefficients of `exp(T s)` over one step, and last the step itself.
-    matrices: Vec<CMat>,
-    /// For each unit of the state at the start of a step, a bound on the l1 norm of the error that
-    /// the step leaves in each coordinate, now and later.
-    error: Mat,
-    /// For each unit of the state, a bound on the integral of each coordinate over the step.
-    size: Mat,
-}
-
-impl Table {
-    fn new(block: &Block, gain: &Mat, step: f64) -> Result<Self> {
-        let n = block.size();
-        let half = block.t.scale(0.5 * step);
-        let mut terms = vec![if n == 1 {
-            half.map(C64::exp)
-        } else {
-            expm(&half)?.upper_triangle()
-        }];
-        for k in 1..COEFFICIENTS {
-            terms.push(mul(&half, &terms[k - 1]).unscale(k as f64));
-        }
-        let sizes: Vec<Mat> = terms.iter().map(abs_up).collect();
-        let weighted = |weight: fn(f64) -> f64| {
-            let sum = (0..COEFFICIENTS).fold(Mat::zeros(n, n), |sum, k| {
-                sum + &sizes[k] * weight((k + 1) as f64)
-            });
-            scale_up(&sum, 1.0 + gamma(COEFFICIENTS))
-        };
-        let combined = |weight: &dyn Fn(usize) -> f64| {
-            let mut sum = CMat::zeros(n, n);
-            (0..COEFFICIENTS)
-                .rev()
-                .for_each(|k| sum.zip_apply(&terms[k], |sum, z| *sum += z * weight(k)));
-            sum
-        };
-        let mut matrices: Vec<CMat> = (0..COEFFICIENTS)
-            .map(|j| combined(&|k| POWERS[k][j]))
-            .collect();
-        // The first and the last coefficient are the values at the ends, where the weights are ±1.
-        matrices.push(matrices[COEFFICIENTS - 1].clone());
-        let start = scale_up(&abs_up(&(&matrices[0] - CMat::identity(n, n))), 1.0 + EPS);
-        let sums = scale_up(&weighted(|order| order), 2.0 * EPS);
-        let applied = scale_up(&abs_up(&matrices[COEFFICIENTS]), gamma(n));
-        let rounded = add_up(
-            &scale_up(&weighted(f64::recip), gamma(n + 2)),
-            &scale_up(&sizes[COEFFICIENTS - 1], 1.0 / COEFFICIENTS as f64),
-        );
-        let defect = scale_up(&mul_up(&abs_up(&block.t), &rounded), step);
-        let impulses = add_up(&add_up(&start, &sums), &add_up(&applied, &defect));
-        let size = scale_up(&weighted(|_| 1.0), step);
-        Ok(Self {
-            matrices,
-            error: add_up(
-                &mul_up(gain, &impulses),
-                &scale_up(&size, gamma(COEFFICIENTS + n + 2)),
-            ),
-            size,
-        })
-    }
-}
+/// Counted with each state, for what underflows in a step.
+const UNDERFLOW: f64 = 1e-290;
 
 /// A block that is alive.
 struct Live {
@@ -93,14 +28,13 @@ struct Live {
 
 pub struct Stepper<'a> {
     frame: &'a Frame,
-    noise: &'a Mat,
+    noise: &'a Upper,
     /// The state, with a column for each disturbance. Retired and mirror blocks are zero.
     z: CMat,
     /// The sum of the magnitudes of the states at which steps began, since it was last settled.
-    mass: Mat,
-    unsettled: usize,
+    mass: Option<Mass>,
     /// A bound on the l1 norm of the error in each coordinate, with its mirror's.
-    error: Mat,
+    error: Upper,
     step: f64,
     live: Vec<Live>,
     /// The matrix that takes the real coordinates of the live blocks to the chosen outputs.
@@ -126,14 +60,13 @@ impl<'a> Stepper<'a> {
                 table: Table::default(),
             })
             .collect();
-        let zeros = Mat::zeros(z.nrows(), z.ncols());
+
         Self {
             frame,
             noise: &excitation.noise,
+            error: Upper::zeros(z.nrows(), z.ncols()),
             z,
-            mass: zeros.clone(),
-            unsettled: 0,
-            error: zeros,
+            mass: None,
             step: 0.0,
             live,
             observer: Mat::default(),
@@ -146,24 +79,16 @@ impl<'a> Stepper<'a> {
 
     /// Turns the steps taken with the present tables into errors.
     fn settle(&mut self) {
-        let steps = std::mem::take(&mut self.unsettled);
-        if steps == 0 {
+        let Some(mass) = self.mass.take().map(|mass| mass.total()) else {
             return;
-        }
-        let mass = scale_up(&self.mass, 1.0 + gamma(steps)).add_scalar(steps as f64 * SAFE_MINIMUM);
-        let observed = gamma(self.observer.nrows());
+        };
         for live in &self.live {
-            let (block, Table { error, size, .. }) = (self.block(live), &live.table);
-            let each = add_up(error, &scale_up(size, observed)) * block.weight();
-            let total = add_up(
-                &rows(&self.error, block.start, block.size()),
-                &mul_up(&each, &rows(&mass, block.start, block.size())),
-            );
+            let (block, Table { radius, size, .. }) = (self.block(live), &live.table);
+            let each = &(radius + size.rounding(self.observer.nrows())) * block.weight();
+            let own = |all: &Upper| all.rows(block.start, block.size());
             self.error
-                .rows_mut(block.start, block.size())
-                .copy_from(&total);
+                .set_rows(block.start, &(own(&self.error) + each * own(&mass)));
         }
-        self.mass.fill(0.0);
     }
 }
 
@@ -171,15 +96,15 @@ impl Follow for Stepper<'_> {
     fn retire(&mut self, negligible: &mut dyn FnMut(&Mat) -> bool) -> Result<()> {
         self.settle();
         let frame = self.frame;
-        let remaining = frame.respond(&abs_up(&self.z));
+        let remaining = frame.respond(&Upper::of(&self.z));
         for live in std::mem::take(&mut self.live) {
             let block = self.block(&live);
             let (start, size) = (block.start, block.size());
-            let rest = rows(&remaining, start, size) * block.weight();
-            if negligible(&mul(&columns(&frame.left_size, start, size), &rest)) {
+            let rest = &remaining.rows(start, size) * block.weight();
+            if negligible(&mul(&frame.left_size.columns(start, size), &rest)) {
                 self.z.rows_mut(start, size).fill(C64::ZERO);
-                let total = add_up(&rows(&self.error, start, size), &rest);
-                self.error.rows_mut(start, size).copy_from(&total);
+                self.error
+                    .set_rows(start, &(self.error.rows(start, size) + rest));
             } else {
                 self.live.push(live);
             }
@@ -237,6 +162,9 @@ impl Follow for Stepper<'_> {
         let height = count * COEFFICIENTS;
         let mut coordinates = Mat::zeros(height, self.observer.nrows());
         let mut free = coordinates.as_mut_slice();
+        let mass = self
+            .mass
+            .get_or_insert_with(|| Mass::new(self.z.nrows(), self.z.ncols()));
         for live in &self.live {
             let block = &self.frame.modes.blocks[live.index];
             let (start, size) = (block.start, block.size());
@@ -251,9 +179,11 @@ impl Follow for Stepper<'_> {
                 .collect();
             let mut image = state.clone();
             for step in 0..count {
-                for (c, z) in state.iter().enumerate() {
-                    self.mass[(start + c, disturbance)] += z.l1_norm();
-                }
+                mass.add(
+                    (start, disturbance),
+                    1.0,
+                    state.iter().map(|z| z.l1_norm() + UNDERFLOW),
+                );
                 for (j, matrix) in live.table.matrices.iter().enumerate() {
                     apply_triangular(matrix, &state, &mut image);
                     for (c, z) in image.iter().enumerate().filter(|_| j < COEFFICIENTS) {
@@ -269,17 +199,17 @@ impl Follow for Stepper<'_> {
                 .rows_mut(start, size)
                 .copy_from_slice(&state);
         }
-        self.unsettled += count;
+
         mul(&coordinates, &self.observer)
     }
 
-    fn tail(&self, enough: &Mat) -> Enclosure {
+    fn tail(&self, enough: &Upper) -> Enclosure {
         self.frame.enclose_within(&self.z, enough)
     }
 
-    fn error(&mut self) -> Mat {
+    fn error(&mut self) -> Upper {
         self.settle();
-        add_up(self.noise, &mul_up(&self.frame.left_size, &self.error))
+        self.noise + &self.frame.left_size * &self.error
     }
 }
 

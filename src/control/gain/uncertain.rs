@@ -6,9 +6,8 @@ use super::Shortfall;
 use super::norm::{Accuracy, FINEST, Norms};
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::eigen::spectral_radius;
-use crate::linalg::enclose::{add_up, down, mul_down, mul_up};
-use crate::linalg::metzler::{series_lower, series_upper};
-use crate::linalg::{Mat, max_abs};
+use crate::linalg::max_abs;
+use crate::verified::{Bound, Lower, Upper};
 
 /// The factor on the tolerance of the norms each time that closing the loop has widened it.
 const REFINEMENT: f64 = 1e-3;
@@ -57,7 +56,10 @@ pub fn worst_case_l1_norm(
     let wanted = accuracy;
     loop {
         let norm = norms.refine(accuracy, progress)?;
-        let (lower, upper) = (closed_lower(&norm.lower), closed_upper(&norm.upper));
+        let (lower, upper) = (
+            closed_lower(&Lower::of(&norm.lower)),
+            closed_upper(&Upper::of(&norm.upper)),
+        );
         let missed =
             matches!(wanted, Accuracy::Relative(tolerance) if lower < upper * (1.0 - tolerance));
         match accuracy {
@@ -67,14 +69,14 @@ pub fn worst_case_l1_norm(
                 accuracy = Accuracy::Relative((REFINEMENT * tolerance).max(FINEST))
             }
             _ => {
-                let rho = spectral_radius(&Partition::new(&norm.upper).inner)?;
+                let rho = spectral_radius(&partition(&Upper::of(&norm.upper))[3])?;
                 let shortfall = missed.then(|| norm.shortfall.unwrap_or(Shortfall::Rounding));
                 return Ok(WorstCaseGain {
                     lower,
                     upper,
                     rho,
                     norms: norm.upper,
-                    proved: norm.proved,
+                    proved: norms.guarantee().is_proved(),
                     shortfall,
                 });
             }
@@ -82,59 +84,36 @@ pub fn worst_case_l1_norm(
     }
 }
 
-/// `M` split after its first row and column.
-struct Partition {
-    direct: Mat,
-    out: Mat,
-    into: Mat,
-    inner: Mat,
+/// `M₁₁`, `M₁₂`, `M₂₁` and `M₂₂`, split after the first row and column.
+fn partition<const UP: bool>(m: &Bound<UP>) -> [Bound<UP>; 4] {
+    let sizes = [1, m.nrows() - 1];
+    [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| m.part((i, j), (sizes[i], sizes[j])))
 }
 
-impl Partition {
-    fn new(m: &Mat) -> Self {
-        let rest = m.nrows() - 1;
-        let part = |start: (usize, usize), size: (usize, usize)| m.view(start, size).into_owned();
-        Self {
-            direct: part((0, 0), (1, 1)),
-            out: part((0, 1), (1, rest)),
-            into: part((1, 0), (rest, 1)),
-            inner: part((1, 1), (rest, rest)),
-        }
-    }
+/// `M₁₁ + M₁₂ (I - M₂₂)⁻¹ M₂₁`.
+fn closed_upper(m: &Upper) -> f64 {
+    let [direct, out, into, inner] = partition(m);
+    inner
+        .series(&into)
+        .map_or(f64::INFINITY, |sum| (direct + out * sum)[0])
 }
 
-/// `M₁₁ + M₁₂ (I - M₂₂)⁻¹ M₂₁`, rounded upward.
-fn closed_upper(m: &Mat) -> f64 {
-    let Partition {
-        direct,
-        out,
-        into,
-        inner,
-    } = Partition::new(m);
-    series_upper(&inner, &into).map_or(f64::INFINITY, |sum| add_up(&direct, &mul_up(&out, &sum))[0])
-}
-
-/// The same, rounded downward.
-fn closed_lower(m: &Mat) -> f64 {
-    let Partition {
-        direct,
-        out,
-        into,
-        inner,
-    } = Partition::new(m);
+fn closed_lower(m: &Lower) -> f64 {
+    let [direct, out, into, inner] = partition(m);
     if is_expanding(&inner) {
-        return f64::INFINITY;
+        f64::INFINITY
+    } else {
+        (direct + out * inner.series(&into))[0]
     }
-    down(direct[0] + mul_down(&out, &series_lower(&inner, &into))[0])
 }
 
 /// Whether `ρ(m) ≥ 1` is proved, by a nonnegative `x ≠ 0` with `m x ≥ x`.
-fn is_expanding(m: &Mat) -> bool {
+fn is_expanding(m: &Lower) -> bool {
     let n = m.nrows();
     if (0..n).any(|i| m[(i, i)] >= 1.0) {
         return true;
     }
-    let mut power = m + crate::linalg::eye(n);
+    let mut power = &**m + crate::linalg::eye(n);
     for _ in 0..SQUARINGS {
         power = crate::linalg::mul(&power, &power);
         power /= max_abs(&power);
@@ -142,11 +121,11 @@ fn is_expanding(m: &Mat) -> bool {
     let mut x = crate::linalg::column(&power.column_sum());
     // Entries that fail are dropped; what is left may still prove it for a part of the loop.
     for _ in 0..n {
-        let image = mul_down(m, &x);
+        let image = m * Lower::of(&x);
         if x.iter().zip(image.iter()).all(|(x, image)| image >= x) {
             return x.iter().any(|&x| x > 0.0);
         }
-        x.zip_apply(&image, |x, image| *x = if image >= *x { *x } else { 0.0 });
+        x.zip_apply(&*image, |x, image| *x = if image >= *x { *x } else { 0.0 });
     }
     false
 }

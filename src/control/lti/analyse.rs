@@ -1,6 +1,6 @@
 //! What a model has: poles, zeros and gains; and its minimal and sampled versions.
 
-use crate::linalg::stability::{Stability, stability};
+use crate::verified::stability::{Stability, stability};
 use nalgebra::DMatrix;
 
 use super::ratio::Ratio;
@@ -12,8 +12,8 @@ use crate::linalg::balance::balance;
 use crate::linalg::eigen::{eigenvalues, sort_poles};
 use crate::linalg::expm::hold;
 use crate::linalg::solve::{inverse, solve, solve_with_condition};
-use crate::linalg::twofold::two_sum;
 use crate::linalg::{C64, CMat, EPS, Mat, SLOW_ORDER, complex, modulus, mul, mul3, norm1, shifted};
+use crate::verified::Real;
 
 /// Below this reciprocal condition number a pole is taken to lie where the gain is asked for.
 const AT_POLE: f64 = 1e3 * EPS;
@@ -60,9 +60,8 @@ impl Model {
             return self.state_space();
         };
         let (above, below) = (ratio.numerator.expanded(), ratio.denominator.expanded());
-        let is_exact = |(&b, &a): (&f64, &f64)| {
-            above[0].mul_add(a, -(above[0] * a)) == 0.0 && two_sum(b, -above[0] * a).1 == 0.0
-        };
+        let is_exact =
+            |(&b, &a): (&f64, &f64)| *(Real::exact(a) * -above[0] + Real::exact(b)).radius == 0.0;
         if above.len() != below.len() || above.iter().zip(&below).all(is_exact) {
             return self.state_space();
         }

@@ -1,17 +1,11 @@
-//! A box that need not be centred on zero.
+//! The boxes that a user may give.
 
 use nalgebra::DVector;
 
 use super::{Error, Result};
-use crate::linalg::{Vector, twofold::two_sum};
+use crate::linalg::Vector;
 use crate::number::{counted, short};
-
-/// `lo ≤ x ≤ hi`, entry by entry. An end may be infinite.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Interval {
-    pub(crate) lo: Vector,
-    pub(crate) hi: Vector,
-}
+pub use crate::verified::interval::Interval;
 
 impl Interval {
     /// Either end may have one entry for all.
@@ -78,37 +72,6 @@ impl Interval {
             name,
             format!("both ends of {name} must be finite"),
         ))
-    }
-
-    /// The larger magnitude of the two ends.
-    pub(crate) fn magnitude(&self) -> Vector {
-        self.lo.zip_map(&self.hi, |lo, hi| lo.abs().max(hi.abs()))
-    }
-
-    pub(crate) fn centre(&self) -> Vector {
-        self.lo.zip_map(
-            &self.hi,
-            |lo, hi| if lo == hi { lo } else { lo / 2.0 + hi / 2.0 },
-        )
-    }
-
-    /// The radii about the centre of a box within it, and of one that holds it.
-    pub(crate) fn radii(&self) -> (Vector, Vector) {
-        let centre = self.centre();
-        let distance = |from: f64, to: f64| match two_sum(to, -from) {
-            (distance, 0.0) => (distance, distance),
-            (distance, _) => (distance.next_down(), distance.next_up()),
-        };
-        let sides = |i: usize| {
-            (
-                distance(self.lo[i], centre[i]),
-                distance(centre[i], self.hi[i]),
-            )
-        };
-        (
-            Vector::from_fn(centre.len(), |i, _| sides(i).0.0.min(sides(i).1.0).max(0.0)),
-            Vector::from_fn(centre.len(), |i, _| sides(i).0.1.max(sides(i).1.1)),
-        )
     }
 }
 

@@ -6,7 +6,6 @@ mod plant;
 pub(crate) mod statespace;
 mod switched;
 pub(crate) mod system;
-mod time;
 
 pub use self::error::{Error, Result};
 pub use self::interval::Interval;
@@ -14,4 +13,4 @@ pub use self::plant::Plant;
 pub use self::statespace::StateSpace;
 pub use self::switched::Switched;
 pub use self::system::System;
-pub use self::time::Time;
+pub use crate::verified::Time;

@@ -4,9 +4,9 @@ use nalgebra::DMatrix;
 
 use super::system::{check_finite, check_input_matrix, shape};
 use super::{Error, Result, System};
-use crate::linalg::enclose::{add_up, product_error};
-use crate::linalg::{EPS, Mat, Vector, abs, mul};
+use crate::linalg::{Mat, Vector, abs, mul};
 use crate::number::{counted, short};
+use crate::verified::Ball;
 
 /// `x' = A x + B u + H w`, or the same in discrete time.
 #[derive(Debug, Clone)]
@@ -47,19 +47,12 @@ impl Plant {
                 format!("K is {} but must be {m}x{n}", shape(k)),
             ));
         }
-        let a = self.closed_matrix(k);
+        let Ball { mid: a, radius } = Ball::closed(&self.system.a, &self.b, k, None);
         check_finite("K", &a)?;
-        let product = product_error(&abs(&self.b), &abs(k));
-        let sum = a.zip_map(&product, |entry, error| {
-            if error == 0.0 {
-                0.0
-            } else {
-                2.0 * EPS * entry.abs()
-            }
-        });
+        check_finite("K", &radius)?;
         Ok(System {
             a,
-            slack: Some(add_up(&product, &sum)),
+            slack: Some(radius),
             ..self.system.clone()
         })
     }

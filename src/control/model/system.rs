@@ -4,9 +4,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Error, Interval, Result, Time};
 use crate::limits;
-use crate::linalg::enclose::{add_up, down, mul_down, mul_up, scale_up};
-use crate::linalg::{EPS, Mat, Vector, above, abs, column, eye, rows, shifted, vector};
+use crate::linalg::{Mat, Vector, above, column, eye, rows, vector};
 use crate::number::{counted, short};
+use crate::verified::{Ball, Bound, Upper};
 
 /// `x' = A x + H w` or `x⁺ = A x + H w`, with `|w| ≤ F·max|x| + w̄` and outputs `C x + D w`.
 #[derive(Debug, Clone)]
@@ -21,7 +21,7 @@ pub struct System {
     pub(crate) f: Option<Mat>,
     pub(crate) time: Time,
     /// How far each entry of the true `A` may lie from `a`, when `a` is a rounded closed loop.
-    pub(crate) slack: Option<Mat>,
+    pub(crate) slack: Option<Upper>,
 }
 
 impl System {
@@ -105,7 +105,7 @@ impl System {
     }
 
     /// A system with these matrices under the same constant disturbance bound.
-    pub(crate) fn with_matrices(&self, a: Mat, h: Mat, c: Mat, slack: Option<Mat>) -> Self {
+    pub(crate) fn with_matrices(&self, a: Mat, h: Mat, c: Mat, slack: Option<Upper>) -> Self {
         let w = if h.ncols() == self.w.len() {
             self.w.clone()
         } else {
@@ -124,33 +124,29 @@ impl System {
         }
     }
 
+    /// The state matrix with its radius.
+    pub(crate) fn ball(&self) -> Ball {
+        Ball::new(self.a.clone(), self.slack.clone())
+    }
+
+    /// The magnitudes that the state matrix may have.
+    pub(crate) fn size(&self) -> Upper {
+        Upper::of(&self.a) + self.slack.clone()
+    }
+
     /// The states divided by `exp(rate·t)`, under the magnitude of the disturbance and without `F`.
     pub(crate) fn slowed(&self, rate: f64) -> Self {
-        let factor = if self.time.is_discrete() {
-            (-rate).exp()
-        } else {
-            1.0
+        let factor = (-rate).exp();
+        let Ball { mid, radius } = match self.time {
+            Time::Discrete if rate != 0.0 => self
+                .ball()
+                .each(|_, x| (x * factor).widened((x.size() * factor).rounding(0))),
+            _ => self.ball() - Ball::exact(eye(self.order()) * rate),
         };
-        let a = if self.time.is_discrete() {
-            &self.a * factor
-        } else {
-            shifted(&self.a, rate)
-        };
-        let rounded = if self.time.is_discrete() {
-            a.abs()
-        } else {
-            Mat::from_diagonal(&a.diagonal().abs())
-        };
-        let own = (rate != 0.0).then(|| scale_up(&rounded, 4.0 * EPS));
-        let slack = self
-            .slack
-            .iter()
-            .map(|slack| scale_up(slack, factor))
-            .chain(own)
-            .reduce(|a, b| add_up(&a, &b));
+        let slack = radius.iter().any(|&x| x != 0.0).then_some(radius);
         Self {
             c: None,
-            ..self.with_matrices(a, self.h.clone(), Mat::zeros(0, 0), slack)
+            ..self.with_matrices(mid, self.h.clone(), Mat::zeros(0, 0), slack)
         }
     }
 
@@ -249,39 +245,14 @@ impl System {
         })
     }
 
-    /// An upper bound on the outputs, from one on the observed rows.
-    pub(crate) fn reported(&self, observed: &Mat) -> Result<Vector> {
-        self.report(observed, mul_up, add_up)
-    }
-
-    /// What the outputs attain, from what the observed rows do.
-    pub(crate) fn attained(&self, observed: &Mat) -> Result<Vector> {
-        self.report(observed, mul_down, |a, b| (a + b).map(down))
-    }
-
-    /// The state cannot foresee the last value of the disturbance, so `|D| w` adds in full.
-    fn report(
-        &self,
-        observed: &Mat,
-        times: fn(&Mat, &Mat) -> Mat,
-        plus: fn(&Mat, &Mat) -> Mat,
-    ) -> Result<Vector> {
-        let p = self.outputs();
-        let mut b = rows(observed, observed.nrows() - p, p);
+    /// A bound on the outputs, from one on the observed rows. The state cannot foresee the last value
+    /// of the disturbance, so `|D| w` adds in full.
+    pub(crate) fn reported<const UP: bool>(&self, observed: &Bound<UP>) -> Result<Vector> {
+        let (p, constant) = (self.outputs(), Bound::of(&self.w));
+        let mut b = observed.rows(observed.nrows() - p, p);
         if let Some(d) = &self.d {
-            let grown = |f: &Mat| {
-                plus(
-                    &column(&self.w),
-                    &times(f, &rows(observed, 0, self.order())),
-                )
-            };
-            b = plus(
-                &b,
-                &times(
-                    &abs(d),
-                    &self.f.as_ref().map_or_else(|| column(&self.w), grown),
-                ),
-            );
+            let grown = |w: Bound<UP>, f: &Mat| w + Bound::of(f) * observed.rows(0, self.order());
+            b = b + Bound::of(d) * self.f.iter().fold(constant, grown);
         }
         if b.iter().all(|x| x.is_finite()) {
             Ok(vector(&b))

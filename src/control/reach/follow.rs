@@ -3,12 +3,13 @@
 use super::motion::Motion;
 use super::steps::{Dynamics, Step, Stepper};
 use super::track::{Cell, Track};
-use super::within::{Gathered, Look, Polynomial, ROUNDINGS, Spread};
+use super::within::Look;
 use crate::budget::Budget;
-use crate::control::gain::bernstein::MONOMIALS;
 use crate::control::{Interval, Result, Shortfall};
-use crate::linalg::enclose::{TINY, gamma};
 use crate::linalg::{Mat, Vector, column, mul, rows};
+use crate::verified::Upper;
+use crate::verified::bernstein::MONOMIALS;
+use crate::verified::spread::{Gathered, Polynomial, ROUNDINGS, Spread};
 
 /// The fewest cells of an envelope in continuous time.
 const CELLS: f64 = 400.0;
@@ -85,7 +86,9 @@ pub fn follow(
     let motion = &dynamics.motion;
     let (w, direct) = (Centred::new(&motion.w), rows(&motion.d, output, 1));
     let (centre, swing) = w.along(&direct, 0);
-    let doubt = gamma(direct.len()) * direct.abs().transpose().dot(&motion.w.magnitude());
+    let radius = Upper::of(&motion.w.magnitude())
+        .weigh(direct.as_slice())
+        .rounding(direct.len());
     let mut run = Run {
         motion,
         stepper: Stepper::new(dynamics, output),
@@ -93,7 +96,7 @@ pub fn follow(
         start: Centred::new(&motion.start),
         w,
         inputs: motion.h.transpose(),
-        gathered: Gathered::default().plus(centre, swing, doubt),
+        gathered: Gathered::default().plus(centre, swing, radius),
         end,
     };
     let mut shortfall = None;
@@ -115,7 +118,7 @@ pub fn follow(
     if !run.is_finite() || !run.track.bound.iter().all(|x| x.is_finite()) {
         return Ok(None);
     }
-    let is_wide = run.track.width() > run.track.allowed() + TINY.sqrt();
+    let is_wide = run.track.width() > run.track.allowed() + f64::MIN_POSITIVE.sqrt();
     Ok(Some((
         run.track,
         shortfall.or(is_wide.then_some(Shortfall::Rounding)),
@@ -124,44 +127,36 @@ pub fn follow(
 
 impl Run<'_> {
     fn is_finite(&self) -> bool {
-        self.stepper.error + self.stepper.size() + self.gathered.doubt < HUGE
+        *(self.stepper.radius + self.stepper.size() + self.gathered.radius()) < HUGE
     }
 
-    fn rounding(&self, size: f64) -> f64 {
-        gamma(
-            self.motion.h.nrows()
-                + self.motion.h.ncols()
-                + if self.motion.time.is_discrete() {
-                    0
-                } else {
-                    ROUNDINGS
-                },
-        ) * size
+    /// The error of reading the output off numbers of this `size`.
+    fn rounding(&self, size: Upper<f64>) -> Upper<f64> {
+        let (n, k) = self.motion.h.shape();
+        size.rounding(n + k + ROUNDINGS * usize::from(!self.motion.time.is_discrete()))
     }
 
-    /// Both sides at the present time, from the row's entries from `first` on, and their doubt.
-    fn sides(&self, first: usize) -> ([f64; 2], f64) {
+    /// What is gathered at the present time, with the row's entries from `first` on.
+    fn present(&self, first: usize) -> Gathered {
         let (centre, swing) = self.start.along(&self.stepper.row, first);
-        let all = self
-            .gathered
-            .plus(centre, swing, self.rounding(self.stepper.size()));
-        (all.sides(), 2.0 * all.doubt)
+        self.gathered
+            .plus(centre, swing, self.rounding(self.stepper.size()))
     }
 
     fn instant(&mut self) {
-        let (t, (sides, doubt)) = (self.stepper.t, self.sides(0));
-        let doubt = doubt + self.stepper.error;
-        self.track.attain(sides.map(|x| x - doubt), t);
+        let (t, now) = (self.stepper.t, self.present(0));
+        let radius = *(now.radius() + self.stepper.radius);
+        self.track.attain(now.sides([0.0; 2], -radius), t);
         self.track.record(Cell {
             from: t,
             to: t,
-            bound: sides.map(|x| x + doubt),
+            bound: now.sides([0.0; 2], radius),
         });
     }
 
     fn sample(&mut self) -> f64 {
         let (centre, swing) = self.w.along(&mul(&self.inputs, &self.stepper.row), 0);
-        self.gathered = self.gathered.plus(centre, swing, 0.0);
+        self.gathered = self.gathered.plus(centre, swing, Upper::ZERO);
         self.stepper.sample();
         self.instant();
         0.0
@@ -174,8 +169,8 @@ impl Run<'_> {
             terms,
             size,
         } = self.stepper.advance(self.end);
-        if !self.is_finite() || size >= HUGE {
-            self.stepper.error = f64::INFINITY;
+        if !self.is_finite() || *size >= HUGE {
+            self.stepper.radius = Upper::INFINITY;
             return 0.0;
         }
         let (start, rates) = (
@@ -184,7 +179,7 @@ impl Run<'_> {
         );
         let longest = (self.end / CELLS).min((4.0 * from / CELLS).max(length / 8.0));
         let mut look = Look {
-            error: self.stepper.error + self.rounding(size),
+            radius: self.stepper.radius + self.rounding(size),
             track: &mut self.track,
             longest,
             stretches: 0,
@@ -196,12 +191,10 @@ impl Run<'_> {
 
     /// Bounds all the time that is left at once, if that loses nothing or `must` be done.
     fn close(&mut self, must: bool) -> bool {
-        let (tail, (sides, doubt)) = (self.stepper.tail(self.end), self.sides(self.motion.own));
-        let (bound, least) = (
-            sides.map(|x| x + (tail + doubt)),
-            sides.map(|x| x - (tail + doubt)),
-        );
-        let noise = self.stepper.error + doubt;
+        let (tail, now) = (self.stepper.tail(self.end), self.present(self.motion.own));
+        let [bound, least] =
+            [1.0, -1.0].map(|sign| now.sides([0.0; 2], sign * *(tail + now.radius())));
+        let (tail, noise) = (*tail, *(self.stepper.radius + now.radius()));
         let is_decided = !self.track.is_beyond(bound) || self.track.is_beyond(least);
         let is_done =
             must || tail <= 4.0 * noise || (tail <= 0.2 * self.track.allowed() && is_decided);

@@ -22,6 +22,7 @@ use super::{Error, Interval, Method, Progress, Result, Shortfall, System, peak};
 use crate::budget::Budget;
 use crate::limits;
 use crate::linalg::Vector;
+use crate::verified::Guarantee;
 
 /// The work allowed for all outputs together, in each of the two passes.
 const WORK: f64 = 3e10;
@@ -128,10 +129,17 @@ pub fn reach(system: &System, horizon: &Horizon, progress: &Progress) -> Result<
     follower.confine(&mut outcomes)?;
     let witness = follower.witness(&outcomes)?;
     limits::matrix(ROWS as usize + 1, p)?;
-    let proved = outcomes
+    let guarantees = outcomes
         .iter()
-        .all(|outcome| follower.views[outcome.view].dynamics.motion.proved);
-    Ok(Reach::new(&outcomes, horizon, system.time, witness, proved))
+        .map(|outcome| follower.views[outcome.view].dynamics.motion.guarantee);
+    let guarantee = guarantees.fold(Guarantee::Proved, Ord::min);
+    Ok(Reach::new(
+        &outcomes,
+        horizon,
+        system.time,
+        witness,
+        guarantee,
+    ))
 }
 
 /// One output's range, and the view in which it was found.
@@ -303,7 +311,7 @@ impl Follower<'_> {
         if may_rest
             && outcomes.iter().any(|outcome| outcome.shortfall.is_some())
             && let Some(exact) = attempt(peak(self.system, self.horizon.tolerance, self.progress))?
-                .filter(|exact| exact.proved)
+                .filter(|exact| exact.guarantee.is_proved())
         {
             outcomes
                 .iter_mut()

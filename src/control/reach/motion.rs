@@ -5,8 +5,8 @@ use super::{Horizon, Input};
 use crate::control::certificate::conditioned::{Equivalent, Hidden, conditioned};
 use crate::control::{Interval, Method, Progress, Result, System, Time};
 use crate::linalg::balance::reachable;
-use crate::linalg::enclose::{mul_up, up};
 use crate::linalg::{Mat, Vector, above, beside, column, eye, vector};
+use crate::verified::{Guarantee, Upper};
 
 /// `x' = A x + H w` from a box. A constant disturbance has become states, after the system's own.
 pub struct Motion {
@@ -20,13 +20,13 @@ pub struct Motion {
     /// The number of the system's own states.
     pub own: usize,
     /// Every state is within `rough·exp(rate·t)`. It only scales rounding errors and tails.
-    pub rough: Mat,
+    pub rough: Upper,
     pub rate: f64,
     /// What the doubt in `A` may add to each state in a unit of time, beside that bound.
-    pub drift: Mat,
+    pub drift: Upper,
     /// For each output, how far that of the true system may ever be from this one's.
-    pub blur: Mat,
-    pub proved: bool,
+    pub blur: Upper,
+    pub guarantee: Guarantee,
 }
 
 impl Motion {
@@ -40,7 +40,7 @@ impl Motion {
         let Rough {
             size: rough,
             rate,
-            proved,
+            guarantee,
         } = rough_bound(system, start, horizon.end, method, progress)?;
         let ((n, k), c, w) = (
             system.h.shape(),
@@ -52,8 +52,8 @@ impl Motion {
             drift: system
                 .slack
                 .as_ref()
-                .map_or_else(|| Mat::zeros(n, 1), |slack| mul_up(slack, &rough)),
-            blur: Mat::zeros(c.nrows(), 1),
+                .map_or_else(|| Upper::zeros(n, 1), |slack| slack * &rough),
+            blur: Upper::zeros(c.nrows(), 1),
             a: system.a.clone(),
             h: system.h.clone(),
             c,
@@ -64,7 +64,7 @@ impl Motion {
             own: n,
             rough,
             rate,
-            proved,
+            guarantee,
         };
         Ok(if horizon.input == Input::Constant {
             varying.held()
@@ -92,7 +92,7 @@ impl Motion {
         };
         let rest = Interval::symmetric(Vector::zeros(tame.order()))?;
         Ok(Some(Self {
-            blur: mul_up(&blur, &column(&system.w)),
+            blur: &blur * Upper::of(&system.w),
             ..Self::new(&tame, &rest, horizon, Method::Best, progress)?
         }))
     }
@@ -113,8 +113,8 @@ impl Motion {
                 lo: stacked(&self.start.lo, &self.w.lo),
                 hi: stacked(&self.start.hi, &self.w.hi),
             },
-            drift: above(&self.drift, &Mat::zeros(k, 1)),
-            rough: above(&self.rough, &column(&self.w.magnitude())),
+            drift: Upper::of(&above(&self.drift, &Mat::zeros(k, 1))),
+            rough: Upper::of(&above(&self.rough, &column(&self.w.magnitude()))),
             w: Interval {
                 lo: Vector::zeros(1),
                 hi: Vector::zeros(1),
@@ -124,22 +124,15 @@ impl Motion {
     }
 
     /// An upper bound on the growth of the rough bound over `span`.
-    pub fn growth(&self, span: f64) -> f64 {
-        if self.rate == 0.0 {
-            1.0
-        } else {
-            up(up(self.rate * span).exp())
-        }
+    pub fn growth(&self, span: f64) -> Upper<f64> {
+        (Upper::of(self.rate) * span).exp()
     }
 }
 
 /// The states that can move and that `output` can see.
 pub fn relevant(system: &System, start: &Interval, output: usize) -> Vec<usize> {
     let (n, magnitude) = (system.order(), start.magnitude());
-    let links = system
-        .slack
-        .iter()
-        .fold(system.a.abs(), |links, slack| links + slack);
+    let links = system.size();
     let moved = reachable(
         &links,
         (0..n)

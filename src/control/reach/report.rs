@@ -6,6 +6,7 @@ use super::track::Track;
 use super::{Horizon, Outcome, Witness};
 use crate::control::{Shortfall, Time};
 use crate::linalg::{EPS, Mat, Vector, largest};
+use crate::verified::Guarantee;
 
 /// The rows of the envelope.
 pub const ROWS: f64 = 400.0;
@@ -61,7 +62,7 @@ impl Reach {
         horizon: &Horizon,
         time: Time,
         (confirmed, witness): (Vec<bool>, Option<Witness>),
-        proved: bool,
+        guarantee: Guarantee,
     ) -> Self {
         let tracks: Vec<&Track> = outcomes.iter().map(|outcome| &outcome.track).collect();
         let each = |part: fn(&Track) -> f64| {
@@ -100,7 +101,7 @@ impl Reach {
                     .filter_map(|track| track.unsettled)
                     .map(settle),
             ),
-            proved,
+            proved: guarantee.is_proved(),
             shortfall: outcomes.iter().find_map(|outcome| outcome.shortfall),
             t: Vector::from_vec(t),
         }

@@ -7,8 +7,8 @@ use crate::control::model::error::attempt;
 use crate::control::{Error, Interval, Method, Progress, Result, System, ultimate_bound};
 use crate::linalg::balance::irreducible_blocks;
 use crate::linalg::eigen::eigenvalues;
-use crate::linalg::enclose::{add_up, mul_up};
-use crate::linalg::{Mat, Vector, above, beside, column, eye, largest, norm1, vector};
+use crate::linalg::{Vector, above, beside, column, eye, largest, norm1, vector};
+use crate::verified::{Guarantee, Upper};
 
 /// From this order it pays to assume that `A` is stable before computing its eigenvalues.
 const LARGE_ORDER: usize = 300;
@@ -17,9 +17,9 @@ const ALLOWANCES: [f64; 3] = [1.0, 6.0, 20.0];
 
 /// Every state is within `size·exp(rate·t)`.
 pub struct Rough {
-    pub size: Mat,
+    pub size: Upper,
     pub rate: f64,
-    pub proved: bool,
+    pub guarantee: Guarantee,
 }
 
 /// States that no others are coupled to, as in a modal form. Each such part is bounded alone.
@@ -54,7 +54,7 @@ impl Part {
         if let Some(slack) = slack.as_ref().filter(|_| !away.is_empty()) {
             (h, w) = (
                 beside(&h, &eye(states.len())),
-                above(&w, &mul_up(&slack.select_columns(&away), &size)),
+                above(&w, &*(slack.select_columns(&away) * Upper::of(&size))),
             );
         }
         Ok(Self {
@@ -76,17 +76,13 @@ pub fn rough_bound(
     progress: &Progress,
 ) -> Result<Rough> {
     let (n, start) = (system.order(), start.magnitude());
-    let sizes = system
-        .slack
-        .iter()
-        .fold(system.a.abs(), |sizes, slack| sizes + slack);
-    let links = &sizes + sizes.transpose();
-    let parts = irreducible_blocks(&{ links })
+    let links = system.size() + system.size().transpose();
+    let parts = irreducible_blocks(&links.into_mat())
         .into_iter()
         .map(|states| Part::new(system, &start, states))
         .collect::<Result<Vec<Part>>>()?;
     let at = |parts: &[Part], rate: f64| -> Result<Rough> {
-        let (mut distance, mut proved) = (Mat::zeros(n, 1), true);
+        let (mut distance, mut guarantee) = (Vector::zeros(n), Guarantee::Proved);
         for part in parts {
             progress.check()?;
             let bound = ultimate_bound(&part.system.slowed(rate), method, progress)?;
@@ -94,12 +90,12 @@ pub fn rough_bound(
                 .iter()
                 .zip(&bound.b)
                 .for_each(|(&i, &b)| distance[i] = b);
-            proved &= bound.proved;
+            guarantee = guarantee.min(bound.guarantee);
         }
         Ok(Rough {
-            size: add_up(&distance, &column(&start)),
+            size: Upper::of(&distance) + Upper::of(&start),
             rate,
-            proved,
+            guarantee,
         })
     };
     if end.is_infinite() {

@@ -5,37 +5,34 @@
 //! jumps of `p`. So the polynomials may come from anywhere: only their defect counts.
 
 use super::motion::Motion;
-use crate::control::gain::bernstein::COEFFICIENTS;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result};
 use crate::linalg::balance::{balance, scale_rows, unscale_rows};
 use crate::linalg::eigen::eigen;
-use crate::linalg::enclose::{TINY, gamma, mul_up, row_terms, up};
 use crate::linalg::solve::inverse;
-use crate::linalg::sparse::Operator;
 use crate::linalg::{
-    C64, CMat, EPS, Mat, beside, column, complex, is_finite, largest, modulus, mul, norm1, real,
-    vector,
+    C64, CMat, Mat, beside, complex, is_finite, largest, modulus, mul, norm1, real,
 };
+use crate::verified::Upper;
+use crate::verified::bernstein::COEFFICIENTS;
+use crate::verified::taylor::REACH;
+use crate::verified::taylor::{Defects, FLUSHED, Masses, Series, flushed};
 
-/// The step times the fastest rate, at which the remainder of the series is below rounding.
-const REACH: f64 = 2.0;
-/// Smaller numbers are dropped, since subnormal ones are very slow.
-const FLUSHED: f64 = 1e30 * TINY;
 /// A decaying mode is dropped once it is below this share of what all were at the start.
 const DEAD: f64 = 1e-14;
 
 /// What the steps of every output share.
 pub struct Dynamics {
     pub motion: Motion,
-    transposed: Operator,
-    /// The share of a product with `A` that may be rounding.
-    rounding: f64,
+    /// Of `A'`.
+    series: Series,
     /// `|A|` times the rough bound.
-    speed: Mat,
+    speed: Upper,
+    /// What flushing a row may lose.
+    lost: Upper<f64>,
     /// What a unit of the row in each state can add to the output, at once and in a unit of time.
-    start_size: Mat,
-    input_size: Mat,
+    start_size: Upper,
+    input_size: Upper,
     /// A bound on the rate of any mode.
     fastest: f64,
     modes: Option<Modes>,
@@ -48,20 +45,15 @@ struct Modes {
     inverse: CMat,
 }
 
-/// An upper bound on the inner product of nonnegative columns.
-pub fn dot_up(a: &Mat, b: &Mat) -> f64 {
-    up(a.dot(b) * (1.0 + gamma(a.len())))
-}
-
 impl Dynamics {
     pub fn new(motion: Motion) -> Self {
         let (transposed, balanced) = (motion.a.transpose(), balance(&motion.a).1);
         Self {
-            rounding: gamma(row_terms(&transposed) + 4),
-            transposed: Operator::new(&transposed),
-            speed: mul_up(&motion.a.abs(), &motion.rough),
-            start_size: column(&motion.start.magnitude()),
-            input_size: mul_up(&motion.h.abs(), &column(&motion.w.magnitude())),
+            series: Series::new(&transposed),
+            speed: Upper::of(&motion.a) * &motion.rough,
+            lost: motion.rough.weigh(&vec![FLUSHED; motion.rough.len()]),
+            start_size: Upper::of(&motion.start.magnitude()),
+            input_size: Upper::of(&motion.h) * Upper::of(&motion.w.magnitude()),
             fastest: norm1(&balanced)
                 .min(norm1(&balanced.transpose()))
                 .max(1e-100),
@@ -73,7 +65,7 @@ impl Dynamics {
     /// The work of one step of the series, or in discrete time of one sample.
     pub fn cost(&self) -> f64 {
         let (n, k) = self.motion.h.shape();
-        let each = self.transposed.cost() + (6 * n) as f64 + 0.3 * (n * k) as f64 + 100.0;
+        let each = self.series.a.cost() + (6 * n) as f64 + 0.3 * (n * k) as f64 + 100.0;
         if self.motion.time.is_discrete() {
             3.0 * each
         } else {
@@ -125,7 +117,7 @@ pub struct Stepper<'a> {
     pub row: Mat,
     pub t: f64,
     /// A bound on what the defects so far do to the output at `t`.
-    pub error: f64,
+    pub radius: Upper<f64>,
 }
 
 pub struct Step {
@@ -133,7 +125,7 @@ pub struct Step {
     /// The coefficient of each power of the share of the step, as a column.
     pub terms: Mat,
     /// A bound on the magnitudes that reading the output off these terms handles.
-    pub size: f64,
+    pub size: Upper<f64>,
 }
 
 impl<'a> Stepper<'a> {
@@ -155,7 +147,7 @@ impl<'a> Stepper<'a> {
                 which: (0..row.len()).collect(),
                 amounts,
                 weights,
-                least: DEAD * row.abs().dot(&dynamics.motion.rough),
+                least: DEAD * row.abs().dot(&*dynamics.motion.rough),
                 basis: Mat::zeros(0, 0),
             }
         });
@@ -164,33 +156,41 @@ impl<'a> Stepper<'a> {
             live,
             row,
             t: 0.0,
-            error: dynamics.motion.blur[output],
+            radius: dynamics.motion.blur.at(output),
         }
     }
 
     /// The magnitudes that reading the output off the present row handles.
-    pub fn size(&self) -> f64 {
-        dot_up(&self.row.abs(), &self.dynamics.start_size)
+    pub fn size(&self) -> Upper<f64> {
+        self.dynamics.start_size.weigh(self.row.as_slice())
     }
 
     /// One sample on, in discrete time.
     pub fn sample(&mut self) {
-        let (dynamics, size) = (self.dynamics, self.row.abs());
-        let defect = dynamics.rounding * dot_up(&size, &dynamics.speed)
-            + dot_up(&size, &dynamics.motion.drift);
-        self.row = flushed(dynamics.transposed.times(&self.row));
-        self.account(
-            defect
-                + gamma(size.len() + dynamics.motion.h.ncols())
-                    * dot_up(&size, &dynamics.input_size),
-            1.0,
-        );
+        let (
+            Dynamics {
+                motion,
+                series,
+                speed,
+                input_size,
+                lost,
+                ..
+            },
+            row,
+        ) = (self.dynamics, self.row.as_slice());
+        let defect = speed.weigh(row).rounding(series.terms) + motion.drift.weigh(row) + *lost;
+        self.account(defect, input_size.weigh(row), 1.0);
+        self.row = flushed(series.a.times(&self.row));
     }
 
-    fn account(&mut self, defect: f64, length: f64) {
-        let motion = &self.dynamics.motion;
-        let lost = (COEFFICIENTS * COEFFICIENTS) as f64 * FLUSHED * motion.rough.sum();
-        self.error = up(up(self.error + defect + lost) * motion.growth(length));
+    /// Counts the `defect` of a step, and the rounding of what the disturbance `pushed` in it.
+    fn account(&mut self, defect: Upper<f64>, pushed: Upper<f64>, length: f64) {
+        let (motion, (n, k)) = (&self.dynamics.motion, self.dynamics.motion.h.shape());
+        let terms = n + k + 2 * COEFFICIENTS * usize::from(!motion.time.is_discrete());
+        self.radius = self.radius + defect + pushed.rounding(terms);
+        if motion.rate != 0.0 {
+            self.radius = self.radius * motion.growth(length);
+        }
         self.t += length;
     }
 
@@ -205,50 +205,29 @@ impl<'a> Stepper<'a> {
                 .max(shortest)
         });
         let length = (self.t + longest).min(end) - self.t;
-        let (terms, defect) = if self.live.is_some() {
-            self.by_modes(length)
-        } else {
-            self.by_series(length)
-        };
-        let (mass, last) = (
-            sum_of_terms(&terms, f64::abs),
-            column(&terms.column(COEFFICIENTS - 1).abs()),
-        );
-        let flow = length
-            * (dynamics.rounding * dot_up(&mass, &dynamics.speed)
-                + dot_up(&mass, &dynamics.motion.drift)
-                + dot_up(&last, &dynamics.speed) / COEFFICIENTS as f64);
-        let pushed = up(length * dot_up(&mass, &dynamics.input_size));
-        // Summing the terms rounds, and so does multiplying them by `H`.
-        let sums = 2.0 * COEFFICIENTS as f64 * EPS * dot_up(&mass, &dynamics.motion.rough)
-            + gamma(mass.len() + dynamics.motion.h.ncols() + 2 * COEFFICIENTS) * pushed;
-        self.row = sum_of_terms(&terms, |x| x);
-        self.account(
-            up(up(flow) + sums + defect) * (1.0 + gamma(COEFFICIENTS)),
-            length,
-        );
+        let (Dynamics { motion, series, .. }, mut masses) =
+            (dynamics, Masses::new(self.row.len(), 1));
+        let proposed = self
+            .by_modes(length)
+            .inspect(|terms| series.adopt(terms, &mut self.row, length, &mut masses));
+        let terms =
+            proposed.unwrap_or_else(|| series.advance(&mut self.row, length, &mut masses, 0));
+        let Defects {
+            moved,
+            flow,
+            direct,
+            mass,
+        } = series.defects(&masses, length);
+        let pushed = dynamics.input_size.weigh(mass.as_slice()) * length;
+        let defect = dynamics.speed.weigh(moved.as_slice())
+            + motion.drift.weigh(flow.as_slice())
+            + motion.rough.weigh(direct.as_slice());
+        self.account(defect, pushed, length);
         Step {
             length,
-            size: dot_up(&mass, &dynamics.start_size) + pushed,
+            size: dynamics.start_size.weigh(mass.as_slice()) + pushed,
             terms,
         }
-    }
-
-    /// Taylor's series, whose defect is only its rounding and its last term.
-    fn by_series(&self, length: f64) -> (Mat, f64) {
-        let mut terms = Vec::with_capacity(self.row.len() * COEFFICIENTS);
-        let mut term = self.row.clone();
-        for k in 0..COEFFICIENTS {
-            if k > 0 {
-                let share = length / k as f64;
-                term = self.dynamics.transposed.times(&term);
-                term.as_mut_slice()
-                    .iter_mut()
-                    .for_each(|x| *x = flush(*x * share));
-            }
-            terms.extend_from_slice(term.as_slice());
-        }
-        (Mat::from_vec(self.row.len(), COEFFICIENTS, terms), 0.0)
     }
 
     /// Drops the dead modes, and gives the rate of the fastest that is left.
@@ -264,11 +243,9 @@ impl<'a> Stepper<'a> {
         Some(largest(live.which.iter().map(|&i| modulus(modes.poles[i]))))
     }
 
-    /// The series of the live modes, whose defect and jump are measured.
-    fn by_modes(&mut self, length: f64) -> (Mat, f64) {
-        let (Some(live), Some(modes)) = (self.live.as_mut(), self.dynamics.modes.as_ref()) else {
-            return self.by_series(length);
-        };
+    /// The series of the live modes.
+    fn by_modes(&mut self, length: f64) -> Option<Mat> {
+        let (live, modes) = (self.live.as_mut()?, self.dynamics.modes.as_ref()?);
         let count = live.which.len();
         let mut parts = Mat::zeros(2 * count, COEFFICIENTS);
         for (place, &i) in live.which.iter().enumerate() {
@@ -280,42 +257,13 @@ impl<'a> Stepper<'a> {
             }
             live.amounts[i] = sum;
         }
-        let terms = flushed(mul(&live.basis, &flushed(parts)));
-        let moved = self.dynamics.transposed.times(&terms);
-        let mut defect = (terms.column(0) - self.row.column(0)).abs();
-        for k in 1..COEFFICIENTS {
-            defect += (terms.column(k) - moved.column(k - 1) * (length / k as f64)).abs();
-        }
-        let defect = column(&defect);
-        (terms, dot_up(&defect, &self.dynamics.motion.rough))
+        Some(flushed(mul(&live.basis, &flushed(parts))))
     }
 
     /// What the part of the motion that is older than `t` can add to the output, up to `end`.
-    pub fn tail(&self, end: f64) -> f64 {
+    pub fn tail(&self, end: f64) -> Upper<f64> {
         let motion = &self.dynamics.motion;
-        let own = vector(&self.row)
-            .map_with_location(|i, _, x| if i < motion.own { x.abs() } else { 0.0 });
-        up((dot_up(&column(&own), &motion.rough) + self.error) * motion.growth(end - self.t))
+        (motion.rough.weigh(&self.row.as_slice()[..motion.own]) + self.radius)
+            * motion.growth(end - self.t)
     }
-}
-
-/// The sum of `f` over each row. Written on slices, it is vectorised.
-fn sum_of_terms(terms: &Mat, f: impl Fn(f64) -> f64) -> Mat {
-    let mut sums = Mat::zeros(terms.nrows(), 1);
-    for term in terms.as_slice().chunks_exact(terms.nrows()) {
-        sums.as_mut_slice()
-            .iter_mut()
-            .zip(term)
-            .for_each(|(sum, &x)| *sum += f(x));
-    }
-    sums
-}
-
-fn flush(x: f64) -> f64 {
-    if x.abs() < FLUSHED { 0.0 } else { x }
-}
-
-fn flushed(mut a: Mat) -> Mat {
-    a.as_mut_slice().iter_mut().for_each(|x| *x = flush(*x));
-    a
 }

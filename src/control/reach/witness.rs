@@ -4,12 +4,13 @@ use nalgebra::{DMatrix, DVector};
 
 use super::follow::bernstein;
 use super::steps::{Dynamics, Stepper};
-use super::within::{INTEGRAL_TOLERANCE, ROUNDINGS};
-use crate::control::gain::bernstein::pieces;
 use crate::control::{Interval, Progress, Result};
 use crate::limits;
-use crate::linalg::enclose::gamma;
-use crate::linalg::{EPS, Mat, Vector, max_abs, mul};
+use crate::linalg::largest;
+use crate::linalg::{Mat, Vector, mul};
+use crate::verified::bernstein::pieces;
+use crate::verified::spread::{INTEGRAL_TOLERANCE, ROUNDINGS};
+use crate::verified::{Real, Upper};
 
 /// A motion that ends beyond a limit, for [`simulate`](crate::control::simulate()) to replay.
 #[derive(Debug, Clone)]
@@ -34,20 +35,6 @@ fn corner(range: &Interval, i: usize, factor: f64) -> f64 {
     }
 }
 
-/// The value of a motion as it is built, and a bound on the error of that.
-#[derive(Default)]
-struct Tally {
-    value: f64,
-    doubt: f64,
-}
-
-impl Tally {
-    fn add(&mut self, term: f64, doubt: f64) {
-        self.value += term;
-        self.doubt += doubt + 2.0 * EPS * (term.abs() + self.value.abs());
-    }
-}
-
 /// The motion that makes `sign` times `output` the greatest at `end`, and a value that it exceeds.
 pub fn witness(
     dynamics: &Dynamics,
@@ -58,7 +45,7 @@ pub fn witness(
 ) -> Result<(Witness, f64)> {
     let motion = &dynamics.motion;
     let ((n, k), inputs) = (motion.h.shape(), motion.h.transpose() * sign);
-    let (mut stepper, mut tally) = (Stepper::new(dynamics, output), Tally::default());
+    let (mut stepper, mut tally) = (Stepper::new(dynamics, output), Real::default());
     // For each disturbance, its values, each with the time before the end at which it stops.
     let mut held: Vec<Vec<(f64, f64)>> = vec![Vec::new(); k];
     let mut hold = |j: usize, age: f64, value: f64| {
@@ -71,36 +58,36 @@ pub fn witness(
         if motion.time.is_discrete() {
             for (j, &gain) in mul(&inputs, &stepper.row).iter().enumerate() {
                 hold(j, from, corner(&motion.w, j, gain));
-                tally.add(gain * corner(&motion.w, j, gain), 0.0);
+                tally = tally + Real::exact(gain) * corner(&motion.w, j, gain);
             }
             stepper.sample();
             continue;
         }
         let step = stepper.advance(end);
         for (j, rate) in bernstein(&mul(&inputs, &step.terms)).iter().enumerate() {
-            let (mut share, height) = (
+            let height = Upper::of(largest(rate.map(f64::abs)))
+                * motion.w.lo[j].abs().max(motion.w.hi[j].abs());
+            // The coefficients are rounded, and so is the time of each switch.
+            let (mut share, radius) = (
                 0.0,
-                max_abs(&Mat::from_column_slice(1, rate.len(), rate))
-                    * motion.w.lo[j].abs().max(motion.w.hi[j].abs()),
+                (height * step.length).rounding(2 * ROUNDINGS) + (height * end).rounding(8),
             );
             pieces(rate, INTEGRAL_TOLERANCE, &mut |piece| {
                 let value = corner(&motion.w, j, piece.signed);
                 hold(j, from + share * step.length, value);
-                // The time of each switch is rounded.
-                tally.add(
-                    step.length * piece.signed * value,
-                    step.length * piece.radius * value.abs()
-                        + gamma(ROUNDINGS) * step.length * height
-                        + 8.0 * EPS * end * height,
-                );
+                let integral = Real {
+                    mid: piece.signed,
+                    radius: piece.radius,
+                };
+                tally = tally + (integral * step.length * value).widened(radius);
                 share += piece.width;
             });
         }
     }
     let x0 = Vector::from_fn(n, |i, _| corner(&motion.start, i, sign * stepper.row[i]));
-    (0..n).for_each(|i| tally.add(sign * stepper.row[i] * x0[i], 0.0));
+    (0..n).for_each(|i| tally = tally + Real::exact(sign * stepper.row[i]) * x0[i]);
     let direct = |j: usize| sign * motion.d[(output, j)];
-    (0..k).for_each(|j| tally.add(direct(j) * corner(&motion.w, j, direct(j)), 0.0));
+    (0..k).for_each(|j| tally = tally + Real::exact(direct(j)) * corner(&motion.w, j, direct(j)));
 
     let mut times: Vec<f64> = if motion.time.is_discrete() {
         limits::matrix(end as usize + 1, k)?;
@@ -131,5 +118,5 @@ pub fn witness(
         t: Vector::from_vec(times),
         w,
     };
-    Ok((witness, tally.value - 2.0 * tally.doubt - stepper.error))
+    Ok((witness, tally.widened(stepper.radius).lower()))
 }

@@ -8,15 +8,15 @@ use std::collections::{HashMap, VecDeque};
 use super::proof::{Enclosed, Size};
 use super::room::{Limited, Side, sides};
 use super::{Doubt, InvariantSet, Polytope, check_system, direct_range, too_many_rows};
-use crate::control::certificate::boxes::{over_box, tightened, widened};
 use crate::control::model::error::attempt;
 use crate::control::{Error, Interval, Progress, Result, System};
 use crate::limits;
-use crate::linalg::enclose::{Ball, gamma};
 use crate::linalg::flows::Flows;
 use crate::linalg::solve::solve;
 use crate::linalg::{Mat, Vector, column, largest, mul, rows, shifted};
 use crate::optimise::dual_simplex::{Constraints, Outcome};
+use crate::verified::interval::{over_box, tightened, widened};
+use crate::verified::{Ball, Upper};
 
 /// The most rows, and the most rows times states, at which the programs take about a minute.
 const MOST_ROWS: usize = 5000;
@@ -416,14 +416,14 @@ impl Candidate {
         let row = mul(&self.row, &system.a).zip_map(
             &mul(&self.row.abs(), &system.a.abs()),
             |x, terms| {
-                if x.abs() <= gamma(system.order()) * terms {
+                if x.abs() <= *Upper::of(terms).rounding(system.order()) {
                     0.0
                 } else {
                     x
                 }
             },
         );
-        let pushed = Ball::exact(self.row.clone()).mul(&Ball::exact(system.h.clone()));
+        let pushed = Ball::exact(self.row.clone()) * Ball::exact(system.h.clone());
         let side = self.side - over_box(&pushed, &system.disturbances())[0] - self.room;
         Self {
             row,

@@ -7,15 +7,14 @@ use super::outline::{Point, along, normal, outermost, outline};
 use super::proof::{Enclosed, Size};
 use super::{InvariantSet, Polytope, check_system, direct_range, too_many_rows};
 use crate::budget::Budget;
-use crate::control::certificate::balanced::state_ball;
-use crate::control::certificate::boxes::{over_box, plus, widened};
 use crate::control::gain::check_tolerance;
 use crate::control::model::system::overflow;
 use crate::control::{Error, Interval, Progress, Result, System};
 use crate::limits;
-use crate::linalg::enclose::{Ball, add_up, gamma, mul_up, scale_up};
-use crate::linalg::{Mat, Vector, above, column, eye, mul, vector};
+use crate::linalg::{Mat, Vector, above, column, eye, mul};
 use crate::optimise::dual_simplex::Constraints;
+use crate::verified::interval::{over_box, widened};
+use crate::verified::{Ball, Real, Upper};
 
 /// The most rows, and the most entries, before redundant rows are dropped.
 const MOST_ROWS: usize = 1_000_000;
@@ -109,7 +108,7 @@ pub fn with_state_extent(
 /// The least box with ends at zero and infinity that no step leaves, as in a positive system.
 fn lasting_signs(system: &System) -> Interval {
     let (n, w) = (system.order(), system.disturbances());
-    let a = state_ball(&system.a, system.slack.as_ref());
+    let a = system.ball();
     let mut signs = Interval {
         lo: Vector::zeros(n),
         hi: Vector::zeros(n),
@@ -117,13 +116,7 @@ fn lasting_signs(system: &System) -> Interval {
     // Each round but the last opens an end.
     for _ in 0..=2 * n {
         let end = |sign: f64, known: &Vector| {
-            let moved = over_box(
-                &Ball {
-                    mid: &a.mid * sign,
-                    radius: a.radius.clone(),
-                },
-                &signs,
-            );
+            let moved = over_box(&(&a * sign), &signs);
             let pushed = over_box(&Ball::exact(&system.h * sign), &w);
             Vector::from_fn(n, |i, _| {
                 if moved[i] <= 0.0 && pushed[i] <= 0.0 {
@@ -187,21 +180,12 @@ impl<'a> Chain<'a> {
             limits::memory(40 * count * n)?;
         }
         progress.check()?;
-        let push = Ball::exact(self.last.clone()).mul(&Ball::exact(self.system.h.clone()));
-        let pushes = [
-            over_box(&push, &self.w),
-            over_box(
-                &Ball {
-                    mid: -&push.mid,
-                    ..push
-                },
-                &self.w,
-            ),
-        ];
+        let push = Ball::exact(self.last.clone()) * Ball::exact(self.system.h.clone());
+        let pushes = [1.0, -1.0].map(|sign| over_box(&(&push * sign), &self.w));
         (0..2).for_each(|side| self.total[side] += &pushes[side]);
         self.pushes.push(pushes);
         for (i, blur) in self.blur.iter_mut().enumerate() {
-            *blur += gamma(n)
+            *blur += *Upper::ONE.rounding(n)
                 * self
                     .last
                     .row(i)
@@ -250,25 +234,18 @@ impl<'a> Chain<'a> {
 
     /// The sides of all rows, if the states are within `range`.
     fn sides(&self, range: &Interval) -> Vec<[Vector; 2]> {
-        let (a, size) = (
-            state_ball(&self.system.a, self.system.slack.as_ref()),
-            column(&range.magnitude()),
-        );
+        let (System { a, slack, .. }, size) = (self.system, Upper::of(&range.magnitude()));
         // What the next row, as it is stored, may miss of this one times `A`.
-        let missed = add_up(
-            &mul_up(
-                &add_up(&scale_up(&a.mid.abs(), gamma(size.len())), &a.radius),
-                &size,
-            ),
-            &(&size * ROOM),
-        );
+        let missed = (Upper::of(a).rounding(size.len()) + slack.clone()) * &size + &size * ROOM;
         let mut sides =
             vec![[1.0, -1.0].map(|sign| over_box(&Ball::exact(&self.last * sign), range))];
         for (rows, pushes) in self.rows.iter().zip(&self.pushes).rev() {
-            let doubt = vector(&mul_up(&rows.abs(), &missed));
-            let next = &sides[sides.len() - 1];
+            let (next, missed) = (&sides[sides.len() - 1], Upper::of(rows) * &missed);
+            let end = |side: usize, i: usize| {
+                (Real::exact(next[side][i]) + Real::exact(pushes[side][i])).widened(missed.at(i))
+            };
             sides.push(
-                [0, 1].map(|side| next[side].zip_map(&pushes[side].zip_map(&doubt, plus), plus)),
+                [0, 1].map(|side| Vector::from_fn(missed.len(), |i, _| end(side, i).upper())),
             );
         }
         sides.split_off(1).into_iter().rev().collect()

@@ -13,14 +13,12 @@ pub use self::largest::admissible_set;
 pub use self::least::invariant_set;
 pub use self::polytope::Polytope;
 use self::room::{Limited, sides};
-use super::certificate::boxes::{image, tightened};
 use super::certificate::stability::{is_shown_stable, refusal};
-use super::model::system::{check_finite, shape};
 use super::{Error, Interval, Plant, Progress, Result, System};
 use crate::linalg::eigen::eigenvalues;
-use crate::linalg::enclose::Ball;
-use crate::linalg::exact::Exact;
 use crate::linalg::{Mat, Vector, above, column, columns, eye, mul, rows, vector};
+use crate::verified::interval::{image, tightened};
+use crate::verified::{Ball, Exact};
 
 /// A set that no disturbance drives the state out of.
 #[derive(Debug, Clone)]
@@ -94,20 +92,29 @@ fn direct_range(system: &System) -> Interval {
     image(system.d.as_ref().unwrap_or(&none), &system.disturbances())
 }
 
-/// `A + B K`, in which an entry that cancels exactly has no radius, so that it keeps signs.
-fn closed_loop(a: &Mat, b: &Mat, k: &Mat) -> Result<Ball> {
-    let mut ball =
-        Ball::exact(a.clone()).plus(1.0, &Ball::exact(b.clone()).mul(&Ball::exact(k.clone())));
-    check_finite("K", &ball.radius)?;
-    for (i, j) in (0..a.len()).map(|at| (at % a.nrows(), at / a.nrows())) {
-        if ball.radius[(i, j)] > ball.mid[(i, j)].abs() {
-            let term = Exact::new(&rows(b, i, 1)).times(&Exact::new(&columns(k, j, 1)));
-            if term.plus(&Exact::new(&Mat::repeat(1, 1, a[(i, j)]))).top[0] == 0.into() {
-                (ball.mid[(i, j)], ball.radius[(i, j)]) = (0.0, 0.0);
-            }
+/// The loop under `k`, in which an entry that cancels exactly has no radius, so that it keeps signs.
+fn closed_loop(plant: &Plant, k: &Mat) -> Result<System> {
+    let (closed, n) = (plant.closed_loop(k)?, plant.b.nrows());
+    let exactly = |at: usize| {
+        let term =
+            Exact::new(&rows(&plant.b, at % n, 1)).times(&Exact::new(&columns(k, at / n, 1)));
+        term.plus(&Exact::new(&Mat::repeat(1, 1, plant.system.a[at])))
+            .ball()
+            .at(0)
+    };
+    let Ball { mid, radius } = closed.ball().each(|at, x| {
+        if *x.radius > x.mid.abs() {
+            exactly(at)
+        } else {
+            x
         }
-    }
-    Ok(ball)
+    });
+    Ok(System {
+        a: mid,
+        slack: Some(radius),
+        c: Some(k.clone()),
+        ..closed
+    })
 }
 
 /// The set in which the error of `closed` stays, with the states as its extent, and a box that
@@ -182,22 +189,8 @@ pub fn tube(
     progress: &Progress,
 ) -> Result<Tube> {
     let (Plant { system, b }, (n, m)) = (plant, plant.b.shape());
-    if k.shape() != (m, n) {
-        return Err(Error::invalid(
-            "K",
-            format!("K is {} but must be {m}x{n}", shape(k)),
-        ));
-    }
-    check_finite("K", k)?;
     let (x, u) = (x.sized("x", n, "state")?, u.sized("u", m, "input")?);
-    let loop_matrix = closed_loop(&system.a, b, k)?;
-    let closed = System {
-        a: loop_matrix.mid,
-        slack: Some(loop_matrix.radius),
-        c: Some(k.clone()),
-
-        ..system.clone()
-    };
+    let closed = closed_loop(plant, k)?;
     let (error, effort) = match error_set(&closed, (&x, &u), tolerance, progress) {
         Err(Error::Unstable { .. }) => {
             let is_reversed = is_shown_stable(&(&system.a - mul(b, k)), system.time, progress)?;

@@ -6,12 +6,11 @@ use super::outline::{Point, outline};
 use super::proof::{Enclosed, axis_rows};
 use crate::control::model::system::{check_finite, shape};
 use crate::control::{Error, Progress, Result};
-use crate::linalg::enclose::Ball;
-use crate::linalg::exact::Exact;
 use crate::linalg::{Mat, Vector, column, mul};
 use crate::number::counted;
 use crate::optimise::dual_simplex::Outcome;
-use crate::optimise::exact_simplex::Optimum;
+use crate::verified::simplex::Optimum;
+use crate::verified::{Ball, Exact};
 
 /// A corner that stands out by less than this share of the set's size is rounding.
 const FLAT: f64 = 1e-12;

@@ -1,19 +1,22 @@
 //! Bounds over a polytope that cover rounding. The multipliers of a linear program only propose.
 
 use crate::budget::Budget;
-use crate::control::certificate::balanced::state_ball;
-use crate::control::certificate::boxes::{over_box, plus};
 use crate::control::{Interval, Progress, Result, System};
-use crate::linalg::enclose::{Ball, add_up, fixed_point, mul_up};
-use crate::linalg::exact::Exact;
 
 use crate::linalg::{Mat, Vector, column, rows};
 use crate::optimise::dual_simplex::{Constraints, Outcome};
-use crate::optimise::exact_simplex::{self, Optimum};
+use crate::verified::interval::over_box;
+use crate::verified::simplex::{self, Optimum};
+use crate::verified::{Ball, Exact, Real, Upper};
 
 const TASK: &str = "proving the set";
 /// The work allowed in exact arithmetic, for what rounding leaves open.
 const EXACT_WORK: f64 = 5e9;
+
+/// An upper bound on `a + b`.
+fn sum(a: f64, b: f64) -> f64 {
+    (Real::exact(a) + Real::exact(b)).upper().min(f64::INFINITY)
+}
 
 /// The state, the entry and the side of each row that has one entry.
 pub fn axis_rows<'a>(p: &'a Mat, q: &'a Vector) -> impl Iterator<Item = (usize, f64, f64)> + 'a {
@@ -22,13 +25,6 @@ pub fn axis_rows<'a>(p: &'a Mat, q: &'a Vector) -> impl Iterator<Item = (usize, 
         let j = entries.next()?;
         entries.next().is_none().then(|| (j, p[(i, j)], q[i]))
     })
-}
-
-fn row_of(ball: &Ball, i: usize) -> Ball {
-    Ball {
-        mid: rows(&ball.mid, i, 1),
-        radius: rows(&ball.radius, i, 1),
-    }
 }
 
 /// What could be shown of a polytope's size.
@@ -53,12 +49,7 @@ impl<'a> Enclosed<'a> {
     pub fn new((p, q): (&'a Mat, &'a Vector), units: &Vector, progress: &Progress) -> Self {
         let mut ends = [0, 1].map(|_| Vector::repeat(units.len(), f64::INFINITY));
         for (j, entry, side) in axis_rows(p, q) {
-            let ratio = side / entry.abs();
-            let end = if side == 0.0 || entry.abs() == 1.0 {
-                ratio
-            } else {
-                ratio.next_up()
-            };
+            let end = (Real::exact(side) / entry.abs()).upper();
             let known = &mut ends[usize::from(entry > 0.0)][j];
             *known = known.min(end);
         }
@@ -94,14 +85,10 @@ impl<'a> Enclosed<'a> {
                 break;
             };
             values[j] = values[j].max(value);
-            residuals.set_row(
-                j,
-                &residuals
-                    .row(j)
-                    .sup(&add_up(&rest.mid.abs(), &rest.radius).row(0)),
-            );
+            residuals.set_row(j, &residuals.row(j).sup(&rest.size().row(0)));
         }
-        let size = fixed_point(n, 1, |size| add_up(&values, &mul_up(&residuals, size)));
+        let (values, residuals) = (Upper::of(&values), Upper::of(&residuals));
+        let size = Upper::fixed_point(n, 1, |size| &values + &residuals * size);
         for (j, sign) in open {
             *self.end(j, sign) = sign
                 * match &size {
@@ -140,7 +127,7 @@ impl<'a> Enclosed<'a> {
             Outcome::Bounded { weights, .. } => weights.into_iter().map(|(i, _)| i).collect(),
             _ => Vec::new(),
         };
-        Ok(exact_simplex::maximise(
+        Ok(simplex::maximise(
             (self.p, self.q),
             objective,
             &likely,
@@ -165,18 +152,15 @@ impl<'a> Enclosed<'a> {
             return Some((0.0, row.clone()));
         }
         let weights = Ball::exact(Mat::from_row_slice(1, weights.len(), &weights));
-        let rest = row.plus(
-            -1.0,
-            &weights.mul(&Ball::exact(self.p.select_rows(&chosen))),
-        );
-        let value = weights.mul(&Ball::exact(column(&self.q.select_rows(&chosen))));
-        Some((plus(value.mid[0], value.radius[0]), rest))
+        let rest = row - &weights * Ball::exact(self.p.select_rows(&chosen));
+        let value = weights * Ball::exact(column(&self.q.select_rows(&chosen)));
+        Some((value.at(0).upper(), rest))
             .filter(|(value, rest)| value.is_finite() && rest.radius.iter().all(|x| x.is_finite()))
     }
 
     fn total(&self, combination: Option<(f64, Ball)>) -> f64 {
         combination.map_or(f64::INFINITY, |(value, rest)| {
-            plus(value, over_box(&rest, &self.range)[0])
+            sum(value, over_box(&rest, &self.range)[0])
         })
     }
 
@@ -196,17 +180,12 @@ impl<'a> Enclosed<'a> {
     /// A step takes most rows to another of the set's own, which spares their linear programs.
     pub fn is_invariant(&mut self, system: &System, progress: &Progress) -> Result<bool> {
         let (p, q) = (Ball::exact(self.p.clone()), self.q);
-        let moved = p.mul(&state_ball(&system.a, system.slack.as_ref()));
-        let pushed = over_box(
-            &p.mul(&Ball::exact(system.h.clone())),
-            &system.disturbances(),
-        );
+        let moved = &p * system.ball();
+        let pushed = over_box(&(p * Ball::exact(system.h.clone())), &system.disturbances());
         let boxed = over_box(&moved, &self.range);
         for i in 0..q.len() {
             progress.report(TASK, i as f64 / q.len() as f64)?;
-            let (row, holds) = (row_of(&moved, i), |bound: f64| {
-                plus(bound, pushed[i]) <= q[i]
-            });
+            let (row, holds) = (moved.rows(i, 1), |bound: f64| sum(bound, pushed[i]) <= q[i]);
             if !(holds(boxed[i])
                 || holds(self.by_nearest(&row))
                 || holds(self.bound(&row, progress)?)

@@ -51,8 +51,8 @@ impl Limited {
                 f64::INFINITY
             }
         };
-        let passed =
-            sides(&exact.reached, limit).filter(|side| exact.proved && side.used > side.limit);
+        let passed = sides(&exact.reached, limit)
+            .filter(|side| exact.guarantee.is_proved() && side.used > side.limit);
         let Some(worst) = passed.max_by(|a, b| excess(a).total_cmp(&excess(b))) else {
             return Ok(Interval {
                 lo: exact.min,

@@ -5,13 +5,14 @@ use nalgebra::{DMatrix, DVector};
 use super::simulate;
 use crate::control::bound::analysis::Effort;
 use crate::control::certificate::conditioned::Hidden;
+use crate::control::gain::Goal;
 use crate::control::gain::offset::Offset;
 use crate::control::gain::refine::Gains;
-use crate::control::gain::{Goal, pieces};
 use crate::control::model::system::check_index;
 use crate::control::{Progress, Result, System};
-use crate::linalg::enclose::{mul_down, mul_up};
 use crate::linalg::{Mat, Vector, column, mul, power_of_two};
+use crate::verified::Upper;
+use crate::verified::bernstein::pieces;
 
 /// The share of the exact bound that the disturbance is long enough to reach.
 const REACH: f64 = 0.9998;
@@ -59,11 +60,11 @@ pub fn worst_case(system: &System, output: usize, progress: &Progress) -> Result
     let range = system.disturbances();
     let (gain, bound) = (gains.enclosure(), column(&system.w));
     let (goal, swing) = (
-        REACH * mul_down(&gain.lower, &bound)[0],
+        REACH * gain.lower.tr_dot(&bound),
         system
             .clone()
             .with_bound(range.radii().1)?
-            .reported(&mul_up(&gain.upper, &column(&range.radii().1)))?,
+            .reported(&(&gain.upper * Upper::of(&range.radii().1)))?,
     );
     let most = MOST_SAMPLES.min(MOST_NUMBERS / n.max(bound.len()));
     let (t, mut w) = if system.time.is_discrete() {

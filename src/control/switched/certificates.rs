@@ -6,10 +6,12 @@ use crate::control::certificate::central::Centre;
 use crate::control::certificate::products::Products;
 use crate::control::certificate::quadratic;
 use crate::control::certificate::sizes::{Rescaled, SAMPLED};
-use crate::control::certificate::tree::{Bracket, Region, Tree};
+use crate::control::certificate::tree::{Bracket, Tree};
 use crate::control::model::error::attempt;
 use crate::control::{Error, Method, Progress, Result, System, peak};
 use crate::linalg::{CMat, Mat, Vector, column, eye, vector};
+use crate::verified::Upper;
+use crate::verified::region::Region;
 
 /// The work allowed for tightening a closed form.
 pub const TIGHTENING: f64 = 2e7;
@@ -126,7 +128,8 @@ impl<'a> Certificates<'a> {
             return Ok(true);
         }
         let upper = self
-            .bracket(&column(&first.w), TIGHTENING, ROUGH, progress)?
+            .bracket(&Upper::of(&first.w), TIGHTENING, ROUGH, progress)?
+            .rows
             .upper;
         let mut attained = Vector::zeros(upper.len());
         for mode in self.modes.iter().take(SAMPLED) {
@@ -179,7 +182,7 @@ impl<'a> Certificates<'a> {
         let basis = self.bases.first()?;
         Some((
             basis.v.clone(),
-            vector(&basis.comparison.invariant_box(
+            vector(&*basis.comparison.invariant_box(
                 &self.modes[0],
                 &basis.v,
                 self.method.input(),
@@ -190,7 +193,7 @@ impl<'a> Certificates<'a> {
     /// Encloses the observed rows for the disturbance bound `w`, with `work` to spend on it.
     pub fn bracket(
         &self,
-        w: &Mat,
+        w: &Upper,
         work: f64,
         tolerance: f64,
         progress: &Progress,
@@ -202,7 +205,7 @@ impl<'a> Certificates<'a> {
             ))
         };
         let mut regions: Vec<Region> = self.bases.iter().filter_map(boxed).collect();
-        if *w == column(&self.modes[0].w) {
+        if **w == column(&self.modes[0].w) {
             regions.extend(self.ellipsoids.iter().cloned());
         } else if let Some((centre, focus)) = &self.centre {
             // `F` asks for one for each disturbance, so they share a budget.

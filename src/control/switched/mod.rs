@@ -13,8 +13,8 @@ use super::gain::{check_tolerance, relative_width};
 use super::{
     Error, Method, Peak, Progress, Result, Shortfall, Switched, UltimateBound, ultimate_bound,
 };
-use crate::linalg::enclose::keep_least;
-use crate::linalg::{C64, Mat, Vector, column};
+use crate::linalg::{C64, Vector};
+use crate::verified::{Guarantee, Upper};
 
 /// The work allowed for an exact bound.
 const WORK: f64 = 2e9;
@@ -91,7 +91,12 @@ pub(crate) fn close_switched(
     progress: &Progress,
 ) -> Result<Closed> {
     let first = &certificates.modes[0];
-    let bound = |w: &Mat, work: f64| Ok(certificates.bracket(w, work, tolerance, progress)?.upper);
+    let bound = |w: &Upper, work: f64| {
+        Ok(certificates
+            .bracket(w, work, tolerance, progress)?
+            .rows
+            .upper)
+    };
     let k = first.h.ncols();
     let gain = first
         .f
@@ -135,16 +140,18 @@ pub fn switched_peak(
         ));
     }
     let certificates = Certificates::find(&system.modes, Method::Best, Demand::Once, progress)?;
-    let mut bracket = certificates.bracket(&column(&first.w), WORK, tolerance, progress)?;
+    let mut bracket = certificates.bracket(&Upper::of(&first.w), WORK, tolerance, progress)?;
     let mut closed = close_switched(&certificates, TIGHTENING, TIGHT, progress)?;
     let sharper = if first.f.is_some() {
         close_switched(&certificates, 0.5 * WORK, tolerance, progress)?.b
     } else {
-        bracket.upper
+        bracket.rows.upper
     };
-    keep_least(&mut closed.b, &sharper);
-    let (lower, upper): (Vector, Vector) =
-        (first.attained(&bracket.lower)?, first.reported(&closed.b)?);
+    closed.b.lessen(&sharper);
+    let (lower, upper): (Vector, Vector) = (
+        first.reported(&bracket.rows.lower)?,
+        first.reported(&closed.b)?,
+    );
     let shortfall = (relative_width(lower.as_slice(), upper.as_slice()) > tolerance)
         .then_some(Shortfall::Budget);
     let (sequences, disturbances) = bracket
@@ -164,7 +171,8 @@ pub fn switched_peak(
             lower,
             upper,
             rho: closed.rho,
-            proved: true,
+            proved: Guarantee::Proved.is_proved(),
+            guarantee: Guarantee::Proved,
             shortfall,
         },
         sequences,

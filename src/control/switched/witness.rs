@@ -1,17 +1,15 @@
 //! The search for a switching sequence that makes the state grow.
 
 use crate::budget::Budget;
-use crate::control::certificate::balanced::state_ball;
 use crate::control::certificate::stability::{is_shown_stable, is_shown_unstable};
 use crate::control::model::error::attempt;
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::balance::spectral_scale;
 use crate::linalg::eigen::{eigenvalues, spectral_radius};
-use crate::linalg::enclose::Ball;
-use crate::linalg::expm::enclosed_exponential;
-use crate::linalg::stability::grows;
 use crate::linalg::{EPS, Mat, largest, modulus, mul};
 use crate::number::short;
+use crate::verified::Ball;
+use crate::verified::stability::grows;
 
 /// The work allowed, and the longest sequence tried. A single sequence may cost `OVERRUN` times as
 /// much, so that a large system is searched at all.
@@ -140,7 +138,7 @@ fn extend<'a>(
 
 /// Proves what the eigenvalues of a rounded product may only pretend.
 fn is_shown_to_grow(moves: &[&Move], progress: &Progress) -> Result<bool> {
-    let later = |product: Ball, next: &&Move| next.transition.mul(&product);
+    let later = |product: Ball, next: &&Move| &next.transition * product;
     let product = moves[1..].iter().fold(moves[0].transition.clone(), later);
     Ok(attempt(grows(&product, true, &progress.quiet()))? == Some(true))
 }
@@ -165,7 +163,7 @@ fn moves(modes: &[System], progress: &Progress) -> Result<Vec<Move>> {
             moves.push(Move {
                 mode,
                 duration: 1.0,
-                transition: state_ball(&system.a, system.slack.as_ref()),
+                transition: system.ball(),
             });
             continue;
         }
@@ -180,15 +178,11 @@ fn moves(modes: &[System], progress: &Progress) -> Result<Vec<Move>> {
             let exact = SHORTEST_DWELL / fastest * (DWELL_RANGE * fastest / slowest).powf(share);
             // The dwell time is the one that the message shows.
             let duration = crate::number::general(exact, 3).parse().unwrap_or(exact);
-            moves.extend(
-                enclosed_exponential(&state_ball(&system.a, system.slack.as_ref()), duration).map(
-                    |transition| Move {
-                        mode,
-                        duration,
-                        transition,
-                    },
-                ),
-            );
+            moves.extend(system.ball().exponential(duration).map(|transition| Move {
+                mode,
+                duration,
+                transition,
+            }));
         }
     }
     Ok(moves)

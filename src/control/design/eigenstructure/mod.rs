@@ -152,12 +152,12 @@ fn check(
     let closed = plant.closed_loop(&k).map_err(explain)?;
     let confirms =
         |b: &Vector| (0..b.len()).all(|i| b[i] <= (formula[i] * CONFIRMS).min(target[i]));
-    let (shown, proved) = match attempt(ultimate_bound(&closed, Method::Best, progress))?
+    let (shown, guarantee) = match attempt(ultimate_bound(&closed, Method::Best, progress))?
         .filter(|bound| confirms(&bound.b))
     {
-        Some(bound) => (bound.b, bound.proved),
+        Some(bound) => (bound.b, bound.guarantee),
         None => peak(&closed, CHECK_TOLERANCE, progress)
-            .map(|peak| (peak.upper, peak.proved))
+            .map(|peak| (peak.upper, peak.guarantee))
             .map_err(explain)?,
     };
     if let Some(i) = (0..shown.len()).find(|&i| shown[i] > target[i]) {
@@ -168,7 +168,7 @@ fn check(
             short(target[i])
         )));
     }
-    Design::new(k, closed, formula.sup(&shown), proved, progress)
+    Design::new(k, closed, formula.sup(&shown), guarantee, progress)
 }
 
 /// The poles of the Butterworth filter on the unit circle, in conjugate pairs.

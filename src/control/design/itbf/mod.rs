@@ -9,19 +9,19 @@ use self::choices::search;
 use self::triangularise::{Stuck, Triangular, first_structural_number};
 use super::cancel::cancelling_gain;
 use crate::control::certificate::bases::Basis;
-use crate::control::certificate::boxes::image;
 use crate::control::classical::staircase::Staircase;
 use crate::control::model::error::attempt;
 use crate::control::model::system::{check_finite, check_index, shape};
 use crate::control::switched::certificates::{Certificates, Demand};
 use crate::control::switched::close_switched;
 use crate::control::{Error, Method, Plant, Progress, Result, Switched, System, Time, peak};
-use crate::linalg::enclose::{add_up, mul_up};
-use crate::linalg::exact::{EXACT_ORDER, Exact};
 use crate::linalg::schur::Schur;
 use crate::linalg::solve::solve;
-use crate::linalg::{C64, CMat, Mat, Vector, beside, column, complex, eye, mul, vector};
+use crate::linalg::{C64, CMat, Mat, Vector, beside, complex, eye, mul, vector};
 use crate::number::{counted, pole, short};
+use crate::verified::exact::EXACT_ORDER;
+use crate::verified::interval::image;
+use crate::verified::{Exact, Guarantee, Upper};
 
 /// The work allowed for the final bound, and its tolerance.
 const TIGHTENING: f64 = 2e8;
@@ -149,14 +149,10 @@ fn of_any_mode(plants: &[Plant], each: fn(&Plant) -> Vector) -> Vector {
 /// A bound on the states one step after they are within `b`. It keeps the centre of the disturbance.
 fn stepped(modes: &[System], b: &Vector) -> Vector {
     let each = |mode: &System| {
-        let sizes = mode
-            .slack
-            .iter()
-            .fold(mode.a.abs(), |sizes, slack| add_up(&sizes, slack));
-        vector(&add_up(
-            &mul_up(&sizes, &column(b)),
-            &column(&image(&mode.h, &mode.disturbances()).magnitude()),
-        ))
+        vector(
+            &(mode.size() * Upper::of(b)
+                + Upper::of(&image(&mode.h, &mode.disturbances()).magnitude())),
+        )
     };
     modes
         .iter()
@@ -241,7 +237,7 @@ impl Problem<'_> {
             return Ok(None);
         };
         let triangular = basis.is_some() || modes.len() == 1;
-        let Some((b, basis, proved)) = attempt(self.bound(&modes, basis))? else {
+        let Some((b, basis, guarantee)) = attempt(self.bound(&modes, basis))? else {
             return Ok(None);
         };
         let one_step = of_any_mode(self.plants, Plant::one_step);
@@ -270,18 +266,18 @@ impl Problem<'_> {
             one_step,
             floor: of_any_mode(self.plants, Plant::floor),
             b,
-            proved,
+            proved: guarantee.is_proved(),
         }))
     }
 
-    fn bound(&self, modes: &[System], basis: Option<CMat>) -> Result<(Vector, CMat, bool)> {
+    fn bound(&self, modes: &[System], basis: Option<CMat>) -> Result<(Vector, CMat, Guarantee)> {
         let (first, progress) = (&modes[0], self.progress);
         if modes.len() == 1 {
             let exact = peak(first, TOLERANCE, progress)?;
             return Ok((
                 exact.upper,
                 basis.map_or_else(|| Schur::real(&first.a, progress).map(|schur| schur.q), Ok)?,
-                exact.proved,
+                exact.guarantee,
             ));
         }
         let certificates = match basis {
@@ -296,7 +292,7 @@ impl Problem<'_> {
             .invariant_set()
             .map_or_else(|| complex(&eye(first.order())), |(v, _)| v);
         let b = first.reported(&closed.b)?;
-        Ok((b.inf(&stepped(modes, &b)), basis, true))
+        Ok((b.inf(&stepped(modes, &b)), basis, Guarantee::Proved))
     }
 
     /// Whether other gains may exist, in words.

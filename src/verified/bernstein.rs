@@ -5,7 +5,8 @@
 
 use std::sync::LazyLock;
 
-use crate::linalg::enclose::gamma;
+use super::rounding::{down, gamma, up};
+use super::{Bound, Enclosure, Upper};
 use crate::linalg::{EPS, Mat};
 
 /// Coefficients of each polynomial: one more than its degree.
@@ -54,7 +55,29 @@ pub struct Piece {
     /// An upper bound on the integral of the magnitude.
     pub magnitude: f64,
     /// A bound on what rounding has done to either integral.
-    pub radius: f64,
+    pub radius: Upper<f64>,
+}
+
+/// Adds the integral of the magnitude of consecutive polynomials, each over `step`, to entry `k` of
+/// `sum`, and gives what rounding has added to its width.
+pub fn add_integral(
+    sum: &mut Enclosure,
+    k: usize,
+    coefficients: &[f64],
+    step: f64,
+    tolerance: f64,
+) -> f64 {
+    let (mut lower, mut upper, mut radius, mut count) = (0.0, 0.0, 0.0, 0);
+    for polynomial in coefficients.as_chunks().0 {
+        pieces(polynomial, tolerance, &mut |piece| {
+            (lower, upper) = (lower + piece.signed.abs(), upper + piece.magnitude);
+            (radius, count) = (radius + *piece.radius, count + 1);
+        });
+    }
+    let error = up((radius + (upper + radius) * gamma(count)) * step);
+    sum.lower.0[k] = down(sum.lower[k] + down(lower * step - error));
+    sum.upper.0[k] = up(sum.upper[k] + up(upper * step + error));
+    error
 }
 
 /// Cuts the unit interval at the roots and visits the pieces from left to right.
@@ -86,7 +109,7 @@ fn cut(
         width,
         signed: share * b.iter().sum::<f64>(),
         magnitude,
-        radius: radius * width * (1.0 + rounding) + magnitude * rounding,
+        radius: Bound(radius * width * (1.0 + rounding) + magnitude * rounding),
     };
     let crossing = || {
         (0..COEFFICIENTS - 1)

@@ -1,6 +1,6 @@
 //! Sums and products in twice the working precision, by error-free transformations.
 
-use super::{EPS, Mat, power_of_two};
+use crate::linalg::{EPS, Mat, power_of_two};
 
 /// `a + b` as a rounded sum and its exact error (Knuth).
 #[inline]

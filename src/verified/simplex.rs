@@ -4,14 +4,16 @@
 //! infinite multiple of a far part. The inverse of the basis is kept as its adjugate over its
 //! determinant (Edmonds 1967), and ties are broken lexicographically, so that no basis comes twice.
 
+use super::exact::product;
 use std::cmp::Ordering;
 
 use num_bigint::BigInt;
 use num_traits::{One, Signed, Zero};
 
+use super::Exact;
+use super::exact::Whole;
+use super::rounding::{TINY, gamma};
 use crate::budget::Budget;
-use crate::linalg::enclose::{TINY, gamma};
-use crate::linalg::exact::{Exact, Whole, product};
 use crate::linalg::{Mat, Vector};
 use crate::progress::Interrupted;
 

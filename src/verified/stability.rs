@@ -1,12 +1,12 @@
 //! Deciding whether a matrix is stable. Computed eigenvalues can be wrong, so they only suggest
 //! which proof to try: a quadratic form that falls along every motion, or exact arithmetic.
 
-use super::balance::{balance, irreducible_blocks, scale_columns, unscale_rows};
-use super::eigen::eigenvalues;
-use super::enclose::{Ball, scale_up};
-use super::exact::{EXACT_ORDER, Exact};
-use super::sign::{Dichotomy, dichotomy};
-use super::{EPS, Error, Mat, Result, SLOW_ORDER, columns, eye, modulus, mul, norm1, rows};
+use super::exact::EXACT_ORDER;
+use super::{Ball, Exact};
+use crate::linalg::balance::{balance, irreducible_blocks};
+use crate::linalg::eigen::eigenvalues;
+use crate::linalg::sign::{Dichotomy, dichotomy};
+use crate::linalg::{EPS, Error, Mat, Result, SLOW_ORDER, columns, eye, modulus, mul, norm1, rows};
 use crate::progress::Progress;
 
 /// The share of `x'x` by which a form must be shown to fall.
@@ -60,15 +60,13 @@ fn of_block(a: &Mat, discrete: bool, progress: &Progress) -> Result<Stability> {
 /// Whether `x'Px` is shown to fall by [`FALL`]`·x'x` along every motion of every matrix in `a`.
 fn falls(form: &Mat, a: &Ball, discrete: bool) -> bool {
     let form = Ball::exact(form.clone());
-    let flow = form.mul(a);
+    let flow = &form * a;
     let rise = if discrete {
-        a.transpose().mul(&flow).plus(-1.0, &form)
+        a.transpose() * flow - form
     } else {
-        flow.plus(1.0, &flow.transpose())
+        flow.transpose() + flow
     };
-    Ball::exact(eye(a.mid.nrows()) * -FALL)
-        .plus(-1.0, &rise)
-        .is_positive_definite()
+    (Ball::exact(eye(a.mid.nrows()) * -FALL) - rise).is_positive_definite()
 }
 
 fn proposal(a: &Mat, discrete: bool, progress: &Progress) -> Result<Option<Dichotomy>> {
@@ -106,10 +104,7 @@ fn has_level_rest(a: &Mat, discrete: bool) -> bool {
 /// every motion of a slowed system, and is negative somewhere.
 pub fn grows(a: &Ball, discrete: bool, progress: &Progress) -> Result<bool> {
     let (n, (scale, mid)) = (a.mid.nrows(), balance(&a.mid));
-    let radius = scale_up(
-        &scale_columns(&unscale_rows(&scale, &a.radius), &scale),
-        1.0,
-    );
+    let radius = a.radius.in_units(&scale);
     let growth = eigenvalues(&mid, progress)?
         .into_iter()
         .map(|z| if discrete { modulus(z) - 1.0 } else { z.re })
@@ -120,17 +115,17 @@ pub fn grows(a: &Ball, discrete: bool, progress: &Progress) -> Result<bool> {
         .filter(|_| growth > 8.0 * EPS * norm1(&a.mid))
     {
         let slowed = if discrete {
-            Ball::exact(Mat::zeros(n, n)).plus((1.0 + share * growth).recip(), &a)
+            &a * (1.0 + share * growth).recip()
         } else {
-            a.plus(-share * growth, &Ball::exact(eye(n)))
+            &a - Ball::exact(eye(n) * (share * growth))
         };
         let Some(Dichotomy { form, growing }) = proposal(&slowed.mid, discrete, progress)? else {
             continue;
         };
         let depths = growing.component_mul(&mul(&form, &growing)).row_sum();
         let x = Ball::exact(columns(&growing, depths.transpose().imin(), 1));
-        let depth = x.transpose().mul(&Ball::exact(form.clone()).mul(&x));
-        if depth.mid[0] < -depth.radius[0]
+        let depth = x.transpose() * (Ball::exact(form.clone()) * x);
+        if depth.at(0).upper() < 0.0
             && progress.watch("proof", n > SLOW_ORDER, move || {
                 falls(&form, &slowed, discrete)
             })?

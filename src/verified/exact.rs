@@ -4,7 +4,9 @@ use nalgebra::DMatrix;
 use num_bigint::BigInt;
 use num_traits::{Float, One, Signed, ToPrimitive, Zero};
 
-use super::Mat;
+use super::rounding::up;
+use super::{Ball, Bound};
+use crate::linalg::{EPS, Mat};
 use crate::progress::{Interrupted, Progress};
 
 pub type Whole = DMatrix<BigInt>;
@@ -69,6 +71,15 @@ impl Exact {
         Mat::from_fn(self.top.nrows(), self.top.ncols(), |i, j| {
             quotient(&self.top[(i, j)], &self.bottom)
         })
+    }
+
+    /// Rounded, with the radius of that.
+    pub fn ball(&self) -> Ball {
+        let mid = self.rounded();
+        let radius = mid.zip_map(&self.top.map(|x| f64::from(!x.is_zero())), |x, any| {
+            any * up(2.0 * EPS * x.abs())
+        });
+        Ball::new(mid, Some(Bound(radius)))
     }
 
     /// For each entry, the least double that is not below it.

@@ -1,27 +1,38 @@
-//! Sums and images of boxes, rounded outward only where they are not exact.
+//! Boxes, with their sums and images, which are rounded outward only where they are not exact.
 
-use crate::control::Interval;
-use crate::linalg::enclose::{Ball, SAFE_MINIMUM};
-use crate::linalg::twofold::two_sum;
+use super::Ball;
+use super::rounding::{plus, times};
 use crate::linalg::{Mat, Vector};
 
-/// The least double that is not below `a + b`.
-pub fn plus(a: f64, b: f64) -> f64 {
-    let (sum, error) = two_sum(a, b);
-    if error <= 0.0 { sum } else { sum.next_up() }
+/// `lo ≤ x ≤ hi`, entry by entry. An end may be infinite.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Interval {
+    pub(crate) lo: Vector,
+    pub(crate) hi: Vector,
 }
 
-/// An upper bound on `a·b` that keeps its sign. Zero times infinity is zero.
-fn times(a: f64, b: f64) -> f64 {
-    let product = a * b;
-    if a == 0.0 || b == 0.0 {
-        0.0
-    } else if product.abs() > SAFE_MINIMUM && a.mul_add(b, -product) <= 0.0 {
-        product
-    } else if (a < 0.0) == (b < 0.0) || product.is_nan() {
-        product.next_up()
-    } else {
-        product.next_up().min(0.0)
+impl Interval {
+    /// The larger magnitude of the two ends.
+    pub(crate) fn magnitude(&self) -> Vector {
+        self.lo.zip_map(&self.hi, |lo, hi| lo.abs().max(hi.abs()))
+    }
+
+    pub(crate) fn centre(&self) -> Vector {
+        self.lo.zip_map(
+            &self.hi,
+            |lo, hi| if lo == hi { lo } else { lo / 2.0 + hi / 2.0 },
+        )
+    }
+
+    /// The radii about the centre of a box within it, and of one that holds it.
+    pub(crate) fn radii(&self) -> (Vector, Vector) {
+        let inner =
+            |(lo, mid, hi): (f64, f64, f64)| (-plus(lo, -mid)).min(-plus(mid, -hi)).max(0.0) + 0.0;
+        let outer = |(lo, mid, hi): (f64, f64, f64)| plus(mid, -lo).max(plus(hi, -mid));
+        let points = self
+            .centre()
+            .zip_zip_map(&self.lo, &self.hi, |mid, lo, hi| (lo, mid, hi));
+        (points.map(inner), points.map(outer))
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::linalg::{C64, EPS, modulus, twofold};
+use super::twofold;
+use crate::linalg::{C64, EPS, modulus};
 
 /// Whether a system is a differential or a difference equation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
