@@ -2,6 +2,7 @@
 //! system stray, and which feedback keeps it within given limits?
 //!
 //! This crate is the `cub` command and, in [`control`], the same mathematics for Rust programs.
+//! Without the default feature `cli` it is that module alone.
 //!
 //! ```
 //! use cub::control::{Method, Plant, Progress, System, Time, design, ultimate_bound};
@@ -25,21 +26,29 @@
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+// Some of the lower floors' code serves only the command.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, unused_macros))]
 
+#[cfg(feature = "cli")]
 mod bridge;
 mod budget;
+#[cfg(feature = "cli")]
 mod builtins;
+#[cfg(feature = "cli")]
 mod cli;
 pub mod control;
+#[cfg(feature = "cli")]
 mod files;
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod fuzz;
+#[cfg(feature = "cli")]
 mod lang;
 mod limits;
 mod linalg;
 mod number;
 mod optimise;
 mod progress;
+#[cfg(feature = "cli")]
 mod render;
 mod verified;
 
@@ -47,6 +56,7 @@ pub use nalgebra;
 pub use num_complex;
 
 /// Runs the `cub` command with the arguments of the process, and gives its exit status.
+#[cfg(feature = "cli")]
 pub fn run_command_line() -> std::process::ExitCode {
     cli::main()
 }

@@ -5,9 +5,45 @@ use crate::lang::Diagnostic;
 use crate::number::pole;
 use crate::progress::Interrupted;
 
+/// A phrase of a message, and the advice in the language's own terms that follows such a message.
+const ADVICE: [(&str, &str); 9] = [
+    (
+        "needs a disturbance centred on zero",
+        "; `ub` bounds this one by its magnitude",
+    ),
+    (
+        "reach does not take F",
+        "; from rest, the bound of `peak` holds at all times",
+    ),
+    (
+        "under switching needs discrete time",
+        ": add dt=1, or use ub in continuous time",
+    ),
+    (
+        "the sample times differ",
+        "; `c2d` samples a continuous model",
+    ),
+    (
+        "a set in these states to be proved",
+        "; `peak` bounds the outputs",
+    ),
+    (
+        "polytope is for discrete time",
+        "; `c2d` samples a continuous model",
+    ),
+    ("tube takes u = K x", ", and `dlqr` and `place` give -K"),
+    (
+        "A + B*K is not stable in discrete time",
+        "; `c2d` samples a continuous model",
+    ),
+    ("samples, so it needs discrete time", ": add dt=1"),
+];
+
 impl From<Error> for Diagnostic {
     fn from(error: Error) -> Self {
-        let plain = Self::new(error.to_string());
+        let message = error.to_string();
+        let advice = ADVICE.iter().find(|(phrase, _)| message.contains(phrase));
+        let plain = Self::new(message + advice.map_or("", |(_, advice)| advice));
         match error {
             Error::Invalid { argument, .. } => plain.argument(argument),
             Error::Unstable {

@@ -16,7 +16,7 @@
 //! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf()`] |
 //! | What do the papers' own designs give? | [`canonical_design`], [`minub()`] |
 //! | And the textbook's, for `u = -K x`? | [`lqr()`], [`place()`], [`canonical_form`], [`kalman()`] |
-//! | How do I connect a plant and a controller, and see the response? | [`Model`], [`response()`] |
+//! | How do I connect a plant and a controller, and see the response? | [`Model`], [`response()`], [`margins`], [`lyapunov()`] |
 
 pub(crate) mod bound;
 pub(crate) mod certificate;
@@ -25,16 +25,20 @@ pub(crate) mod design;
 pub(crate) mod gain;
 pub(crate) mod lti;
 pub(crate) mod model;
+pub(crate) mod propose;
 pub(crate) mod reach;
 pub(crate) mod sets;
 pub(crate) mod simulate;
 pub(crate) mod switched;
+#[cfg(test)]
+mod tests;
 
 pub use crate::progress::Progress;
 pub use bound::{Method, UltimateBound};
 pub use classical::canonical::{Canonical, canonical_form};
 pub use classical::kalman::{Kalman, kalman};
 pub use classical::lqr::{Lqr, Weights, lqr};
+pub use classical::lyapunov::lyapunov;
 pub use classical::place::{Placement, place};
 pub use design::{
     CanonicalDesign, Choices, Controlled, Design, Goal, LeastBound, Reason, Specification,
@@ -44,6 +48,7 @@ pub use gain::{
     Accuracy, L1Norm, Peak, Shortfall, WorstCaseGain, hankel_singular_values, l1_norm, peak,
     ultimate_bound, ultimate_bound_in_basis, worst_case_l1_norm,
 };
+pub use lti::locus::{Margins, margins};
 pub use lti::{Form, Model, Sampling};
 pub use model::{Error, Interval, Plant, Result, StateSpace, Switched, System, Time};
 pub use reach::{Horizon, Input, Reach, Verdict, Witness, reach};

@@ -1,5 +1,6 @@
 //! Block-diagonal forms `A V ≈ V T` of a real matrix, one triangular block per eigenvalue group.
 
+use super::proposal::{Kind, proposed};
 use petgraph::unionfind::UnionFind;
 
 use super::eigen::{Eigen, unit_divisor};
@@ -77,7 +78,11 @@ impl Modes {
         });
         let mut entries: Vec<C64> = Vec::with_capacity(order * order);
         let mut blocks: Vec<Block> = Vec::new();
-        for (mut v, mut t) in parts {
+        for (v, t) in parts {
+            let (mut v, mut t) = (
+                proposed(Kind::Eigenvectors, v),
+                proposed(Kind::Eigenvalues, t),
+            );
             if t.diagonal().iter().all(|z| z.im == 0.0) {
                 v.iter_mut().chain(t.iter_mut()).for_each(|z| z.im = 0.0);
             }

@@ -1,5 +1,6 @@
 //! Square linear systems.
 
+use super::proposal::{Kind, proposed};
 use nalgebra::DMatrix;
 
 use super::{Error, Result, Scalar, beside, columns, is_finite, norm1};
@@ -9,7 +10,7 @@ pub fn solve<T: Scalar>(a: &DMatrix<T>, b: DMatrix<T>) -> Result<DMatrix<T>> {
     if !is_finite(a) || !is_finite(&b) {
         return Err(Error::NotFinite);
     }
-    super::finite(T::lu_solve(a, b)).map_err(|_| Error::Singular)
+    super::finite(proposed(Kind::Inverse, T::lu_solve(a, b))).map_err(|_| Error::Singular)
 }
 
 pub fn inverse<T: Scalar>(a: &DMatrix<T>) -> Result<DMatrix<T>> {

@@ -25,7 +25,7 @@ impl Modes {
         let real = v.map_with_location(|_, j, z| if partners[j] < j { -z.im } else { z.re });
         let w = inverse(&real).ok()?;
         let size = Upper::of(&w);
-        let misfit =
+        let residual =
             Upper::of(&shifted(&mul(&w, &real), 1.0)) + size.product_error(&Upper::of(&real));
         let mix_rows =
             |a: &Upper, i: usize, j: usize| (a.at((i, j)) + a.at((partners[i], j))) * 0.5;
@@ -33,9 +33,9 @@ impl Modes {
             let other = if partners[j] == j {
                 Upper::ZERO
             } else {
-                mix_rows(&misfit, i, partners[j])
+                mix_rows(&residual, i, partners[j])
             };
-            mix_rows(&misfit, i, j) + other
+            mix_rows(&residual, i, j) + other
         });
         let mixed = w.map_with_location(|i, j, x| match partners[i].cmp(&i) {
             Ordering::Equal => C64::from(x),

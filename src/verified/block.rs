@@ -7,6 +7,7 @@ use super::rounding::{SAFE_MINIMUM, TINY, gamma, up};
 use super::{Bound, Mass, Upper};
 use crate::linalg::expm::expm;
 use crate::linalg::modes::Block;
+use crate::linalg::proposal::{Kind, proposed};
 use crate::linalg::{C64, CMat, EPS, Mat, Result, modulus, mul, shifted};
 
 /// Multiplications to spend on one series, and the most terms beyond the block's order.
@@ -77,11 +78,11 @@ pub fn series(
             Upper::zeros(m, best.ncols()),
         );
         for _ in 0..terms {
-            let doubt = &radius + size.rounding(m);
+            let rounded = &radius + size.rounding(m);
             let term = mul(left, &y);
             let term = w.map_or_else(|| Upper::of(&term), |w| vertex_maxima(&term, w));
-            sum = &sum + &(&term + &left_size * &doubt) * margin.recip();
-            (y, radius) = (mul(&step, &y), &step_size * &doubt);
+            sum = &sum + &(&term + &left_size * &rounded) * margin.recip();
+            (y, radius) = (mul(&step, &y), &step_size * &rounded);
             size = weigh(Upper::of(&y));
             best.lessen(&(&sum + &left_gain * (&size + &radius)));
             if !sum
@@ -191,11 +192,12 @@ impl Table {
     pub fn new(block: &Block, gain: &Upper, step: f64) -> Result<Self> {
         let n = block.size();
         let half = block.t.scale(0.5 * step);
-        let mut terms = vec![if n == 1 {
+        let middle = if n == 1 {
             half.map(C64::exp)
         } else {
             expm(&half)?.upper_triangle()
-        }];
+        };
+        let mut terms = vec![proposed(Kind::Taylor, middle)];
         for k in 1..COEFFICIENTS {
             terms.push(mul(&half, &terms[k - 1]).unscale(k as f64));
         }

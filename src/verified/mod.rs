@@ -25,7 +25,7 @@ pub mod stability;
 pub mod sum;
 pub mod taylor;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod time;
 mod twofold;
 

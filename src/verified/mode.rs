@@ -61,19 +61,19 @@ impl Mode {
     /// time `cos² ≤ |cos|` gives the lower and the Cauchy–Schwarz inequality the upper.
     fn norm(&self, r: C64, size: f64) -> (f64, f64) {
         // The margin may be underestimated by this share, which only a lower bound must allow for.
-        let doubt = if self.time.is_discrete() {
+        let relative_radius = if self.time.is_discrete() {
             16.0 * EPS * EPS * self.reach
         } else {
             0.0
         };
         if self.pole.im == 0.0 {
             let norm = r.re.abs() * self.reach;
-            return (norm * (1.0 - doubt), norm);
+            return (norm * (1.0 - relative_radius), norm);
         }
         if self.time.is_discrete() {
             let unit = r / size;
             let mean_square = 0.5 * (1.0 + (unit * unit * self.ripple).re);
-            let (crude, error) = (size * self.reach, self.ripple_error + doubt);
+            let (crude, error) = (size * self.reach, self.ripple_error + relative_radius);
             return (
                 crude * (mean_square - error).max(0.0),
                 crude * (mean_square + error).min(1.0).sqrt(),

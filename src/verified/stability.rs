@@ -5,7 +5,9 @@ use super::exact::EXACT_ORDER;
 use super::{Ball, Exact};
 use crate::linalg::balance::{balance, irreducible_blocks};
 use crate::linalg::eigen::eigenvalues;
+use crate::linalg::proposal::{Kind, proposed};
 use crate::linalg::sign::{Dichotomy, dichotomy};
+use crate::linalg::symmetric;
 use crate::linalg::{EPS, Error, Mat, Result, SLOW_ORDER, columns, eye, modulus, mul, norm1, rows};
 use crate::progress::Progress;
 
@@ -72,7 +74,10 @@ fn falls(form: &Mat, a: &Ball, discrete: bool) -> bool {
 fn proposal(a: &Mat, discrete: bool, progress: &Progress) -> Result<Option<Dichotomy>> {
     match dichotomy(a, eye(a.nrows()), discrete, progress) {
         Err(Error::Interrupted) => Err(Error::Interrupted),
-        outcome => Ok(outcome.ok()),
+        outcome => Ok(outcome.ok().map(|found| Dichotomy {
+            form: symmetric(&proposed(Kind::Lyapunov, found.form)),
+            ..found
+        })),
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::support::project;
 
 /// Each room with its floor, from the ground up. A room's longest match decides.
-const FLOORS: [&[&str]; 13] = [
+const FLOORS: [&[&str]; 14] = [
     &["budget", "limits", "number", "progress"],
     &["linalg"],
     &["verified"],
@@ -14,6 +14,7 @@ const FLOORS: [&[&str]; 13] = [
     &["control::model"],
     &["control::classical"],
     &["control::certificate", "control::lti"],
+    &["control::propose"],
     &["control::bound", "control::gain"],
     &[
         "control::switched",

@@ -4,7 +4,7 @@ use super::reading::require_time;
 use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX};
 use crate::bridge::model_in;
 use crate::control::certificate::stability::require_stable;
-use crate::control::model::system::{check_finite, check_pair, check_state_matrix, shape};
+use crate::control::model::system::{check_pair, check_state_matrix, shape};
 use crate::control::{Sampling, Time};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
 use crate::lang::{Result, Value};
@@ -156,29 +156,12 @@ fn lyapunov(call: &mut Call, time: Time) -> Result<Vec<Value>> {
         if time.is_discrete() { "lyap" } else { "dlyap" },
     )?;
     let (a, q) = (state_matrix(call)?, call.matrix("Q")?);
-    if q.shape() != a.shape() {
-        return Err(invalid(
-            "Q",
-            format!(
-                "Q is {} but A is {}: they need the same size",
-                shape(&q),
-                shape(&a)
-            ),
-        ));
-    }
-    check_finite("Q", &q)?;
-    let (equation, keeps_symmetry) = (
-        Lyapunov::new(&a, &call.interpreter.progress)?,
-        q == q.transpose(),
-    );
-    let x = call.slow(a.nrows(), move || {
-        if time.is_discrete() {
-            equation.discrete(&q, 1.0)
-        } else {
-            equation.continuous(&q, 0.0)
-        }
-    })?;
-    one(if keeps_symmetry { symmetric(&x) } else { x })
+    one(crate::control::lyapunov(
+        &a,
+        &q,
+        time,
+        &call.interpreter.progress,
+    )?)
 }
 
 fn sample(call: &mut Call) -> Result<Vec<Value>> {

@@ -4,7 +4,7 @@ use super::models::{DYNAMIC, dynamic, poles, styled_models};
 use crate::builtins::general::figures::series::take_styles;
 use crate::builtins::general::figures::{held_series, present};
 use crate::builtins::result::{Draft, column, words};
-use crate::control::lti::locus::{margins, natural_frequencies, root_locus};
+use crate::control::lti::locus::{Margins, margins, natural_frequencies, root_locus};
 use crate::control::{Model, Progress};
 use crate::lang::builtin::{Builtin, Call, Param, Passed, brief};
 use crate::lang::diagnostic::fail;
@@ -203,9 +203,16 @@ fn bode_plot(call: &mut Call, title: &str) -> Result<Vec<Value>> {
 
 fn margin(call: &mut Call) -> Result<Vec<Value>> {
     let open = dynamic(call)?;
-    let [(gain, gain_at), (phase, phase_at)] = margins(&open, &call.interpreter.progress)?;
+    let Margins {
+        gain,
+        gain_frequency,
+        phase,
+        phase_frequency,
+    } = margins(&open, &call.interpreter.progress)?;
     if call.wanted > 0 {
-        return Ok([gain, phase, gain_at, phase_at].map(Value::from).into());
+        return Ok([gain, phase, gain_frequency, phase_frequency]
+            .map(Value::from)
+            .into());
     }
     call.rest = vec![Passed {
         label: None,

@@ -3,11 +3,11 @@
 use super::closure::{Closed, ROUNDS, close};
 use crate::control::certificate::balanced::{Balanced, Stage};
 use crate::control::certificate::comparison::Comparison;
-use crate::control::certificate::ellipsoid::Ellipsoids;
 use crate::control::certificate::frame::{Excitation, Frame, POLISHED_ORDER};
 use crate::control::certificate::norm::{ImpulseGain, WAYS};
 use crate::control::certificate::stability::refusal;
 use crate::control::model::error::attempt;
+use crate::control::propose::ellipsoids::Ellipsoids;
 use crate::control::{Error, Method, Progress, Result, System};
 use crate::linalg::balance::irreducible_blocks;
 use crate::linalg::solve::solve;
@@ -39,9 +39,9 @@ const REACHES: [f64; 10] = [
 const LARGE_BLOCK: usize = 100;
 /// The same for a matrix whose zeros split it into smaller blocks, which the Schur form keeps apart.
 const LARGE_ORDER: usize = 300;
-/// Noise above this share of a bound is worth twofold precision.
-const NOISE: f64 = 1e-10;
-/// More precision takes some four digits off the noise, so it may yet prove a basis with this share.
+/// A radius above this share of a bound is worth twofold precision.
+const WORTH_TWOFOLD: f64 = 1e-10;
+/// More precision takes some four digits off the radius, so it may yet prove a basis with this share.
 const NEAR_MISS: f64 = 1e4;
 /// An enclosure this narrow leaves nothing for another basis to gain.
 const TIGHT: f64 = 1e-7;
@@ -309,7 +309,7 @@ impl Analysis {
         Ok(true)
     }
 
-    /// With no basis proved, falls back on the Schur basis and an estimate of its noise, unless
+    /// With no basis proved, falls back on the Schur basis and an estimate of its radius, unless
     /// an error of the size of rounding could make the matrix unstable.
     fn settle_for_estimate(&mut self, schur: &Schur, progress: &Progress) -> Result<()> {
         let (n, time, values) = (self.system.order(), self.system.time, schur.eigenvalues());
@@ -319,15 +319,19 @@ impl Analysis {
                 self.guarantee = Guarantee::Proved;
             }
         }
-        let noise = 8.0 * (n as f64).sqrt() * EPS * norm1(&self.system.a);
+        let rounding = 8.0 * (n as f64).sqrt() * EPS * norm1(&self.system.a);
         let undecided = || refusal(&self.system.a, &values, time, progress);
-        if !self.guarantee.is_proved() && time.margin(time.slowest(&values)) <= noise {
+        if !self.guarantee.is_proved() && time.margin(time.slowest(&values)) <= rounding {
             return Err(undecided());
         }
-        let slack = self.system.slack.as_ref().map_or(0.0, |slack| norm1(slack));
+        let radius = self
+            .system
+            .radius
+            .as_ref()
+            .map_or(0.0, |radius| norm1(radius));
         if !self.guarantee.is_proved()
             && !values.iter().all(|&z| {
-                resolvent_norm(schur, boundary_point(z, time)) * (noise + slack) < SAFE_SHARE
+                resolvent_norm(schur, boundary_point(z, time)) * (rounding + radius) < SAFE_SHARE
             })
         {
             return Err(undecided());
@@ -344,7 +348,7 @@ impl Analysis {
             self.gain.upper = self.system.mask(
                 &frame
                     .enclose(&excitation.g)
-                    .widened(&excitation.noise)
+                    .widened(&excitation.radius)
                     .upper,
             );
         }
@@ -382,7 +386,7 @@ impl Analysis {
             for Candidate { frame, excitation } in proved() {
                 progress.check()?;
                 if let Some(nominal) = frame.box_bound(&excitation.g, w) {
-                    b.lessen(&(&nominal + &excitation.noise * w));
+                    b.lessen(&(&nominal + &excitation.radius * w));
                 }
             }
             Ok(b)
@@ -401,13 +405,13 @@ fn prove(system: &Balanced, modes: Modes, is_large: bool) -> Option<(Enclosure, 
     let mut frame = Frame::new(system, modes, Precision::Working)?;
     let mut excitation = frame.excite(&system.h, None);
     let mut nominal = frame.enclose(&excitation.g);
-    let share = |excitation: &Excitation| noise_share(&excitation.noise, &nominal.upper);
+    let share = |excitation: &Excitation| radius_share(&excitation.radius, &nominal.upper);
     let is_near_miss = |excitation: &Excitation| {
         !excitation.guarantee.is_proved()
             && share(excitation) < NEAR_MISS
             && system.reserve(Stage::Refining).is_ok()
     };
-    if !is_large && (!excitation.guarantee.is_proved() || share(&excitation) > NOISE) {
+    if !is_large && (!excitation.guarantee.is_proved() || share(&excitation) > WORTH_TWOFOLD) {
         frame.measure(system, Precision::Twofold);
         excitation = frame.excite(&system.h, None);
     } else if is_near_miss(&excitation) {
@@ -422,24 +426,24 @@ fn prove(system: &Balanced, modes: Modes, is_large: bool) -> Option<(Enclosure, 
     }
     excitation.guarantee.is_proved().then(|| {
         (
-            nominal.widened(&excitation.noise),
+            nominal.widened(&excitation.radius),
             Candidate { frame, excitation },
         )
     })
 }
 
-/// The largest share that `noise` has of `gain`, by rows, over the rows that are not negligible.
-pub fn noise_share(noise: &Mat, gain: &Mat) -> f64 {
-    let (noise, gain) = (noise.column_sum(), gain.column_sum());
+/// The largest share that `radius` has of `gain`, by rows, over the rows that are not negligible.
+pub fn radius_share(radius: &Mat, gain: &Mat) -> f64 {
+    let (radius, gain) = (radius.column_sum(), gain.column_sum());
     let floor = NEGLIGIBLE * gain.max();
-    let share = |(noise, gain): (&f64, &f64)| {
-        if noise.is_nan() {
+    let share = |(radius, gain): (&f64, &f64)| {
+        if radius.is_nan() {
             f64::INFINITY
         } else {
-            noise / gain.max(floor)
+            radius / gain.max(floor)
         }
     };
-    largest(noise.iter().zip(gain.iter()).map(share))
+    largest(radius.iter().zip(gain.iter()).map(share))
 }
 
 /// The point of the stability boundary that is nearest to `z`.

@@ -3,7 +3,7 @@
 pub(crate) mod analysis;
 pub(crate) mod closure;
 pub(crate) mod set;
-#[cfg(test)]
+#[cfg(all(test, feature = "cli"))]
 mod tests;
 
 use nalgebra::{DMatrix, DVector};
@@ -12,7 +12,7 @@ use self::analysis::{Analysis, Effort};
 use self::closure::{Closed, close};
 use super::certificate::balanced::Balanced;
 use super::certificate::comparison::Comparison;
-use super::certificate::ellipsoid::Ellipsoids;
+use super::propose::ellipsoids::Ellipsoids;
 
 use super::{Error, Progress, Result, System};
 

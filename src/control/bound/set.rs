@@ -55,12 +55,12 @@ fn in_user_coordinates(
     let mut v = scale_rows(&analysis.system.scale, &frame.modes.v);
     // A complex division errs no more than a sum of no products does, with some to spare.
     let (size, division) = (Upper::of(&v), Upper::ONE.rounding(0));
-    let doubt = if exactly { 0.0 } else { *division };
+    let share = if exactly { 0.0 } else { *division };
     let bound = invariant_box(
         system,
         &(&size * *(Upper::ONE + division * 4.0)),
         || Some(frame.modal_gain(excitation)),
-        |w| frame.invariant_box(&analysis.system, excitation, w, method.input(), doubt),
+        |w| frame.invariant_box(&analysis.system, excitation, w, method.input(), share),
     )?;
     let mut modal = Vector::zeros(bound.len());
     for block in &frame.modes.blocks {

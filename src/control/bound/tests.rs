@@ -132,9 +132,9 @@ fn proof_moves_the_median_bound_of_each_plant_by_less_than_a_millionth() {
             &Progress::default(),
         )
         .unwrap();
-        let least = |noise: f64| {
+        let least = |radius: f64| {
             let gain = |one: &Candidate| {
-                one.frame.enclose(&one.excitation.g).upper + &one.excitation.noise * noise
+                one.frame.enclose(&one.excitation.g).upper + &one.excitation.radius * radius
             };
             analysis
                 .candidates

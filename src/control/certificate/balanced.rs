@@ -34,7 +34,7 @@ impl Stage {
 #[derive(Clone)]
 pub struct Balanced {
     pub a: Mat,
-    pub slack: Option<Upper>,
+    pub radius: Option<Upper>,
     pub h: Mat,
     /// The output matrix; `None` stands for `diag(scale)`.
     pub c: Option<Mat>,
@@ -58,7 +58,7 @@ impl Balanced {
             (scale, a) = (Vector::repeat(n, 1.0), system.a.clone());
         }
         Ok(Self {
-            slack: system.slack.as_ref().map(|slack| slack.in_units(&scale)),
+            radius: system.radius.as_ref().map(|radius| radius.in_units(&scale)),
             h: unscale_rows(&scale, &system.h),
             coupled: coupling(system, c.as_ref()),
             c: c.map(|c| scale_columns(&c, &scale)),

@@ -31,7 +31,7 @@ impl Comparison {
     /// The comparison system in the states themselves, which is exact for a positive system.
     pub fn in_states(modes: &[System]) -> Self {
         let compare = |mode: &System| ComparedMode {
-            m: comparison_matrix(&complex(&mode.a), mode.slack.as_ref(), mode.time),
+            m: comparison_matrix(&complex(&mode.a), mode.radius.as_ref(), mode.time),
             g: complex(&mode.h),
             g_radius: Upper::zeros(mode.order(), mode.h.ncols()),
         };
@@ -118,6 +118,28 @@ impl Comparison {
     }
 }
 
+/// A basis in which the comparison system of all modes is proved stable.
+pub struct Basis {
+    pub name: &'static str,
+    pub v: CMat,
+    pub comparison: Comparison,
+}
+
+impl Basis {
+    /// `None` unless the comparison system in `v` is proved stable.
+    pub fn new(name: &'static str, modes: &[System], v: CMat) -> Option<Self> {
+        let comparison = Comparison::new(modes, &v).ok()?;
+        comparison
+            .modal(&Upper::of(&modes[0].w), InputBound::Vertex)
+            .is_ok()
+            .then_some(Self {
+                name,
+                v,
+                comparison,
+            })
+    }
+}
+
 /// The gain matrix of a `bound` on boxes: its value for each of `k` disturbances alone.
 pub fn by_columns(k: usize, mut bound: impl FnMut(&Upper) -> Result<Upper>) -> Result<Upper> {
     let alone = |j: usize| bound(&Upper::from_fn(k, 1, |i, _| Upper::of(f64::from(i == j))));
@@ -165,7 +187,7 @@ pub fn similar(modes: &[System], v: &CMat) -> Result<Vec<Similar>> {
         let (a, h) = (complex(&mode.a), complex(&mode.h));
         let (l, g) = (mul3(&w, &a, v), mul(&w, &h));
         let l_radius =
-            inward(residual(&a, v, v, &l) + mode.slack.as_ref().map(|slack| slack * &size))?;
+            inward(residual(&a, v, v, &l) + mode.radius.as_ref().map(|radius| radius * &size))?;
         let g_radius = inward(residual(&identity, &h, v, &g))?;
         Ok(Similar {
             l,

@@ -5,25 +5,18 @@
 //! and `L⁻¹AL` is formed exactly and rounded once. That matrix never lengthens a vector, and the
 //! one rounding is enclosed. On the way, modes that no output sees can be dropped, also exactly.
 
-use crate::verified::exact::product;
+use crate::control::classical::gramian::{PLACES, factor};
 use num_bigint::BigInt;
-use num_traits::{One, Signed, Zero};
+use num_traits::One;
 
 use super::balanced::Balanced;
 use super::norm::norm_gain;
-use crate::control::{Progress, Result, System, Time};
+use crate::control::{Progress, Result, System};
 use crate::linalg::balance::reachable;
 use crate::linalg::eigen::eigenvalues;
-use crate::linalg::{C64, Mat, max_abs, norm1, power_of_two};
-use crate::verified::exact::{EXACT_ORDER, Whole};
+use crate::linalg::{C64, Mat};
+use crate::verified::exact::EXACT_ORDER;
 use crate::verified::{Exact, Upper};
-
-/// Binary places of the Gramian. A transient of 2¹⁰⁰ takes 200 of them, and its floor 160.
-const PLACES: usize = 512;
-/// Each state gets this power of two of the input as its own, so that the factor is invertible.
-const FLOOR: usize = PLACES - 160;
-/// Enough doublings for a margin far below rounding.
-const MOST_DOUBLINGS: usize = 70;
 
 /// Which modes may be dropped.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,7 +31,7 @@ pub enum Hidden {
 pub struct Equivalent {
     pub system: System,
     /// How far its gains may be from the other's.
-    pub blur: Upper,
+    pub gain_radius: Upper,
     /// The computed eigenvalues of the modes that were dropped.
     pub hidden: Vec<C64>,
 }
@@ -99,20 +92,20 @@ pub fn without_hidden_states(
     let reduced = if kept.is_empty() {
         idle(system, c.nrows())
     } else {
-        let slack = system
-            .slack
+        let radius = system
+            .radius
             .as_ref()
-            .map(|slack| slack.select_rows(&kept).select_columns(&kept));
+            .map(|radius| radius.select_rows(&kept).select_columns(&kept));
         system.with_matrices(
             part(&system.a, &kept),
             system.h.select_rows(&kept),
             c.select_columns(&kept),
-            slack,
+            radius,
         )
     };
     Ok(Some(Equivalent {
         system: reduced,
-        blur: Upper::zeros(c.nrows(), system.h.ncols()),
+        gain_radius: Upper::zeros(c.nrows(), system.h.ncols()),
         hidden: eigenvalues(&part(&system.a, &others), progress)?,
     }))
 }
@@ -135,7 +128,7 @@ pub fn conditioned(
     hidden: Hidden,
     progress: &Progress,
 ) -> Result<Option<Equivalent>> {
-    if system.order() > EXACT_ORDER || system.slack.is_some() {
+    if system.order() > EXACT_ORDER || system.radius.is_some() {
         return Ok(None);
     }
     let (balanced, discrete) = (Balanced::new(system)?, system.time.is_discrete());
@@ -158,13 +151,11 @@ pub fn conditioned(
     if a.top.is_empty() {
         return Ok(Some(Equivalent {
             system: idle(system, p),
-            blur: Upper::zeros(p, k),
+            gain_radius: Upper::zeros(p, k),
             hidden,
         }));
     }
-    let Some(factor) =
-        gramian(&a, &h, system.time, progress)?.and_then(|gramian| cholesky(&gramian))
-    else {
+    let Some(factor) = factor(&a, &h, system.time, progress)? else {
         return Ok(None);
     };
     let basis = Exact {
@@ -184,100 +175,14 @@ pub fn conditioned(
         return Ok(None);
     };
     let (c_size, h_size) = (c.size(), h.size());
-    let blur = Upper::from_fn(p, k, |i, j| {
+    let gain_radius = Upper::from_fn(p, k, |i, j| {
         let through =
             |c: &Upper, h: &Upper| Upper::length(c.row(i)) * gain * Upper::length(h.column(j));
         through(&c.radius, &h_size) + through(&c_size, &h.radius)
     });
-    Ok(crate::linalg::is_finite(&blur).then(|| Equivalent {
+    Ok(crate::linalg::is_finite(&gain_radius).then(|| Equivalent {
         system: system.with_matrices(a.mid, h.mid, c.mid, Some(a.radius)),
-        blur,
+        gain_radius,
         hidden,
     }))
-}
-
-/// `scale·x` with [`PLACES`] binary places. `scale` is a power of two.
-fn fixed(x: &Exact, scale: f64) -> Whole {
-    let scaled = Exact::new(&Mat::repeat(1, 1, scale));
-    let bottom = &x.bottom * scaled.bottom;
-    x.top
-        .map(|entry| ((entry * &scaled.top[0]) << PLACES) / &bottom)
-}
-
-fn times(a: &Whole, b: &Whole) -> Whole {
-    product(a, b).map(|x| x >> PLACES)
-}
-
-/// The controllability Gramian, up to a factor, by doubling. Nothing rests on its accuracy.
-fn gramian(a: &Exact, h: &Exact, time: Time, progress: &Progress) -> Result<Option<Whole>> {
-    let n = a.top.nrows();
-    let level = |places: usize| Whole::identity(n, n).map(|x| x << places);
-    let mut h = fixed(h, power_of_two(max_abs(&h.rounded())).recip());
-    let mut power = fixed(
-        a,
-        if time.is_discrete() {
-            1.0
-        } else {
-            power_of_two(norm1(&a.rounded())).recip()
-        },
-    );
-    if !time.is_discrete() {
-        // Cayley's transform keeps the Gramian.
-        let Some(back) = inverse(level(PLACES) - &power) else {
-            return Ok(None);
-        };
-        (power, h) = (times(&back, &(level(PLACES) + power)), times(&back, &h));
-    }
-    let mut sum = times(&h, &h.transpose()) + level(FLOOR);
-    for done in 0..MOST_DOUBLINGS {
-        progress.report("exact arithmetic", done as f64 / MOST_DOUBLINGS as f64)?;
-        match power.iter().map(BigInt::bits).max().unwrap_or(0) as usize {
-            bits if bits < FLOOR => return Ok(Some(sum)),
-            bits if bits > 2 * PLACES => break,
-            _ => {}
-        }
-        sum += times(&times(&power, &sum), &power.transpose());
-        power = times(&power, &power);
-    }
-    Ok(None)
-}
-
-fn inverse(mut a: Whole) -> Option<Whole> {
-    let n = a.nrows();
-    let mut x = Whole::identity(n, n).map(|x| x << PLACES);
-    for k in 0..n {
-        let best = (k..n)
-            .max_by_key(|&i| a[(i, k)].abs())
-            .filter(|&i| !a[(i, k)].is_zero())?;
-        let (pivot, column): (BigInt, Vec<BigInt>) =
-            (a[(best, k)].clone(), a.column(k).iter().cloned().collect());
-        for side in [&mut a, &mut x] {
-            for j in 0..n {
-                let share = (&side[(best, j)] << PLACES) / &pivot;
-                (0..n).for_each(|i| side[(i, j)] -= (&column[i] * &share) >> PLACES);
-                side[(best, j)] = share;
-            }
-            side.swap_rows(k, best);
-        }
-    }
-    Some(x)
-}
-
-fn cholesky(a: &Whole) -> Option<Whole> {
-    let n = a.nrows();
-    let mut factor = Whole::zeros(n, n);
-    for j in 0..n {
-        for i in j..n {
-            let rest = (&a[(i, j)] << PLACES)
-                - (0..j)
-                    .map(|k| &factor[(i, k)] * &factor[(j, k)])
-                    .sum::<BigInt>();
-            factor[(i, j)] = if i == j {
-                rest.is_positive().then(|| rest.sqrt())?
-            } else {
-                rest / &factor[(j, j)]
-            };
-        }
-    }
-    Some(factor)
 }

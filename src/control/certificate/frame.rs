@@ -2,7 +2,7 @@
 //!
 //! The stored `V`, `T` and `G` define a nominal system `z' = T z + G w`, whose gains have closed
 //! forms. With `x = V z`, the true system is the nominal one plus the disturbance
-//! `V⁻¹((AV - VT) z + (H - VG) w)`. Closing over that small loop bounds the difference, the *noise*.
+//! `V⁻¹((AV - VT) z + (H - VG) w)`. Closing over that small loop bounds the difference.
 
 use super::balanced::Balanced;
 use crate::control::Time;
@@ -44,12 +44,12 @@ pub struct Excitation {
     /// `G`.
     pub g: CMat,
     /// A bound on `|H - VG|`.
-    misfit: Upper,
+    input_residual: Upper,
     /// A bound on the gains from each disturbance to each coordinate of `z - z_nominal`.
-    drift: Upper,
+    inner_radius: Upper,
     /// A bound on the gains from each disturbance to each output's distance from the nominal one.
-    pub noise: Upper,
-    /// Where the small loop could not be closed, `noise` is a first-order estimate.
+    pub radius: Upper,
+    /// Where the small loop could not be closed, `radius` is a first-order estimate.
     pub guarantee: Guarantee,
 }
 
@@ -81,9 +81,9 @@ impl Frame {
             .map_with_location(|_, j, z| if partners[j] < j { z.conj() } else { z });
         let radius = radius.select_columns(&sources)
             + system
-                .slack
+                .radius
                 .as_ref()
-                .map(|slack| slack * Upper::of(&frame.modes.v));
+                .map(|radius| radius * Upper::of(&frame.modes.v));
         let product = Product::new(&frame.inverse, &middle, Precision::Working);
         frame.coupling = Some(
             product.distance(&Product::exact(middle.map(|_| C64::ZERO)))
@@ -153,7 +153,7 @@ impl Frame {
     fn measure_by(&mut self, system: &Balanced, residual: Upper, precision: Precision) {
         let Modes { v, blocks } = &self.modes;
         self.residual = residual.select_columns(&self.modes.sources())
-            + system.slack.as_ref().map(|slack| slack * Upper::of(v));
+            + system.radius.as_ref().map(|radius| radius * Upper::of(v));
         self.precision = precision;
         for (block, gain) in blocks
             .iter()
@@ -165,20 +165,21 @@ impl Frame {
         }
     }
 
-    /// Brings the input matrix `h`, known to within `radius`, into these coordinates.
-    pub fn excite(&self, h: &Mat, radius: Option<&Upper>) -> Excitation {
+    /// Brings the input matrix `h`, known to within `h_radius`, into these coordinates.
+    pub fn excite(&self, h: &Mat, h_radius: Option<&Upper>) -> Excitation {
         let h = complex(h);
         let mut g = mul(&self.inverse, &h);
         self.modes.mirror_rows(&mut g);
-        let misfit = Product::new(&self.modes.v, &g, self.precision).distance(&Product::exact(h))
-            + radius.cloned();
+        let input_residual = Product::new(&self.modes.v, &g, self.precision)
+            .distance(&Product::exact(h))
+            + h_radius.cloned();
         let nominal = self.respond(&Upper::of(&g));
         // V⁻¹y = W y + (I - WV) V⁻¹y, so one fixed point covers the inverse and the loop.
         let leak = |d: &Upper| {
             let z = &nominal + self.respond(d);
             let forcing = match &self.coupling {
-                Some(coupling) => coupling * &z + &self.inverse_size * &misfit,
-                None => &self.inverse_size * (&self.residual * &z + &misfit),
+                Some(coupling) => coupling * &z + &self.inverse_size * &input_residual,
+                None => &self.inverse_size * (&self.residual * &z + &input_residual),
             };
             &forcing + &self.defect * d
         };
@@ -189,17 +190,17 @@ impl Frame {
                 Guarantee::Estimated,
             ),
         };
-        let drift = self.respond(&closed);
-        let noise = &self.left_size * &drift
+        let inner_radius = self.respond(&closed);
+        let radius = &self.left_size * &inner_radius
             + self
                 .left_radius
                 .as_ref()
-                .map(|radius| radius * (nominal + &drift));
+                .map(|radius| radius * (nominal + &inner_radius));
         Excitation {
             g,
-            misfit,
-            drift,
-            noise,
+            input_residual,
+            inner_radius,
+            radius,
             guarantee,
         }
     }
@@ -226,18 +227,18 @@ impl Frame {
     /// The papers' ultimate bound on `|V⁻¹x|` for the disturbance bound `w`.
     pub fn modal(&self, excitation: &Excitation, w: &Upper, input: InputBound) -> Upper {
         let input = input.of(&excitation.g, w);
-        self.apply(&self.comparison_gains(), &input) + &excitation.drift * w
+        self.apply(&self.comparison_gains(), &input) + &excitation.inner_radius * w
     }
 
     /// A box in `|V⁻¹x|` that is invariant under the disturbance bound `w`, for every basis whose
-    /// entries are within the share `doubt` of this one's. Each bound may be rounded up afterwards.
+    /// entries are within the `share` of this one's. Each bound may be rounded up afterwards.
     pub fn invariant_box(
         &self,
         system: &Balanced,
         excitation: &Excitation,
         w: &Upper,
         input: InputBound,
-        doubt: f64,
+        share: f64,
     ) -> Option<Upper> {
         let gains = self.comparison_gains();
         let sizes: Vec<Upper> = self
@@ -252,14 +253,15 @@ impl Frame {
             .map(|t| t.each(|i, j, x| (x * (4.0 * f64::from(i != j))).rounding(t.nrows())))
             .collect();
         let (v, input) = (Upper::of(&self.modes.v), input.of(&excitation.g, w));
-        let a = Upper::of(&system.a) + system.slack.clone();
-        let (entering, misfit) = (Upper::of(&excitation.g) * w, &excitation.misfit * w);
+        let a = Upper::of(&system.a) + system.radius.clone();
+        let (entering, input_residual) =
+            (Upper::of(&excitation.g) * w, &excitation.input_residual * w);
         let bound = |leak: &Upper| self.apply(&gains, &(&input + leak));
         let leak = |leak: &Upper| {
             let z = bound(leak);
             let z = z.rounding(8) + z;
             let moved = &a * (&v * &z) + &v * (self.apply(&sizes, &z) + &entering + leak);
-            let forcing = &self.residual * &z + &misfit + &moved * doubt;
+            let forcing = &self.residual * &z + &input_residual + &moved * share;
             &self.inverse_size * &forcing + &self.defect * leak + self.apply(&links, &z)
         };
         Upper::fixed_point(input.nrows(), 1, leak).map(|leak| bound(&leak))
@@ -267,7 +269,7 @@ impl Frame {
 
     /// The papers' gain from each disturbance to each coordinate.
     pub fn modal_gain(&self, excitation: &Excitation) -> Upper {
-        self.apply(&self.comparison_gains(), &Upper::of(&excitation.g)) + &excitation.drift
+        self.apply(&self.comparison_gains(), &Upper::of(&excitation.g)) + &excitation.inner_radius
     }
 
     /// The papers' matrix `R`.

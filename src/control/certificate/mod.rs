@@ -1,8 +1,6 @@
 //! What makes a bound true: a verified basis, a Lyapunov norm, or products of modes.
 
 pub(crate) mod balanced;
-pub(crate) mod bases;
-pub(crate) mod central;
 pub(crate) mod comparison;
 pub(crate) mod conditioned;
 pub(crate) mod ellipsoid;
@@ -10,8 +8,5 @@ pub(crate) mod frame;
 pub(crate) mod invariance;
 pub(crate) mod norm;
 pub(crate) mod products;
-pub(crate) mod quadratic;
-pub(crate) mod sizes;
 pub(crate) mod stability;
 pub(crate) mod tree;
-mod triangular;

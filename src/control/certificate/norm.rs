@@ -56,7 +56,10 @@ impl ImpulseGain {
         if scale_columns(&scale_rows(&scale, &a), &scale.map(f64::recip)) != system.a {
             return Ok(None);
         }
-        let a = Ball::new(a, system.slack.as_ref().map(|slack| slack.in_units(&scale)));
+        let a = Ball::new(
+            a,
+            system.radius.as_ref().map(|radius| radius.in_units(&scale)),
+        );
         Ok(norm_gain(a, system.time, progress)?.map(|gain| {
             let c = Upper::of(&system.output_matrix()).each(|_, j, x| x * scale[j]);
             let outputs = Upper::from_fn(c.nrows(), 1, |i, _| Upper::length(c.row(i)) * gain);
@@ -65,7 +68,7 @@ impl ImpulseGain {
     }
 
     fn by_comparison(system: &Balanced) -> Option<Self> {
-        let m = comparison_matrix(&complex(&system.a), system.slack.as_ref(), system.time);
+        let m = comparison_matrix(&complex(&system.a), system.radius.as_ref(), system.time);
         let n = m.nrows();
         // A stable comparison matrix has positive minors of order two, which is quick to refute.
         let is_possible = (0..n).all(|j| {

@@ -4,25 +4,19 @@
 //! `P` has a norm below one. Then `‖x‖ ≤ ‖P‖·‖x⁻‖ + (the norms of the word's prefixes)·‖H w‖`.
 
 use super::comparison::{Similar, similar};
-use super::quadratic;
+
 use crate::budget::Budget;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System};
-use crate::linalg::balance::scale_rows;
-use crate::linalg::solve::cholesky;
 use crate::linalg::{Mat, Vector, complex, eye, mul, real};
 use crate::verified::Upper;
 use crate::verified::region::Region;
 
-/// The modes are divided by each of these in turn, until they share an ellipsoid to measure by.
-const SHRINKS: [f64; 9] = [1.01, 1.03, 1.06, 1.1, 1.17, 1.3, 1.6, 2.2, 4.0];
 /// The decay for each step that a word must show, and the work allowed for it. The first shows
 /// stability; the others only make the bound smaller.
 const RATES: [(f64, f64); 4] = [(0.9997, 4e9), (0.995, 2e8), (0.97, 5e7), (0.85, 5e7)];
 /// A product that is still growing after this many steps is as good as diverging.
 const LONGEST: usize = 2000;
-/// The ellipsoid costs n⁶, and the words soon pass the budget.
-const LARGEST_ORDER: usize = 20;
 
 pub struct Products {
     /// The norm is that of `basis⁻¹x`.
@@ -43,14 +37,8 @@ struct Word {
 }
 
 impl Products {
-    pub fn find(modes: &[System], sizes: &Vector, progress: &Progress) -> Result<Option<Self>> {
-        let n = modes[0].order();
-        if !modes[0].time.is_discrete() || n > LARGEST_ORDER {
-            return Ok(None);
-        }
-        let Some(basis) = roundest_basis(modes, sizes, progress)? else {
-            return Ok(None);
-        };
+    /// With the norm of `basis⁻¹x`, for discrete time.
+    pub fn new(modes: &[System], basis: Mat, progress: &Progress) -> Result<Option<Self>> {
         let Some(seen) = attempt(similar(modes, &complex(&basis)))? else {
             return Ok(None);
         };
@@ -87,28 +75,6 @@ impl Products {
             scale: Vector::repeat(self.basis.nrows(), radius),
         }
     }
-}
-
-/// A basis in which the longest of the modes is about as short as it can be.
-fn roundest_basis(modes: &[System], sizes: &Vector, progress: &Progress) -> Result<Option<Mat>> {
-    let n = modes[0].order();
-    for shrink in SHRINKS {
-        let shrunk = |mode: &System| {
-            mode.with_matrices(
-                &mode.a / shrink,
-                Mat::from_diagonal(sizes),
-                Mat::zeros(1, n),
-                None,
-            )
-        };
-        let shrunk: Vec<System> = modes.iter().map(shrunk).collect();
-        if let Some(Region::Ellipsoid { s, scale }) =
-            quadratic::ellipsoids(&shrunk, sizes, &Mat::repeat(n, 1, 1.0), progress)?.first()
-        {
-            return Ok(cholesky(s).map(|factor| scale_rows(scale, &factor)));
-        }
-    }
-    Ok(None)
 }
 
 /// The gain, if every long enough word has a norm below `rate` to the power of its length.

@@ -17,18 +17,18 @@ pub fn require_stable(a: &Mat, values: &[C64], time: Time, progress: &Progress) 
 
 /// The error for a matrix that could not be shown stable: [`Error::Unstable`] only if it is not.
 pub fn refusal(a: &Mat, values: &[C64], time: Time, progress: &Progress) -> Error {
-    let noise = 8.0 * (a.nrows() as f64).sqrt() * EPS * spectral_scale(a);
+    let rounding = 8.0 * (a.nrows() as f64).sqrt() * EPS * spectral_scale(a);
     let slowest = time.slowest(values);
     match is_shown_unstable(a, time, progress) {
         Err(error) => error,
         Ok(true) => Error::Unstable {
             eigenvalue: slowest,
             time,
-            on_boundary: time.margin(slowest).abs() <= noise,
-            fits_other_time: values.iter().all(|&z| time.other().margin(z) > noise)
+            on_boundary: time.margin(slowest).abs() <= rounding,
+            fits_other_time: values.iter().all(|&z| time.other().margin(z) > rounding)
                 && is_shown_stable(a, time.other(), progress) == Ok(true),
         },
-        Ok(false) if time.margin(slowest).abs() <= noise => Error::Undecided(format!(
+        Ok(false) if time.margin(slowest).abs() <= rounding => Error::Undecided(format!(
             "the slowest eigenvalue of A computes as {}, which is on the stability boundary of {time} to within rounding",
             pole(slowest)
         )),

@@ -96,7 +96,7 @@ impl<'a> Tree<'a> {
         let loss = |mode: &System| {
             let terms = Upper::of(&mode.a) * &self.states + Upper::of(&mode.h) * Upper::of(&self.w);
             terms.rounding(mode.order() + self.w.len())
-                + mode.slack.as_ref().map(|slack| slack * &self.states)
+                + mode.radius.as_ref().map(|radius| radius * &self.states)
         };
         self.losses = self.modes.iter().map(loss).collect();
     }

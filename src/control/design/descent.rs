@@ -147,67 +147,10 @@ impl<'a> Aim<'a> {
             };
             perturbed.push((spectrum, factor));
         }
-        let leading = self.plants[0].leading;
-        let excess = |estimate: &Estimate, i: usize, limit: f64| match estimate.rho {
-            rho if rho < 1.0 => (estimate.b[leading + i] * self.calibration[i] / limit)
-                .max(1e-300)
-                .ln(),
-            rho => FAR + rho.ln(),
-        };
-        let mut all = vec![match &self.objective {
-            Objective::Norm(units) => {
-                (k.component_div(units).norm().max(1e-300).ln(), Source::Norm)
-            }
-            Objective::Row(i) => (
-                excess(&estimates[0], *i, 1.0),
-                Source::Row(0, leading + i, false),
-            ),
-            Objective::Peak { .. } => (level, Source::Level(1.0)),
-        }];
-        for (mode, estimate) in estimates.iter().enumerate() {
-            for i in 0..self.caps.len() {
-                all.extend(self.caps[i].is_finite().then(|| {
-                    (
-                        excess(estimate, i, self.caps[i]).max(-FAR),
-                        Source::Row(mode, leading + i, false),
-                    )
-                }));
-                if let Objective::Peak { weights, .. } = &self.objective
-                    && weights[i].is_finite()
-                {
-                    all.push((
-                        (excess(estimate, i, weights[i]) - level).max(-FAR),
-                        Source::Row(mode, leading + i, true),
-                    ));
-                }
-            }
-            all.push((
-                (self.least_margin / estimate.spectrum.margin())
-                    .ln()
-                    .max(-FAR),
-                Source::Margin(mode),
-            ));
-        }
-        let lacks = perturbed.iter().map(|(spectrum, _)| {
-            (KEPT_MARGIN * self.least_margin / spectrum.margin())
-                .ln()
-                .max(-FAR)
-        });
-        all.extend(
-            lacks
-                .enumerate()
-                .map(|(index, lack)| (lack, Source::Perturbed(index))),
-        );
-        if let Objective::Peak { enough, .. } = self.objective {
-            all.push(((enough.ln() - level).max(-FAR), Source::Level(-1.0)));
-            all.push((
-                (k.component_div(&self.units).norm() / self.largest)
-                    .ln()
-                    .max(-FAR),
-                Source::Norm,
-            ));
-        }
-        let (values, sources) = all.into_iter().unzip();
+        let (values, sources) = self
+            .values(&k, level, &estimates, &perturbed)
+            .into_iter()
+            .unzip();
         Ok(Some(Trial {
             aim: self,
             k,
@@ -216,6 +159,55 @@ impl<'a> Aim<'a> {
             values,
             sources,
         }))
+    }
+
+    /// The objective, and then the constraints, none of which should be positive.
+    fn values(
+        &self,
+        k: &Mat,
+        level: f64,
+        estimates: &[Estimate],
+        perturbed: &[(Spectrum, f64)],
+    ) -> Vec<(f64, Source)> {
+        let leading = self.plants[0].leading;
+        let excess = |estimate: &Estimate, i: usize, limit: f64| match estimate.rho {
+            rho if rho < 1.0 => (estimate.b[leading + i] * self.calibration[i] / limit)
+                .max(1e-300)
+                .ln(),
+            rho => FAR + rho.ln(),
+        };
+        let row =
+            |mode: usize, i: usize, is_relative: bool| Source::Row(mode, leading + i, is_relative);
+        let norm = |units: &Mat| k.component_div(units).norm();
+        let mut all = vec![match &self.objective {
+            Objective::Norm(units) => (norm(units).max(1e-300).ln(), Source::Norm),
+            Objective::Row(i) => (excess(&estimates[0], *i, 1.0), row(0, *i, false)),
+            Objective::Peak { .. } => (level, Source::Level(1.0)),
+        }];
+        let mut demand = |value: f64, source: Source| all.push((value.max(-FAR), source));
+        for (mode, estimate) in estimates.iter().enumerate() {
+            for (i, &cap) in self.caps.iter().enumerate() {
+                if cap.is_finite() {
+                    demand(excess(estimate, i, cap), row(mode, i, false));
+                }
+                if let Objective::Peak { weights, .. } = &self.objective
+                    && weights[i].is_finite()
+                {
+                    demand(excess(estimate, i, weights[i]) - level, row(mode, i, true));
+                }
+            }
+            let lack = self.least_margin / estimate.spectrum.margin();
+            demand(lack.ln(), Source::Margin(mode));
+        }
+        for (index, (spectrum, _)) in perturbed.iter().enumerate() {
+            let lack = KEPT_MARGIN * self.least_margin / spectrum.margin();
+            demand(lack.ln(), Source::Perturbed(index));
+        }
+        if let Objective::Peak { enough, .. } = self.objective {
+            demand(enough.ln() - level, Source::Level(-1.0));
+            demand((norm(&self.units) / self.largest).ln(), Source::Norm);
+        }
+        all
     }
 
     /// The gain at which a descent from `k` ends, within `budget`.

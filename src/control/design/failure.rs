@@ -85,43 +85,18 @@ fn obstacle(specification: &Specification, progress: &Progress) -> Result<Option
     Ok(None)
 }
 
-pub fn explain(
-    specification: &Specification,
-    incumbent: &Incumbent,
-    progress: &Progress,
-) -> Result<Error> {
-    /// A miss below this is the rounding of the bound, and a factor above one by less shows nothing.
-    const ROUNDING: f64 = 1e-9;
-    if incumbent.nearest.is_none()
-        && let Some(error) = obstacle(specification, progress)?
-    {
-        return Ok(error);
-    }
+/// A miss below this is the rounding of the bound, and a factor above one by less shows nothing.
+const ROUNDING: f64 = 1e-9;
+
+/// How near the search came.
+fn outcome(specification: &Specification, incumbent: &Incumbent) -> String {
     let (caps, p) = (specification.caps(), specification.target.len());
-    let name = |i: usize| match i.checked_sub(p) {
-        Some(input) => (format!("input {}", input + 1), "umax"),
-        None => (
-            format!(
-                "{} {}",
-                if specification.outputs.is_some() {
-                    "output"
-                } else {
-                    "state"
-                },
-                i + 1
-            ),
-            "target",
-        ),
+    let name = |i: usize| match (i.checked_sub(p), &specification.outputs) {
+        (Some(input), _) => (format!("input {}", input + 1), "umax"),
+        (None, Some(_)) => (format!("output {}", i + 1), "target"),
+        (None, None) => (format!("state {}", i + 1), "target"),
     };
-    let found = match &incumbent.nearest {
-        Some(nearest) if incumbent.excess(nearest) < 1.0 + ROUNDING => {
-            let advice = "a gain meets it but for rounding, which leaves no room for a guarantee: raise b* by one part in 1e9";
-            return Ok(Error::not_achieved(
-                "b*",
-                "the target is exactly at the least bound that was found",
-                &[advice],
-            ));
-        }
+    match &incumbent.nearest {
         Some(nearest) if nearest.margin < specification.margin => format!(
             "its poles decay too slowly; {}",
             listed(&nearest.bounds, &caps, name)
@@ -131,36 +106,46 @@ pub fn explain(
             "no gain that was tried could be shown to make rho(R*F) less than 1".to_owned()
         }
         None => "no gain that was tried could be shown to stabilise the plant".to_owned(),
-    };
-    Ok(
-        match least(
-            specification,
-            (&caps.map(|_| f64::INFINITY), &caps),
-            1.0,
-            progress,
-        )? {
-            factor if factor > 1.0 + ROUNDING => {
-                let shown = if factor < 1.001 {
-                    "a little over 1".to_owned()
-                } else {
-                    format!("at least {}", general(factor * (1.0 - 5e-4), 4))
-                };
-                Error::not_achieved(
-                    "b*",
-                    format!(
-                        "no linear controller meets these limits: together they must give by a factor of {shown}"
-                    ),
-                    &[&found],
-                )
+    }
+}
+
+pub fn explain(
+    specification: &Specification,
+    incumbent: &Incumbent,
+    progress: &Progress,
+) -> Result<Error> {
+    let failed = |message: &str, notes: &[&str]| Ok(Error::not_achieved("b*", message, notes));
+    match &incumbent.nearest {
+        None => {
+            if let Some(error) = obstacle(specification, progress)? {
+                return Ok(error);
             }
-            _ => Error::not_achieved(
-                "b*",
-                "the search found no gain that meets the target",
-                &[
-                    &found,
-                    "the search is local, so this does not show that no such gain exists",
-                ],
-            ),
-        },
-    )
+        }
+        Some(nearest) if incumbent.excess(nearest) < 1.0 + ROUNDING => {
+            let advice = "a gain meets it but for rounding, which leaves no room for a guarantee: raise b* by one part in 1e9";
+            return failed(
+                "the target is exactly at the least bound that was found",
+                &[advice],
+            );
+        }
+        Some(_) => {}
+    }
+    let (found, caps) = (outcome(specification, incumbent), specification.caps());
+    let free = caps.map(|_| f64::INFINITY);
+    let factor = least(specification, (&free, &caps), 1.0, progress)?;
+    if factor <= 1.0 + ROUNDING {
+        let caveat = "the search is local, so this does not show that no such gain exists";
+        return failed(
+            "the search found no gain that meets the target",
+            &[&found, caveat],
+        );
+    }
+    let shown = match factor {
+        ..1.001 => "a little over 1".to_owned(),
+        _ => format!("at least {}", general(factor * (1.0 - 5e-4), 4)),
+    };
+    let message = format!(
+        "no linear controller meets these limits: together they must give by a factor of {shown}"
+    );
+    failed(&message, &[&found])
 }

@@ -131,7 +131,7 @@ impl Generalised {
 pub struct Loops {
     pub modes: Vec<System>,
     /// How far the true rows may be from the stored ones, for each state and each disturbance.
-    doubts: (Upper, Upper),
+    radii: (Upper, Upper),
     f: Option<Mat>,
     w: Vector,
 }
@@ -175,19 +175,19 @@ impl Loops {
             if let Some(f) = &f {
                 system = system.with_state_dependence(padded(f, strayed.len(), 0))?;
             }
-            system.slack = Some(rounding(&plant.a, &plant.b, &plant.measure));
+            system.radius = Some(rounding(&plant.a, &plant.b, &plant.measure));
             Ok(system)
         };
-        let doubt = |base: &Mat, right: &Mat| {
+        let radius = |base: &Mat, right: &Mat| {
             rounding(base, &first.d, right).rows(first.leading, base.nrows() - first.leading)
         };
-        let doubts = (
-            doubt(&first.c, &first.measure),
-            doubt(&first.e, &first.noise),
+        let radii = (
+            radius(&first.c, &first.measure),
+            radius(&first.e, &first.noise),
         );
         Ok(Self {
             modes: plants.iter().map(mode).collect::<Result<_>>()?,
-            doubts,
+            radii,
             f,
             w: first.w.clone(),
         })
@@ -202,9 +202,9 @@ impl Loops {
 
     /// The bounds on the limited outputs and inputs, from those on all outputs of the loops.
     pub fn limited(&self, b: &Vector) -> Vector {
-        let (n, b) = (self.doubts.0.ncols(), Upper::of(b));
+        let (n, b) = (self.radii.0.ncols(), Upper::of(b));
         let states = b.rows(0, n);
         let w = Upper::of(&self.w) + self.f.as_ref().map(|f| Upper::of(f) * &states);
-        vector(&(b.rows(n, b.len() - n) + &self.doubts.0 * states + &self.doubts.1 * w))
+        vector(&(b.rows(n, b.len() - n) + &self.radii.0 * states + &self.radii.1 * w))
     }
 }

@@ -8,6 +8,7 @@
 use super::Specification;
 use crate::control::model::error::attempt;
 use crate::control::{Plant, Progress, Result};
+use crate::linalg::proposal::{Kind, proposed};
 use crate::linalg::riccati::Regulator;
 use crate::linalg::{Mat, Vector, above, eye, is_finite, mul};
 use crate::optimise::linear::{Row, minimise};
@@ -211,7 +212,10 @@ impl Problem {
         for (wanted, signal) in guess.iter().rev() {
             progress.check()?;
             let (carried, signal) = (a.times(&costate), crate::linalg::rows(signal, 0, p));
-            let signal = &signal + mul(&mender, &(before - costate.rounded()));
+            let signal = proposed(
+                Kind::Dual,
+                &signal + mul(&mender, &(before - costate.rounded())),
+            );
             before = wanted;
             let signal = signal.map_with_location(|i, _, x| {
                 if limited[i] && x.abs() > 1e-30 {

@@ -22,6 +22,7 @@ mod specification;
 mod spectrum;
 mod starts;
 mod surrogate;
+mod weights;
 
 use nalgebra::{DMatrix, DVector};
 

@@ -7,7 +7,7 @@ use super::generalised::Generalised;
 use super::signals::{sizes, units, weighted};
 use super::starts::central;
 use crate::budget::Budget;
-use crate::control::certificate::sizes::covariance;
+use crate::control::propose::sizes::covariance;
 use crate::control::{Progress, Result};
 use crate::linalg::balance::balance;
 use crate::linalg::svd::{Svd, Vectors};

@@ -4,7 +4,7 @@
 //! are also rounded, after which two systems of units nearly always pose the very same problem.
 
 use super::{Goal, Specification};
-use crate::control::certificate::sizes::flows;
+use crate::control::propose::sizes::flows;
 use crate::control::{Plant, Progress, Result, System};
 use crate::linalg::{Mat, Vector, column, is_finite, vector};
 
@@ -102,7 +102,7 @@ impl Scaled {
                 range: None,
                 c: None,
                 d: None,
-                slack: None,
+                radius: None,
             },
             b: converted(b, &states, &inputs),
         };

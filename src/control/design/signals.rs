@@ -2,7 +2,7 @@
 
 use super::Specification;
 use super::generalised::Generalised;
-use crate::control::certificate::sizes::covariance;
+use crate::control::propose::sizes::covariance;
 use crate::control::{Progress, Result};
 use crate::linalg::{Mat, Vector, largest, mul};
 

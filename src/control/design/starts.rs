@@ -1,29 +1,24 @@
 //! Gains to start a descent from: regulators and observers whose weights are tuned to the limits.
 
+use super::Specification;
 use super::check::check;
 use super::descent::{estimates, worst};
 use super::generalised::Generalised;
 use super::signals::{sizes, weighted};
-use super::{Goal, Specification};
-use crate::control::certificate::sizes::covariance;
+use super::weights::{AIMED_SHARE, Weights};
 use crate::control::model::error::attempt;
+use crate::control::propose::sizes::covariance;
 use crate::control::{Progress, Result};
-use crate::linalg::balance::balance;
+use crate::linalg::balance::{balance, scale_rows};
 use crate::linalg::riccati::Regulator;
-use crate::linalg::{Mat, Vector, above, beside, eye, largest, mul, norm1, symmetric};
+use crate::linalg::{Mat, Vector, above, beside, eye, largest, mul, norm1, rows, symmetric};
 
 /// Rounds of tuning, and the work that they may take if there are more than the fewest.
 const ROUNDS: (usize, usize) = (12, 40);
 const TUNING_WORK: f64 = 1e9;
-/// The first and the longest step of a weight's logarithm, and how far from its first value it may go.
-const FIRST_STEP: f64 = 1.5;
-const LONGEST_STEP: f64 = 5.0;
-const WIDEST: f64 = 36.0;
 /// A state that only the input moves counts as at least this share of what the input could make
 /// it. Weighed in units of its own tiny response, it would never be allowed to move.
 const MOVED_SHARE: f64 = 0.1;
-/// Without input limits the bounds are tuned to this share of their targets.
-const AIMED_SHARE: f64 = 0.97;
 
 /// One way to choose a start.
 #[derive(Clone, Copy)]
@@ -197,164 +192,164 @@ fn rate(
     )
 }
 
+/// The regulators of the central plant for different weights on its rows.
+struct Regulators<'a> {
+    plant: &'a Generalised,
+    /// The outputs and then the inputs, as `C x + D u`, with their limits and their first sizes.
+    c: Mat,
+    d: Mat,
+    outputs: usize,
+    limits: Vector,
+    units: Vector,
+    /// What the input could make of each state.
+    moved: Vector,
+    /// The last gain, and the covariance of the states under it.
+    k: Mat,
+    spread: Mat,
+}
+
+impl<'a> Regulators<'a> {
+    fn new(
+        specification: &Specification,
+        plant: &'a Generalised,
+        progress: &Progress,
+    ) -> Result<Option<Self>> {
+        let ((n, m), p) = (plant.b.shape(), specification.target.len());
+        let [c, d] = [&plant.c, &plant.d].map(|a| rows(a, plant.leading, p + m));
+        let Some(k) = first_regulator(plant, progress)? else {
+            return Ok(None);
+        };
+        let Some(spread) = spread_under(plant, &k, &weighted(&plant.h, &plant.w), progress)? else {
+            return Ok(None);
+        };
+        let limits = specification.caps().inf(&specification.weights());
+        let level_of = |sizes: &Vector| largest((0..p).map(|i| sizes[i] / limits[i]));
+        // An input without a limit is priced as if it had one a little above its first size.
+        let first = sizes(&(&c + mul(&d, &k)), &spread);
+        let level = Some(level_of(&first))
+            .filter(|level| level.is_normal())
+            .unwrap_or(1.0);
+        let units = Vector::from_fn(p + m, |i, _| match (i < p, &specification.input_limits) {
+            (false, None) => first.rows(p, m).max() / level,
+            (false, Some(umax)) if umax[i - p].is_infinite() => 10.0 * first[i] / level,
+            _ => limits[i],
+        });
+        let moved = spread_under(plant, &k, &plant.b, progress)?
+            .map(|spread| sizes(&eye(n), &spread) / level_of(&sizes(&c, &spread)))
+            .filter(|moved| moved.iter().all(|x| x.is_finite()))
+            .unwrap_or_else(|| Vector::zeros(n));
+        Ok(Some(Self {
+            plant,
+            c,
+            d,
+            outputs: p,
+            limits,
+            units,
+            moved,
+            k,
+            spread,
+        }))
+    }
+
+    /// The one for the logarithms `logs` of the weights, and this `background` on every state.
+    fn gain(&self, logs: &Vector, background: f64, progress: &Progress) -> Result<Option<Mat>> {
+        let scales = logs.zip_map(&self.units, |log, unit| (0.5 * log).exp() / unit);
+        let (c, d) = (scale_rows(&scales, &self.c), scale_rows(&scales, &self.d));
+        let rows = &c + mul(&d, &self.k);
+        let cost = mul(&rows, &self.spread).component_mul(&rows).column_sum();
+        let cost = background * cost.amax().max(f64::MIN_POSITIVE.sqrt());
+        let levels = sizes(&self.c, &self.spread).component_div(&self.limits);
+        let least =
+            &self.moved * (MOVED_SHARE * largest(levels.iter().take(self.outputs).copied()));
+        let states = sizes(&eye(least.len()), &self.spread).sup(&least);
+        regulator(
+            self.plant,
+            (&c, &d),
+            &states.map(|x| cost / (x * x)),
+            progress,
+        )
+    }
+
+    fn adopt(&mut self, k: Mat, progress: &Progress) -> Result<()> {
+        let input = weighted(&self.plant.h, &self.plant.w);
+        if let Some(spread) = spread_under(self.plant, &k, &input, progress)? {
+            self.spread = spread;
+        }
+        self.k = k;
+        Ok(())
+    }
+}
+
+fn spread_under(
+    plant: &Generalised,
+    k: &Mat,
+    input: &Mat,
+    progress: &Progress,
+) -> Result<Option<Mat>> {
+    covariance(&(&plant.a + mul(&plant.b, k)), input, plant.time, progress)
+}
+
+/// The controller that applies `k` to the state of an observer with the gain `l`.
+fn behind_observer(plant: &Generalised, k: &Mat, l: &Mat) -> Mat {
+    let a = &plant.a + mul(&plant.b, k) - mul(l, &plant.measure);
+    above(
+        &beside(&Mat::zeros(k.nrows(), l.ncols()), k),
+        &beside(l, &a),
+    )
+}
+
 /// A regulator on all states, or with `observed` one behind an observer, tuned to the limits.
-///
-/// Each row's weight rises while the row is among the worst and falls otherwise, in steps that
-/// grow until it turns.
 pub fn tuned(
     specification: &Specification,
     observed: bool,
     recipe: Recipe,
     progress: &Progress,
 ) -> Result<Option<Mat>> {
-    let plant = central(specification);
-    let (n, m, p) = (
-        specification.states(),
-        specification.inputs(),
-        specification.target.len(),
-    );
-    let own = |a: &Mat| crate::linalg::rows(a, plant.leading, p + m);
-    let (c, d, input) = (own(&plant.c), own(&plant.d), weighted(&plant.h, &plant.w));
-    let spread_under =
-        |k: &Mat| covariance(&(&plant.a + mul(&plant.b, k)), &input, plant.time, progress);
-    let Some(mut k) = first_regulator(&plant, progress)? else {
-        return Ok(None);
-    };
-    let Some(mut spread) = spread_under(&k)? else {
-        return Ok(None);
-    };
-    // In discrete time the central plant is scaled down for the decay, and its observer with it.
-    let growth =
-        norm1(&central(&specification.without_decay()).b) / norm1(&plant.b).max(f64::MIN_POSITIVE);
-    let l = if observed {
-        observer(specification, &plant, &spread, recipe, progress)?.map(|l| l * growth)
-    } else {
-        None
-    };
-    let plants = Generalised::modes(specification, if observed { n } else { 0 });
+    let (plant, n) = (central(specification), specification.states());
     let real = central(&specification.without_decay());
-    let controller = |k: &Mat| match &l {
-        None => (!observed).then(|| k.clone()),
-        Some(l) => Some(above(
-            &beside(&Mat::zeros(m, l.ncols()), k),
-            &beside(l, &(&real.a + mul(&real.b, k) - mul(l, &real.measure))),
-        )),
+    let Some(mut regulators) = Regulators::new(specification, &plant, progress)? else {
+        return Ok(None);
     };
-    let (caps, limits) = (
-        specification.caps(),
-        specification.caps().inf(&specification.weights()),
-    );
-    // An input without a limit is priced as if it had one a little above its first size.
-    let first = sizes(&(&c + mul(&d, &k)), &spread);
-    let level = Some(largest((0..p).map(|i| first[i] / limits[i])))
-        .filter(|level| level.is_normal())
-        .unwrap_or(1.0);
-    let size = |i: usize| match (i < p, &specification.input_limits) {
-        (false, None) => first.rows(p, m).max() / level,
-        (false, Some(umax)) if umax[i - p].is_infinite() => 10.0 * first[i] / level,
-        _ => limits[i],
-    };
-    let (level_of, rows_at_rest) = (
-        |sizes: &Vector| largest((0..p).map(|i| sizes[i] / limits[i])),
-        c.clone(),
-    );
-    let moved = covariance(
-        &(&plant.a + mul(&plant.b, &k)),
-        &plant.b,
-        plant.time,
-        progress,
-    )?
-    .map(|spread| sizes(&eye(n), &spread) / level_of(&sizes(&c, &spread)))
-    .filter(|moved| moved.iter().all(|x| x.is_finite()))
-    .unwrap_or_else(|| Vector::zeros(n));
-    let (mut logs, mut steps) = (Vector::zeros(p + m), Vector::zeros(p + m));
+    let mut l = None;
+    if observed {
+        let Some(found) = observer(specification, &plant, &regulators.spread, recipe, progress)?
+        else {
+            return Ok(None);
+        };
+        // In discrete time the central plant is scaled down for the decay, and its observer with it.
+        l = Some(found * (norm1(&real.b) / norm1(&plant.b).max(f64::MIN_POSITIVE)));
+    }
+    let plants = Generalised::modes(specification, if observed { n } else { 0 });
+    let (mut weights, mut spent) = (Weights::new(specification), 0.0);
     let mut best: Option<((f64, f64), Mat)> = None;
-    let mut spent = 0.0;
     for round in 0..ROUNDS.1 {
         progress.check()?;
-        let scales = Mat::from_diagonal(&Vector::from_fn(p + m, |i, _| {
-            (0.5 * logs[i]).exp() / size(i)
-        }));
-        let (c, d) = (mul(&scales, &c), mul(&scales, &d));
-        let rows = &c + mul(&d, &k);
-        let cost = mul(&rows, &spread)
-            .component_mul(&rows)
-            .column_sum()
-            .amax()
-            .max(f64::MIN_POSITIVE.sqrt());
-        let least = &moved * (MOVED_SHARE * level_of(&sizes(&rows_at_rest, &spread)));
-        let background = sizes(&eye(n), &spread)
-            .sup(&least)
-            .map(|size| recipe.background * cost / (size * size));
-        let gain = regulator(&plant, (&c, &d), &background, progress)?;
-        let rated = match gain.as_ref().and_then(controller) {
-            Some(full) => {
-                rate(specification, &plants, &full, progress)?.map(|rating| (rating, full))
-            }
-            None => None,
-        };
-        let (Some(gain), Some(((bounds, work), full))) = (gain, rated) else {
-            // Back off from weights that went too far, or else try heavier ones.
-            steps *= 0.5;
-            logs -= &steps;
-            logs.rows_mut(0, p).add_scalar_mut(if best.is_none() {
-                FIRST_STEP * if round % 2 == 0 { 1.0 } else { -1.0 } * round as f64
-            } else {
-                0.0
-            });
+        if spent > TUNING_WORK && round > ROUNDS.0 {
+            break;
+        }
+        let mut rated = None;
+        if let Some(k) = regulators.gain(&weights.logs, recipe.background, progress)? {
+            let full = l
+                .as_ref()
+                .map_or_else(|| k.clone(), |l| behind_observer(&real, &k, l));
+            rated = rate(specification, &plants, &full, progress)?.map(|rating| (k, full, rating));
+        }
+        let Some((k, full, (bounds, work))) = rated else {
+            weights.back_off(if best.is_none() { round } else { 0 });
             spent += TUNING_WORK / ROUNDS.0 as f64;
-            if spent > TUNING_WORK && round >= ROUNDS.0 {
-                break;
-            } else {
-                continue;
-            }
+            continue;
         };
-        (spread, k) = (spread_under(&gain)?.unwrap_or(spread), gain);
+        regulators.adopt(k, progress)?;
+        let excess = |limits: Vector| bounds.component_div(&limits).max();
         let score = (
-            bounds.component_div(&caps).max().max(AIMED_SHARE),
-            bounds.component_div(&specification.weights()).max(),
+            excess(specification.caps()).max(AIMED_SHARE),
+            excess(specification.weights()),
         );
         if best.as_ref().is_none_or(|(least, _)| score < *least) {
             best = Some((score, full));
         }
-        let ratios = bounds.component_div(&limits);
-        let (outputs, inputs) = (ratios.rows(0, p).max(), ratios.rows(p, m).max());
-        let is_bound = specification.goal() == Goal::Bound;
-        let inputs_compete =
-            is_bound || (specification.input_limits.is_some() && outputs.max(inputs) > AIMED_SHARE);
-        let reference = match (is_bound, inputs_compete) {
-            (true, _) => (outputs * AIMED_SHARE, AIMED_SHARE),
-            (_, true) => ((outputs * inputs).sqrt(), (outputs * inputs).sqrt()),
-            _ => (AIMED_SHARE * AIMED_SHARE, inputs * AIMED_SHARE),
-        };
-        for i in (0..p + m).filter(|&i| limits[i].is_finite()) {
-            let direction = if ratios[i] > if i < p { reference.0 } else { reference.1 } {
-                1.0
-            } else {
-                -1.0
-            };
-            steps[i] = match steps[i] * direction {
-                0.0 => FIRST_STEP * direction,
-                same if same > 0.0 => (1.3 * same).min(LONGEST_STEP) * direction,
-                _ => -0.5 * steps[i],
-            };
-        }
-        // The dearest input keeps its price, and the others stay within reach of it.
-        let dearest = (&logs + &steps).rows(p, m).max();
-        let next = (&logs + &steps).map_with_location(|i, _, x| {
-            if i >= p || inputs_compete {
-                x - dearest
-            } else {
-                x
-            }
-        });
-        logs = next.map_with_location(|i, _, x| {
-            x.clamp(if i < p { -WIDEST } else { -WIDEST / 3.0 }, WIDEST)
-        });
+        weights.steer(&bounds, &regulators.limits);
         spent += work + 500.0 * n.pow(3) as f64;
-        if spent > TUNING_WORK && round >= ROUNDS.0 {
-            break;
-        }
     }
     Ok(best.map(|(_, k)| k))
 }

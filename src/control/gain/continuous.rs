@@ -26,7 +26,7 @@ const RETIRED: f64 = 0.25;
 /// A tail within this share of the width is not worth a closer bound.
 const PLAIN_TAIL: f64 = 0.1;
 /// A mode below this share of the error that has been made anyway is not worth following.
-const BELOW_NOISE: f64 = 0.01;
+const BELOW_RADIUS: f64 = 0.01;
 
 /// The integrals of the magnitudes of the polynomials, for each output and disturbance.
 struct Integrals {
@@ -52,7 +52,7 @@ pub fn integrate(
     let mut budget = Budget::new("integrating the impulse response", work, progress);
     let (share, floor) = (
         RETIRED / response.parts() as f64,
-        &response.error() * BELOW_NOISE,
+        &response.radius() * BELOW_RADIUS,
     );
     let (mut steps, mut steps_at_this_length) = (0, 0);
     while open.any() && (!budget.is_spent() || steps < LEAST_STEPS) {
@@ -85,7 +85,7 @@ pub fn integrate(
                 f64::INFINITY
             }
         });
-        let (tail, error) = (response.tail(&Upper::of(&enough)), response.error());
+        let (tail, error) = (response.tail(&Upper::of(&enough)), response.radius());
         let mut current = integrals.sum.plus(&tail).widened(&error);
         // The integral of a gain that was closed earlier has stopped short of its tail.
         for c in (0..p * k).filter(|&c| !open.0[c]) {

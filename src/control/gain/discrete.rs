@@ -22,8 +22,8 @@ const LEAST_BATCH: usize = 32;
 const WORKING_TOLERANCE: f64 = 1e-10;
 
 const ROUGH: f64 = 0.01;
-/// Noise up to this multiple of the errors already made is put down to them, and will not fall.
-const LASTING_NOISE: f64 = 1.2;
+/// A radius up to this multiple of the errors already made is put down to them, and will not fall.
+const LASTING_RADIUS: f64 = 1.2;
 
 /// What bounds the rest of a sum.
 #[derive(Clone, Copy)]
@@ -34,21 +34,21 @@ pub enum Tail<'a> {
 }
 
 impl Tail<'_> {
-    /// The response from `state`, the noise on it from `error` and all else, and the part of that
-    /// noise which no further steps remove. `None` if a proof that should hold does not.
+    /// The response from `state`, the radius on it from `error` and all else, and the part of that
+    /// radius which no further steps remove. `None` if a proof that should hold does not.
     fn bound(self, state: &Mat, error: &Upper) -> Option<(Enclosure, Upper, Upper)> {
         match self {
             Self::Basis(frame, guarantee) => {
                 let rest = frame.excite(state, Some(error));
-                let made = frame.excite(&(state * 0.0), Some(error)).noise;
-                (rest.guarantee >= guarantee).then(|| (frame.enclose(&rest.g), rest.noise, made))
+                let made = frame.excite(&(state * 0.0), Some(error)).radius;
+                (rest.guarantee >= guarantee).then(|| (frame.enclose(&rest.g), rest.radius, made))
             }
             Self::States(gains) => {
-                let (upper, noise) = (
+                let (upper, radius) = (
                     least_response(gains, &Upper::of(state)),
                     least_response(gains, error),
                 );
-                Some((Enclosure::below(upper), noise.clone(), noise))
+                Some((Enclosure::below(upper), radius.clone(), radius))
             }
         }
     }
@@ -96,7 +96,7 @@ fn sum_in(
             budget.spend(response.cost())?;
             response.step();
         }
-        let (sum, state_error) = response.settle(system.slack.as_ref());
+        let (sum, state_error) = response.settle(system.radius.as_ref());
         let unit = |k: usize| {
             if system.c.is_some() {
                 1.0
@@ -105,13 +105,13 @@ fn sum_in(
             }
         };
         let sum = Enclosure::of(&sum.each(|k, x| x * unit(k)));
-        let Some((tail, noise, made)) = certificate.bound(&response.high, &state_error) else {
+        let Some((tail, radius, made)) = certificate.bound(&response.high, &state_error) else {
             continue;
         };
-        gain.intersect(&sum.plus(&tail).widened(&noise));
-        // Noise that is proportional to the tail still falls, so the floor is the errors made.
+        gain.intersect(&sum.plus(&tail).widened(&radius));
+        // A radius that is proportional to the tail still falls, so the floor is the errors made.
         let falling =
-            Upper::of(&noise.zip_map(&*made, |all, made| (all - LASTING_NOISE * made).max(0.0)));
+            Upper::of(&radius.zip_map(&*made, |all, made| (all - LASTING_RADIUS * made).max(0.0)));
         let done = open.update(
             gain,
             goal,

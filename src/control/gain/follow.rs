@@ -21,5 +21,5 @@ pub trait Follow {
     /// The l1 norms of the responses from the present states on. Any upper bound within `enough` will do.
     fn tail(&self, enough: &Upper) -> Enclosure;
     /// A bound on the l1 norm of the true response less the polynomials and that tail.
-    fn error(&mut self) -> Upper;
+    fn radius(&mut self) -> Upper;
 }

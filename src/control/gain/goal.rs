@@ -4,8 +4,8 @@ use crate::control::bound::analysis::NEGLIGIBLE;
 use crate::linalg::{Mat, largest};
 use crate::verified::Enclosure;
 
-/// A tail below this share of the noise is not worth following further.
-const TAIL_IN_NOISE: f64 = 0.01;
+/// A tail below this share of the radius is not worth following further.
+const TAIL_IN_RADIUS: f64 = 0.01;
 
 /// Why an enclosure is wider than was asked for. It holds all the same.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -17,7 +17,7 @@ pub enum Shortfall {
     Rounding,
 }
 
-/// The largest width of an enclosure, relative to its upper end, above the noise level.
+/// The largest width of an enclosure, relative to its upper end, above what is negligible.
 pub(crate) fn relative_width(lower: &[f64], upper: &[f64]) -> f64 {
     let floor = NEGLIGIBLE * largest(upper.iter().copied());
     largest(
@@ -85,13 +85,13 @@ impl Open {
         )
     }
 
-    /// Closes each gain that meets the goal, or whose `tail` is small beside its `noise`.
+    /// Closes each gain that meets the goal, or whose `tail` is small beside its `radius`.
     /// Returns the share of the work that is done, counted in digits.
-    pub fn update(&mut self, gain: &Enclosure, goal: Goal, tail: &Enclosure, noise: &Mat) -> f64 {
+    pub fn update(&mut self, gain: &Enclosure, goal: Goal, tail: &Enclosure, radius: &Mat) -> f64 {
         let mut done = 1.0f64;
         for (k, open) in self.0.iter_mut().enumerate() {
             *open &=
-                !goal.is_met(gain, k) && tail.upper[k] - tail.lower[k] > TAIL_IN_NOISE * noise[k];
+                !goal.is_met(gain, k) && tail.upper[k] - tail.lower[k] > TAIL_IN_RADIUS * radius[k];
             if *open {
                 done = done.min(
                     (1.0 - gain.lower[k] / gain.upper[k]).ln() / goal.relative.max(1e-16).ln(),

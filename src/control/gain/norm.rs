@@ -123,7 +123,7 @@ impl Norms {
             Accuracy::Terms(_) if !discrete => {
                 return Err(Error::invalid(
                     "terms",
-                    "terms counts samples, so it needs discrete time: add dt=1",
+                    "terms counts samples, so it needs discrete time",
                 ));
             }
             Accuracy::Absolute(_) | Accuracy::Terms(_) => {

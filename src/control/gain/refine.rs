@@ -8,7 +8,7 @@ use super::goal::{Goal, Outcome, Shortfall, relative_width};
 use super::steady::steady_state;
 use super::stepper::Stepper;
 use super::taylor::InStates;
-use crate::control::bound::analysis::{Analysis, Candidate, Effort, NEGLIGIBLE, noise_share};
+use crate::control::bound::analysis::{Analysis, Candidate, Effort, NEGLIGIBLE, radius_share};
 use crate::control::bound::closure::{Closed, close};
 use crate::control::certificate::balanced::Stage;
 use crate::control::certificate::conditioned::{
@@ -19,16 +19,16 @@ use crate::control::{Error, Progress, Result, System};
 use crate::linalg::{C64, SLOW_ORDER, norm1};
 use crate::verified::{Ball, Enclosure, Guarantee, Precision, Upper};
 
-/// Bases with less noise than this are all as good as exact.
+/// Bases with a smaller radius than this are all as good as exact.
 const QUIET: f64 = 1e-13;
 
-/// Noise above this share of the tolerance is worth lessening.
-const NOISE_IN_TOLERANCE: f64 = 0.03;
+/// A radius above this share of the tolerance is worth lessening.
+const RADIUS_IN_TOLERANCE: f64 = 0.03;
 
 /// A basis with a larger block than this is slower to step through than the states are.
 const LARGEST_BLOCK: usize = 16;
-/// A basis with more noise than this is no basis for a rough bound either.
-const TOO_NOISY: f64 = 1e-2;
+/// A basis with a larger radius than this is no basis for a rough bound either.
+const TOO_LOOSE: f64 = 1e-2;
 /// Rounding leaves any long sum about this wide, so no other way is tried for a narrower one.
 const NARROW: f64 = 1e-8;
 /// The most steps in one time constant that following the states can afford.
@@ -38,7 +38,7 @@ pub struct Gains {
     /// The system that is analysed: the given one, or an equivalent with the same observed rows.
     system: System,
     /// For an equivalent, how far its gains may be from those of the given system.
-    blur: Option<Upper>,
+    gain_radius: Option<Upper>,
     analysis: Analysis,
     effort: Effort,
     /// What earlier analyses have shown.
@@ -75,7 +75,7 @@ impl Gains {
         };
         if let Some(part) = without_hidden_states(system, may_hide, progress)? {
             let mut gains = Self::new(&part.system, effort, may_hide, progress)?;
-            gains.blur.get_or_insert(part.blur);
+            gains.gain_radius.get_or_insert(part.gain_radius);
             gains.hidden.extend(part.hidden);
             return Ok(gains);
         }
@@ -92,7 +92,7 @@ impl Gains {
         let known = Enclosure::unknown(p, k);
         Ok(Self {
             system,
-            blur: None,
+            gain_radius: None,
             analysis,
             effort,
             known,
@@ -107,14 +107,14 @@ impl Gains {
     fn of_equivalent(
         Equivalent {
             system,
-            blur,
+            gain_radius,
             hidden,
         }: Equivalent,
         may_hide: Hidden,
         progress: &Progress,
     ) -> Result<Self> {
         Ok(Self {
-            blur: Some(blur),
+            gain_radius: Some(gain_radius),
             hidden,
             is_conditioned: true,
             ..Self::of(system, Effort::Full, may_hide, progress)?
@@ -140,7 +140,7 @@ impl Gains {
 
     /// The analysis, unless it is of an equivalent system.
     pub fn of_the_system_itself(&self) -> Option<&Analysis> {
-        self.blur.is_none().then_some(&self.analysis)
+        self.gain_radius.is_none().then_some(&self.analysis)
     }
 
     /// The system whose gains are computed.
@@ -151,9 +151,9 @@ impl Gains {
     pub fn enclosure(&self) -> Enclosure {
         let gain = &self.analysis.gain;
         let mut gain = self
-            .blur
+            .gain_radius
             .as_ref()
-            .map_or_else(|| gain.clone(), |blur| gain.widened(blur));
+            .map_or_else(|| gain.clone(), |gain_radius| gain.widened(gain_radius));
         gain.intersect(&self.known);
         gain
     }
@@ -167,17 +167,17 @@ impl Gains {
         }
     }
 
-    /// The share of noise in a candidate. Finer bases are cheaper to step through, so among quiet
+    /// The share of the radius in a candidate. Finer bases are cheaper to step through, so among quiet
     /// ones the first counts as the quietest.
-    fn noise(&self, candidate: &Candidate) -> f64 {
-        noise_share(&candidate.excitation.noise, &self.analysis.gain.upper).max(QUIET)
+    fn share(&self, candidate: &Candidate) -> f64 {
+        radius_share(&candidate.excitation.radius, &self.analysis.gain.upper).max(QUIET)
     }
 
     fn quietest(&self) -> Option<usize> {
         let candidates = &self.analysis.candidates;
         (0..candidates.len()).min_by(|&a, &b| {
-            self.noise(&candidates[a])
-                .total_cmp(&self.noise(&candidates[b]))
+            self.share(&candidates[a])
+                .total_cmp(&self.share(&candidates[b]))
         })
     }
 
@@ -210,8 +210,8 @@ impl Gains {
             .quietest()
             .map(|index| &self.analysis.candidates[index].frame);
         let mut gains = steady_state(&self.analysis, frame, progress)?;
-        if let Some(blur) = &self.blur {
-            gains.radius = &gains.radius + blur;
+        if let Some(gain_radius) = &self.gain_radius {
+            gains.radius = &gains.radius + gain_radius;
         }
         Ok(gains)
     }
@@ -282,10 +282,10 @@ impl Gains {
             return Ok(None);
         }
         if let Some(index) = self.quietest() {
-            self.quieten(index, TOO_NOISY, progress)?;
+            self.quieten(index, TOO_LOOSE, progress)?;
         }
         let is_good = |candidate: &Candidate| {
-            self.noise(candidate) < TOO_NOISY
+            self.share(candidate) < TOO_LOOSE
                 && candidate
                     .frame
                     .modes
@@ -360,8 +360,8 @@ impl Gains {
         Ok(self.conclude(&outcome, goal))
     }
 
-    /// Brings the share of noise in a candidate down toward `enough`: by a closer look at its
-    /// residual, and in continuous time, where the noise stays in the result, by polishing it.
+    /// Brings the share of the radius in a candidate down toward `enough`: by a closer look at its
+    /// residual, and in continuous time, where the radius stays in the result, by polishing it.
     fn quieten(&mut self, index: usize, enough: f64, progress: &Progress) -> Result<()> {
         // The gains may hold the estimate of an unproved candidate, which a later proof must not adopt.
         if !self.analysis.candidates[index]
@@ -371,12 +371,12 @@ impl Gains {
         {
             return Ok(());
         }
-        let is_noisy = |own: &Self| {
-            own.noise(&own.analysis.candidates[index]) > enough
+        let is_loose = |own: &Self| {
+            own.share(&own.analysis.candidates[index]) > enough
                 && own.analysis.system.reserve(Stage::Refining).is_ok()
         };
         let n = self.system.order();
-        if self.analysis.candidates[index].frame.precision == Precision::Working && is_noisy(self) {
+        if self.analysis.candidates[index].frame.precision == Precision::Working && is_loose(self) {
             let (system, mut frame) = (
                 self.analysis.system.clone(),
                 self.analysis.candidates.remove(index).frame,
@@ -394,7 +394,7 @@ impl Gains {
         if self.system.time.is_discrete()
             || old.frame.is_polished()
             || n > POLISHED_ORDER
-            || !is_noisy(self)
+            || !is_loose(self)
             || self.analysis.system.reserve(Stage::Eigenvectors).is_err()
         {
             return Ok(());
@@ -408,7 +408,7 @@ impl Gains {
                 .is_proved()
                 .then_some(Candidate { frame, excitation })
         })?;
-        if let Some(new) = polished.filter(|new| self.noise(new) < self.noise(old)) {
+        if let Some(new) = polished.filter(|new| self.share(new) < self.share(old)) {
             self.analysis.candidates[index] = new;
         }
         Ok(())
@@ -419,7 +419,7 @@ impl Gains {
         let Some(index) = self.quietest() else {
             return Ok(None);
         };
-        self.quieten(index, NOISE_IN_TOLERANCE * goal.relative, progress)?;
+        self.quieten(index, RADIUS_IN_TOLERANCE * goal.relative, progress)?;
         let Analysis {
             system,
             candidates,

@@ -29,14 +29,14 @@ pub fn steady_state(
         above(&above(&x, &eye(k)), &eye(k)),
     );
     let residual = Ball::twofold(&left, &right).size()
-        + system.slack.as_ref().map(|slack| slack * Upper::of(&x));
+        + system.radius.as_ref().map(|radius| radius * Upper::of(&x));
     let c = system.output_matrix();
     let mut radius = Enclosure::unknown(c.nrows(), k).upper;
     if !impulse_gains.is_empty() {
         radius = least_response(impulse_gains, &residual);
     }
     if let Some(frame) = frame {
-        radius.lessen(&frame.excite(&Mat::zeros(n, k), Some(&residual)).noise);
+        radius.lessen(&frame.excite(&Mat::zeros(n, k), Some(&residual)).radius);
     }
     let outputs = Ball::exact(c) * Ball::exact(x);
     Ok(Ball::new(outputs.mid, Some(outputs.radius + radius)))

@@ -28,7 +28,8 @@ struct Live {
 
 pub struct Stepper<'a> {
     frame: &'a Frame,
-    noise: &'a Upper,
+    /// Of the nominal response.
+    radius: &'a Upper,
     /// The state, with a column for each disturbance. Retired and mirror blocks are zero.
     z: CMat,
     /// The sum of the magnitudes of the states at which steps began, since it was last settled.
@@ -63,7 +64,7 @@ impl<'a> Stepper<'a> {
 
         Self {
             frame,
-            noise: &excitation.noise,
+            radius: &excitation.radius,
             error: Upper::zeros(z.nrows(), z.ncols()),
             z,
             mass: None,
@@ -207,9 +208,9 @@ impl Follow for Stepper<'_> {
         self.frame.enclose_within(&self.z, enough)
     }
 
-    fn error(&mut self) -> Upper {
+    fn radius(&mut self) -> Upper {
         self.settle();
-        self.noise + &self.frame.left_size * &self.error
+        self.radius + &self.frame.left_size * &self.error
     }
 }
 

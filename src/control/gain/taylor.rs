@@ -87,7 +87,7 @@ impl Follow for InStates<'_> {
         Enclosure::below(least_response(self.gains, &Upper::of(&self.x)))
     }
 
-    fn error(&mut self) -> Upper {
+    fn radius(&mut self) -> Upper {
         let Defects {
             moved,
             flow,
@@ -96,7 +96,7 @@ impl Follow for InStates<'_> {
         } = self.series.defects(&self.masses, self.step);
         let impulses = Upper::of(&self.system.a) * moved
             + direct
-            + self.system.slack.as_ref().map(|slack| slack * flow);
+            + self.system.radius.as_ref().map(|radius| radius * flow);
         let shown = Upper::of(&self.outputs) * (&mass * self.step);
         least_response(self.gains, &impulses)
             + shown.rounding(row_terms(&self.outputs) + COEFFICIENTS + 2)

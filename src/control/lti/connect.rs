@@ -36,7 +36,7 @@ impl Outcome {
                 return Err(Error::invalid(
                     "sys",
                     format!(
-                        "the sample times differ: one model is in {}, the other in {}; `c2d` samples a continuous model",
+                        "the sample times differ: one model is in {}, the other in {}",
                         describe_sampling(ts),
                         describe_sampling(other)
                     ),

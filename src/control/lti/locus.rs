@@ -111,22 +111,24 @@ pub fn root_locus(
     Ok((CMat::from_vec(branches.len(), gains.len(), all), gains))
 }
 
-/// A margin of a loop, and the angular frequency at which it is read.
-pub type Margin = (f64, f64);
+/// The margins of a loop, each with the angular frequency at which it is read.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Margins {
+    /// The factor nearest to 1 that brings a pole to the boundary; infinite if there is none.
+    pub gain: f64,
+    /// Its frequency, or NaN.
+    pub gain_frequency: f64,
+    /// The least phase margin, in degrees; infinite if the gain never crosses 1.
+    pub phase: f64,
+    /// Its frequency, or NaN.
+    pub phase_frequency: f64,
+}
 
-/// The gain margin nearest to 1 and the least phase margin, in degrees, of the open loop `model`.
-/// A sweep finds the crossings, and has a point between each two that are computed.
-pub fn margins(model: &Model, progress: &Progress) -> Result<[Margin; 2]> {
+/// Frequencies with at most one crossing between neighbours. Those of a discrete model end at Nyquist's.
+fn sweep(model: &Model, progress: &Progress) -> Result<Vec<f64>> {
     /// A crossing may lie this factor beyond the corners, where the gain is very high or low.
     const BEYOND: f64 = 1e5;
-    /// Halvings that bring a step of the sweep down to rounding.
-    const HALVINGS: usize = 50;
-    if model.shape() != (1, 1) {
-        return Err(Error::invalid(
-            "sys",
-            "margins need one input and one output",
-        ));
-    }
     let near = natural_frequencies(model, None, progress)?;
     let (low, high) = (near[0], near[near.len() - 1]);
     let top = if model.ts == 0.0 { high * BEYOND } else { high };
@@ -145,6 +147,23 @@ pub fn margins(model: &Model, progress: &Progress) -> Result<[Margin; 2]> {
         sweep.extend(known.windows(2).map(|pair| pair[0].midpoint(pair[1])));
     }
     sweep.sort_by(f64::total_cmp);
+    Ok(sweep)
+}
+
+/// The margins of the open loop `model` under negative feedback, from its crossings.
+///
+/// # Errors
+/// [`Error::Invalid`] unless it has one input and one output.
+pub fn margins(model: &Model, progress: &Progress) -> Result<Margins> {
+    /// Halvings that bring a step of the sweep down to rounding.
+    const HALVINGS: usize = 50;
+    if model.shape() != (1, 1) {
+        return Err(Error::invalid(
+            "sys",
+            "margins need one input and one output",
+        ));
+    }
+    let sweep = sweep(model, progress)?;
     let at = |w: f64| Ok::<_, Error>(model.frequency_response(&[w], progress)?[0][0]);
     let values = model.frequency_response(&sweep, progress)?;
     let crossings = |side: fn(C64) -> bool| -> Result<Vec<(C64, f64)>> {
@@ -161,11 +180,10 @@ pub fn margins(model: &Model, progress: &Progress) -> Result<[Margin; 2]> {
     };
     let mut opposed = crossings(|z| z.im > 0.0)?;
     opposed.push((at(0.0)?, 0.0));
-    opposed.extend(
-        (model.ts != 0.0)
-            .then(|| at(high).map(|z| (z, high)))
-            .transpose()?,
-    );
+    if model.ts != 0.0 {
+        let top = std::f64::consts::PI / model.ts.abs();
+        opposed.push((at(top)?, top));
+    }
     let is_opposed = |(z, _): &(C64, f64)| z.re < 0.0 && z.im.abs() < -1e-6 * z.re;
     let gains = opposed
         .into_iter()
@@ -175,12 +193,16 @@ pub fn margins(model: &Model, progress: &Progress) -> Result<[Margin; 2]> {
         .into_iter()
         .map(|(z, w)| ((-z).arg().to_degrees(), w));
     let none = (f64::INFINITY, f64::NAN);
-    Ok([
-        gains
-            .min_by(|a, b| a.0.ln().abs().total_cmp(&b.0.ln().abs()))
-            .unwrap_or(none),
-        phases
-            .min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))
-            .unwrap_or(none),
-    ])
+    let (gain, gain_frequency) = gains
+        .min_by(|a, b| a.0.ln().abs().total_cmp(&b.0.ln().abs()))
+        .unwrap_or(none);
+    let (phase, phase_frequency) = phases
+        .min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))
+        .unwrap_or(none);
+    Ok(Margins {
+        gain,
+        gain_frequency,
+        phase,
+        phase_frequency,
+    })
 }

@@ -35,6 +35,11 @@ impl Plant {
         })
     }
 
+    /// The system without its input, and `B`.
+    pub fn parts(&self) -> (&System, &DMatrix<f64>) {
+        (&self.system, &self.b)
+    }
+
     /// The system under `u = k x`. Its bounds hold for `A + B k` both exact and as rounded.
     ///
     /// # Errors
@@ -52,7 +57,7 @@ impl Plant {
         check_finite("K", &radius)?;
         Ok(System {
             a,
-            slack: Some(radius),
+            radius: Some(radius),
             ..self.system.clone()
         })
     }

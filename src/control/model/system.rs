@@ -21,7 +21,7 @@ pub struct System {
     pub(crate) f: Option<Mat>,
     pub(crate) time: Time,
     /// How far each entry of the true `A` may lie from `a`, when `a` is a rounded closed loop.
-    pub(crate) slack: Option<Upper>,
+    pub(crate) radius: Option<Upper>,
 }
 
 impl System {
@@ -41,7 +41,7 @@ impl System {
             d: None,
             f: None,
             time,
-            slack: None,
+            radius: None,
         })
     }
 
@@ -83,8 +83,23 @@ impl System {
         })
     }
 
+    /// `A` and `H`.
+    pub fn matrices(&self) -> (&DMatrix<f64>, &DMatrix<f64>) {
+        (&self.a, &self.h)
+    }
+
+    /// `C`, if it was given, and `D`, unless it is zero.
+    pub fn output_matrices(&self) -> (Option<&DMatrix<f64>>, Option<&DMatrix<f64>>) {
+        (self.c.as_ref(), self.d.as_ref())
+    }
+
+    /// `F`, unless it is zero.
+    pub fn state_dependence(&self) -> Option<&DMatrix<f64>> {
+        self.f.as_ref()
+    }
+
     /// The box of the disturbance, apart from `F`.
-    pub(crate) fn disturbances(&self) -> Interval {
+    pub fn disturbances(&self) -> Interval {
         self.range.clone().unwrap_or_else(|| Interval {
             lo: -&self.w,
             hi: self.w.clone(),
@@ -97,15 +112,13 @@ impl System {
             None => Ok(()),
             Some(_) => Err(Error::invalid(
                 "w",
-                format!(
-                    "{what} needs a disturbance centred on zero; `ub` bounds this one by its magnitude"
-                ),
+                format!("{what} needs a disturbance centred on zero"),
             )),
         }
     }
 
     /// A system with these matrices under the same constant disturbance bound.
-    pub(crate) fn with_matrices(&self, a: Mat, h: Mat, c: Mat, slack: Option<Upper>) -> Self {
+    pub(crate) fn with_matrices(&self, a: Mat, h: Mat, c: Mat, radius: Option<Upper>) -> Self {
         let w = if h.ncols() == self.w.len() {
             self.w.clone()
         } else {
@@ -120,18 +133,18 @@ impl System {
             d: None,
             f: None,
             time: self.time,
-            slack,
+            radius,
         }
     }
 
     /// The state matrix with its radius.
     pub(crate) fn ball(&self) -> Ball {
-        Ball::new(self.a.clone(), self.slack.clone())
+        Ball::new(self.a.clone(), self.radius.clone())
     }
 
     /// The magnitudes that the state matrix may have.
     pub(crate) fn size(&self) -> Upper {
-        Upper::of(&self.a) + self.slack.clone()
+        Upper::of(&self.a) + self.radius.clone()
     }
 
     /// The states divided by `exp(rate·t)`, under the magnitude of the disturbance and without `F`.
@@ -143,10 +156,10 @@ impl System {
                 .each(|_, x| (x * factor).widened((x.size() * factor).rounding(0))),
             _ => self.ball() - Ball::exact(eye(self.order()) * rate),
         };
-        let slack = radius.iter().any(|&x| x != 0.0).then_some(radius);
+        let radius = radius.iter().any(|&x| x != 0.0).then_some(radius);
         Self {
             c: None,
-            ..self.with_matrices(mid, self.h.clone(), Mat::zeros(0, 0), slack)
+            ..self.with_matrices(mid, self.h.clone(), Mat::zeros(0, 0), radius)
         }
     }
 

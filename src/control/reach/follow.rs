@@ -194,10 +194,10 @@ impl Run<'_> {
         let (tail, now) = (self.stepper.tail(self.end), self.present(self.motion.own));
         let [bound, least] =
             [1.0, -1.0].map(|sign| now.sides([0.0; 2], sign * *(tail + now.radius())));
-        let (tail, noise) = (*tail, *(self.stepper.radius + now.radius()));
+        let (tail, radius) = (*tail, *(self.stepper.radius + now.radius()));
         let is_decided = !self.track.is_beyond(bound) || self.track.is_beyond(least);
         let is_done =
-            must || tail <= 4.0 * noise || (tail <= 0.2 * self.track.allowed() && is_decided);
+            must || tail <= 4.0 * radius || (tail <= 0.2 * self.track.allowed() && is_decided);
         if is_done {
             self.track.record(Cell {
                 from: self.stepper.t,

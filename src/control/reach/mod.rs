@@ -79,10 +79,7 @@ pub fn reach(system: &System, horizon: &Horizon, progress: &Progress) -> Result<
     check_tolerance(horizon.tolerance)?;
     let (n, p, end) = (system.order(), system.outputs(), horizon.end);
     if system.f.is_some() {
-        return Err(Error::invalid(
-            "F",
-            "reach does not take F; from rest, the bound of `peak` holds at all times",
-        ));
+        return Err(Error::invalid("F", "reach does not take F"));
     } else if end.is_nan() || end < 0.0 || (system.time.is_discrete() && end.floor() != end) {
         return Err(Error::invalid(
             "T",

@@ -22,10 +22,10 @@ pub struct Motion {
     /// Every state is within `rough·exp(rate·t)`. It only scales rounding errors and tails.
     pub rough: Upper,
     pub rate: f64,
-    /// What the doubt in `A` may add to each state in a unit of time, beside that bound.
-    pub drift: Upper,
+    /// What the radius of `A` may add to each state in a unit of time, beside that bound.
+    pub flow_radius: Upper,
     /// For each output, how far that of the true system may ever be from this one's.
-    pub blur: Upper,
+    pub output_radius: Upper,
     pub guarantee: Guarantee,
 }
 
@@ -49,11 +49,11 @@ impl Motion {
         );
         let d = system.d.clone().unwrap_or_else(|| Mat::zeros(c.nrows(), k));
         let varying = Self {
-            drift: system
-                .slack
+            flow_radius: system
+                .radius
                 .as_ref()
-                .map_or_else(|| Upper::zeros(n, 1), |slack| slack * &rough),
-            blur: Upper::zeros(c.nrows(), 1),
+                .map_or_else(|| Upper::zeros(n, 1), |radius| radius * &rough),
+            output_radius: Upper::zeros(c.nrows(), 1),
             a: system.a.clone(),
             h: system.h.clone(),
             c,
@@ -80,7 +80,9 @@ impl Motion {
         progress: &Progress,
     ) -> Result<Option<Self>> {
         let Some(Equivalent {
-            system: tame, blur, ..
+            system: tame,
+            gain_radius,
+            ..
         }) = conditioned(system, Hidden::Unseen, progress)?
         else {
             return Ok(None);
@@ -92,7 +94,7 @@ impl Motion {
         };
         let rest = Interval::symmetric(Vector::zeros(tame.order()))?;
         Ok(Some(Self {
-            blur: &blur * Upper::of(&system.w),
+            output_radius: &gain_radius * Upper::of(&system.w),
             ..Self::new(&tame, &rest, horizon, Method::Best, progress)?
         }))
     }
@@ -113,7 +115,7 @@ impl Motion {
                 lo: stacked(&self.start.lo, &self.w.lo),
                 hi: stacked(&self.start.hi, &self.w.hi),
             },
-            drift: Upper::of(&above(&self.drift, &Mat::zeros(k, 1))),
+            flow_radius: Upper::of(&above(&self.flow_radius, &Mat::zeros(k, 1))),
             rough: Upper::of(&above(&self.rough, &column(&self.w.magnitude()))),
             w: Interval {
                 lo: Vector::zeros(1),
@@ -157,10 +159,10 @@ pub fn restricted(system: &System, start: &Interval, states: &[usize]) -> (Syste
         System {
             a: system.a.select_rows(states).select_columns(states),
             h: system.h.select_rows(states),
-            slack: system
-                .slack
+            radius: system
+                .radius
                 .as_ref()
-                .map(|slack| slack.select_rows(states).select_columns(states)),
+                .map(|radius| radius.select_rows(states).select_columns(states)),
             c: Some(system.output_matrix().select_columns(states)),
             ..system.clone()
         },

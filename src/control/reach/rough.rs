@@ -3,8 +3,10 @@
 //! The distance from the start moves from rest, pushed by `A·x0` as well as by the disturbance.
 //! So it stays within an ultimate bound, once it is divided by a growth that makes `A` stable.
 
+use crate::control::Time;
 use crate::control::model::error::attempt;
 use crate::control::{Error, Interval, Method, Progress, Result, System, ultimate_bound};
+use crate::linalg::C64;
 use crate::linalg::balance::irreducible_blocks;
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::{Vector, above, beside, column, eye, largest, norm1, vector};
@@ -47,20 +49,20 @@ impl Part {
                 above(&w, &size),
             );
         }
-        let slack = whole
-            .slack
+        let radius = whole
+            .radius
             .as_ref()
-            .map(|slack| slack.select_rows(&states).select_columns(&states));
-        if let Some(slack) = slack.as_ref().filter(|_| !away.is_empty()) {
+            .map(|radius| radius.select_rows(&states).select_columns(&states));
+        if let Some(radius) = radius.as_ref().filter(|_| !away.is_empty()) {
             (h, w) = (
                 beside(&h, &eye(states.len())),
-                above(&w, &*(slack.select_columns(&away) * Upper::of(&size))),
+                above(&w, &*(radius.select_columns(&away) * Upper::of(&size))),
             );
         }
         Ok(Self {
             states,
             system: System {
-                slack,
+                radius,
                 ..System::new(a, h, whole.time)?.with_bound(vector(&w))?
             },
         })
@@ -118,19 +120,7 @@ pub fn rough_bound(
     {
         return Ok(found);
     }
-    let mut fastest: f64 = 0.0;
-    for part in &parts {
-        let rates = eigenvalues(&part.system.a, progress)?
-            .into_iter()
-            .map(|pole| {
-                if system.time.is_discrete() {
-                    pole.norm().ln()
-                } else {
-                    pole.re
-                }
-            });
-        fastest = fastest.max(largest(rates));
-    }
+    let fastest = growth_rate(&parts, progress)?;
     for allowance in ALLOWANCES {
         if let Some(found) = attempt(at(&parts, fastest + allowance * unit))? {
             return Ok(found);
@@ -139,4 +129,18 @@ pub fn rough_bound(
     Err(Error::Undecided(
         "no bound on the growth of the states was found".to_owned(),
     ))
+}
+
+/// The rate of the fastest growth that the eigenvalues show, or zero.
+fn growth_rate(parts: &[Part], progress: &Progress) -> Result<f64> {
+    let mut fastest: f64 = 0.0;
+    for Part { system, .. } in parts {
+        let rate = |pole: C64| match system.time {
+            Time::Discrete => pole.norm().ln(),
+            Time::Continuous => pole.re,
+        };
+        let poles = eigenvalues(&system.a, progress)?;
+        fastest = fastest.max(largest(poles.into_iter().map(rate)));
+    }
+    Ok(fastest)
 }

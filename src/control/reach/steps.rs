@@ -9,6 +9,7 @@ use crate::control::model::error::attempt;
 use crate::control::{Progress, Result};
 use crate::linalg::balance::{balance, scale_rows, unscale_rows};
 use crate::linalg::eigen::eigen;
+use crate::linalg::proposal::{Kind, proposed};
 use crate::linalg::solve::inverse;
 use crate::linalg::{
     C64, CMat, Mat, beside, complex, is_finite, largest, modulus, mul, norm1, real,
@@ -156,7 +157,7 @@ impl<'a> Stepper<'a> {
             live,
             row,
             t: 0.0,
-            radius: dynamics.motion.blur.at(output),
+            radius: dynamics.motion.output_radius.at(output),
         }
     }
 
@@ -178,7 +179,8 @@ impl<'a> Stepper<'a> {
             },
             row,
         ) = (self.dynamics, self.row.as_slice());
-        let defect = speed.weigh(row).rounding(series.terms) + motion.drift.weigh(row) + *lost;
+        let defect =
+            speed.weigh(row).rounding(series.terms) + motion.flow_radius.weigh(row) + *lost;
         self.account(defect, input_size.weigh(row), 1.0);
         self.row = flushed(series.a.times(&self.row));
     }
@@ -207,11 +209,11 @@ impl<'a> Stepper<'a> {
         let length = (self.t + longest).min(end) - self.t;
         let (Dynamics { motion, series, .. }, mut masses) =
             (dynamics, Masses::new(self.row.len(), 1));
-        let proposed = self
+        let adopted = self
             .by_modes(length)
             .inspect(|terms| series.adopt(terms, &mut self.row, length, &mut masses));
         let terms =
-            proposed.unwrap_or_else(|| series.advance(&mut self.row, length, &mut masses, 0));
+            adopted.unwrap_or_else(|| series.advance(&mut self.row, length, &mut masses, 0));
         let Defects {
             moved,
             flow,
@@ -220,7 +222,7 @@ impl<'a> Stepper<'a> {
         } = series.defects(&masses, length);
         let pushed = dynamics.input_size.weigh(mass.as_slice()) * length;
         let defect = dynamics.speed.weigh(moved.as_slice())
-            + motion.drift.weigh(flow.as_slice())
+            + motion.flow_radius.weigh(flow.as_slice())
             + motion.rough.weigh(direct.as_slice());
         self.account(defect, pushed, length);
         Step {
@@ -257,7 +259,10 @@ impl<'a> Stepper<'a> {
             }
             live.amounts[i] = sum;
         }
-        Some(flushed(mul(&live.basis, &flushed(parts))))
+        Some(flushed(proposed(
+            Kind::Taylor,
+            mul(&live.basis, &flushed(parts)),
+        )))
     }
 
     /// What the part of the motion that is older than `t` can add to the output, up to `end`.

@@ -67,14 +67,14 @@ impl Track {
     }
 
     /// Whether a closer look at `cell` could change the range, the verdict or the time to settle.
-    /// At its ends the values `first` and `last` are attained, and `noise` is what rounding hides.
-    pub fn needs_detail(&self, cell: &Cell, first: [f64; 2], last: [f64; 2], noise: f64) -> bool {
+    /// At its ends the values `first` and `last` are attained, and `radius` is what rounding hides.
+    pub fn needs_detail(&self, cell: &Cell, first: [f64; 2], last: [f64; 2], radius: f64) -> bool {
         let is_crossing_found = self.is_beyond(last)
             || (self.is_beyond(first) && cell.to - cell.from <= CROSSING * cell.to);
         (0..2).any(|side| {
             let bound = cell.bound[side];
-            bound - first[side].min(last[side]) > noise
-                && (bound > self.reached[side].0 + (0.5 * self.allowed()).max(noise)
+            bound - first[side].min(last[side]) > radius
+                && (bound > self.reached[side].0 + (0.5 * self.allowed()).max(radius)
                     || (bound > self.limit[side] && !is_crossing_found))
         })
     }

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::follow::bernstein;
 use super::steps::{Dynamics, Stepper};
-use crate::control::{Interval, Progress, Result};
+use crate::control::{Interval, Progress, Result, Time};
 use crate::limits;
 use crate::linalg::largest;
 use crate::linalg::{Mat, Vector, mul};
@@ -89,18 +89,7 @@ pub fn witness(
     let direct = |j: usize| sign * motion.d[(output, j)];
     (0..k).for_each(|j| tally = tally + Real::exact(direct(j)) * corner(&motion.w, j, direct(j)));
 
-    let mut times: Vec<f64> = if motion.time.is_discrete() {
-        limits::matrix(end as usize + 1, k)?;
-        (0..=end as usize).map(|step| step as f64).collect()
-    } else {
-        held.iter()
-            .flatten()
-            .map(|(age, _)| (end - age).max(0.0))
-            .chain([0.0, end])
-            .collect()
-    };
-    times.sort_by(f64::total_cmp);
-    times.dedup();
+    let times = switching_times(&held, end, motion.time)?;
     limits::matrix(times.len(), k + n - motion.own)?;
     let value = |i: usize, j: usize| match held[j].partition_point(|(age, _)| end - age > times[i])
     {
@@ -119,4 +108,21 @@ pub fn witness(
         w,
     };
     Ok((witness, tally.widened(stepper.radius).lower()))
+}
+
+/// The times at which a disturbance that is `held` changes, with both ends.
+fn switching_times(held: &[Vec<(f64, f64)>], end: f64, time: Time) -> Result<Vec<f64>> {
+    let mut times: Vec<f64> = if time.is_discrete() {
+        limits::matrix(end as usize + 1, held.len())?;
+        (0..=end as usize).map(|step| step as f64).collect()
+    } else {
+        held.iter()
+            .flatten()
+            .map(|(age, _)| (end - age).max(0.0))
+            .chain([0.0, end])
+            .collect()
+    };
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    Ok(times)
 }

@@ -147,7 +147,7 @@ struct Chain<'a> {
     total: [Vector; 2],
     last: Mat,
     /// For each state, the share of its size that the rounding of the rows adds to it.
-    blur: Vector,
+    magnified: Vector,
     /// Fewer rows than this are known not to close.
     next_try: usize,
 }
@@ -161,7 +161,7 @@ impl<'a> Chain<'a> {
             pushes: Vec::new(),
             total: [0, 1].map(|_| Vector::zeros(first.nrows())),
             last: first,
-            blur: Vector::zeros(system.order()),
+            magnified: Vector::zeros(system.order()),
             next_try: 0,
         }
     }
@@ -184,17 +184,17 @@ impl<'a> Chain<'a> {
         let pushes = [1.0, -1.0].map(|sign| over_box(&(&push * sign), &self.w));
         (0..2).for_each(|side| self.total[side] += &pushes[side]);
         self.pushes.push(pushes);
-        for (i, blur) in self.blur.iter_mut().enumerate() {
-            *blur += *Upper::ONE.rounding(n)
+        for (i, magnified) in self.magnified.iter_mut().enumerate() {
+            *magnified += *Upper::ONE.rounding(n)
                 * self
                     .last
                     .row(i)
                     .abs()
                     .tr_dot(&self.system.a.column(i).abs());
         }
-        if self.blur.max() >= 1.0 {
+        if self.magnified.max() >= 1.0 {
             return Err(Error::Numerical(
-                "A is stable, but its powers magnify rounding errors too much for a set in these states to be proved; `peak` bounds the outputs".to_owned(),
+                "A is stable, but its powers magnify rounding errors too much for a set in these states to be proved".to_owned(),
             ));
         }
         let next = mul(&self.last, &self.system.a);
@@ -234,9 +234,9 @@ impl<'a> Chain<'a> {
 
     /// The sides of all rows, if the states are within `range`.
     fn sides(&self, range: &Interval) -> Vec<[Vector; 2]> {
-        let (System { a, slack, .. }, size) = (self.system, Upper::of(&range.magnitude()));
+        let (System { a, radius, .. }, size) = (self.system, Upper::of(&range.magnitude()));
         // What the next row, as it is stored, may miss of this one times `A`.
-        let missed = (Upper::of(a).rounding(size.len()) + slack.clone()) * &size + &size * ROOM;
+        let missed = (Upper::of(a).rounding(size.len()) + radius.clone()) * &size + &size * ROOM;
         let mut sides =
             vec![[1.0, -1.0].map(|sign| over_box(&Ball::exact(&self.last * sign), range))];
         for (rows, pushes) in self.rows.iter().zip(&self.pushes).rev() {

@@ -73,7 +73,7 @@ fn check_system(system: &System, progress: &Progress) -> Result<()> {
     if !system.time.is_discrete() {
         return Err(Error::invalid(
             "dt",
-            "an invariant polytope is for discrete time; `c2d` samples a continuous model",
+            "an invariant polytope is for discrete time",
         ));
     } else if system.f.is_some() {
         return Err(Error::invalid("F", "an invariant polytope takes no F"));
@@ -111,7 +111,7 @@ fn closed_loop(plant: &Plant, k: &Mat) -> Result<System> {
     });
     Ok(System {
         a: mid,
-        slack: Some(radius),
+        radius: Some(radius),
         c: Some(k.clone()),
         ..closed
     })
@@ -195,9 +195,9 @@ pub fn tube(
         Err(Error::Unstable { .. }) => {
             let is_reversed = is_shown_stable(&(&system.a - mul(b, k)), system.time, progress)?;
             let why = if is_reversed {
-                "K has the wrong sign: tube takes u = K x, and `dlqr` and `place` give -K"
+                "K has the wrong sign: tube takes u = K x"
             } else {
-                "A + B*K is not stable in discrete time; `c2d` samples a continuous model"
+                "A + B*K is not stable in discrete time"
             };
             return Err(Error::invalid("K", why));
         }

@@ -2,6 +2,7 @@
 
 use crate::budget::Budget;
 use crate::control::{Interval, Progress, Result, System};
+use crate::linalg::proposal::{Kind, proposed};
 
 use crate::linalg::{Mat, Vector, column, rows};
 use crate::optimise::dual_simplex::{Constraints, Outcome};
@@ -145,13 +146,19 @@ impl<'a> Enclosed<'a> {
         )
     }
 
-    /// The same from these nonnegative `weights` on the set's rows.
+    /// The same from any `weights` on the set's rows.
     fn weigh(&self, row: &Ball, weights: Vec<(usize, f64)>) -> Option<(f64, Ball)> {
         let (chosen, weights): (Vec<usize>, Vec<f64>) = weights.into_iter().unzip();
         if chosen.is_empty() {
             return Some((0.0, row.clone()));
         }
-        let weights = Ball::exact(Mat::from_row_slice(1, weights.len(), &weights));
+        let weights = Ball::exact(
+            proposed(
+                Kind::Multipliers,
+                Mat::from_row_slice(1, weights.len(), &weights),
+            )
+            .abs(),
+        );
         let rest = row - &weights * Ball::exact(self.p.select_rows(&chosen));
         let value = weights * Ball::exact(column(&self.q.select_rows(&chosen)));
         Some((value.at(0).upper(), rest))
@@ -199,7 +206,7 @@ impl<'a> Enclosed<'a> {
 
     /// Whether row `i` holds after a step, where there may be nothing to spare.
     fn keeps_exactly(&mut self, i: usize, system: &System, progress: &Progress) -> Result<bool> {
-        if system.slack.is_some() {
+        if system.radius.is_some() {
             return Ok(false);
         }
         let row = Exact::new(&rows(self.p, i, 1));

@@ -1,13 +1,14 @@
 //! What shows a switched system to be stable, and the sets that follow from it.
 
 use super::witness;
-use crate::control::certificate::bases::{self, Basis};
-use crate::control::certificate::central::Centre;
+use crate::control::certificate::comparison::Basis;
 use crate::control::certificate::products::Products;
-use crate::control::certificate::quadratic;
-use crate::control::certificate::sizes::{Rescaled, SAMPLED};
 use crate::control::certificate::tree::{Bracket, Tree};
 use crate::control::model::error::attempt;
+use crate::control::propose::bases;
+use crate::control::propose::central::Centre;
+use crate::control::propose::quadratic;
+use crate::control::propose::sizes::{Rescaled, SAMPLED};
 use crate::control::{Error, Method, Progress, Result, System, peak};
 use crate::linalg::{CMat, Mat, Vector, column, eye, vector};
 use crate::verified::Upper;
@@ -109,8 +110,10 @@ impl<'a> Certificates<'a> {
             found.seek_ellipsoids(demand, progress)?;
         }
         if found.bases.is_empty() && found.ellipsoids.is_empty() {
-            if method == Method::Best {
-                found.products = Products::find(modes, &found.sizes, progress)?;
+            if method == Method::Best
+                && let Some(basis) = quadratic::roundest_basis(modes, &found.sizes, progress)?
+            {
+                found.products = Products::new(modes, basis, progress)?;
             }
             if found.products.is_none() {
                 return Err(undecided(method, n, demand.largest_order()));

@@ -136,7 +136,7 @@ pub fn switched_peak(
     if !first.time.is_discrete() {
         return Err(Error::invalid(
             "A",
-            "the exact bound under switching needs discrete time: add dt=1, or use ub in continuous time",
+            "the exact bound under switching needs discrete time",
         ));
     }
     let certificates = Certificates::find(&system.modes, Method::Best, Demand::Once, progress)?;

@@ -8,7 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use self::choices::search;
 use self::triangularise::{Stuck, Triangular, first_structural_number};
 use super::cancel::cancelling_gain;
-use crate::control::certificate::bases::Basis;
+use crate::control::certificate::comparison::Basis;
 use crate::control::classical::staircase::Staircase;
 use crate::control::model::error::attempt;
 use crate::control::model::system::{check_finite, check_index, shape};

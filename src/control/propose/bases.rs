@@ -1,9 +1,9 @@
 //! Bases in which all modes have a stable comparison system.
 
-use super::comparison::Comparison;
 use super::sizes::Rescaled;
 use super::triangular::{mixture, triangularise};
 use crate::budget::Budget;
+use crate::control::certificate::comparison::Basis;
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};
 use crate::linalg::balance::scale_rows;
@@ -11,8 +11,6 @@ use crate::linalg::eigen::{eigen, eigenvalues, normalise};
 use crate::linalg::metzler::{Inequality, policy_iteration};
 use crate::linalg::solve::inverse;
 use crate::linalg::{C64, CMat, Mat, abs, column, complex, is_real, max_abs, mul, mul3, normal};
-use crate::verified::Upper;
-use crate::verified::block::InputBound;
 use crate::verified::metzler::comparison_matrix;
 
 /// The largest orders at which a basis is triangularised, and searched for.
@@ -37,28 +35,6 @@ const LARGEST_INVERSE: f64 = 1e10;
 /// must be stable.
 const LEAST_INPUT: f64 = 1e-6;
 const SEARCHED: &str = "a searched basis";
-
-/// A basis in which the comparison system of all modes is proved stable.
-pub struct Basis {
-    pub name: &'static str,
-    pub v: CMat,
-    pub comparison: Comparison,
-}
-
-impl Basis {
-    /// `None` unless the comparison system in `v` is proved stable.
-    pub fn new(name: &'static str, modes: &[System], v: CMat) -> Option<Self> {
-        let comparison = Comparison::new(modes, &v).ok()?;
-        comparison
-            .modal(&Upper::of(&modes[0].w), InputBound::Vertex)
-            .is_ok()
-            .then_some(Self {
-                name,
-                v,
-                comparison,
-            })
-    }
-}
 
 /// The bases that are proved to work, best first.
 pub fn find(modes: &[System], rescaled: &Rescaled, progress: &Progress) -> Result<Vec<Basis>> {

@@ -5,11 +5,13 @@
 //! a barrier method comes near that.
 
 use super::central::{Centre, Search};
-use super::ellipsoid::{is_invariant, largest_rate, scaled_shape};
+use super::ellipsoids::largest_rate;
+use crate::control::certificate::ellipsoid::{is_invariant, scaled_shape};
 use crate::control::model::error::attempt;
 use crate::control::{Progress, Result, System, Time};
 use crate::linalg::balance::{scale_columns, scale_rows, unscale_rows};
 use crate::linalg::eigen::eigenvalues;
+use crate::linalg::solve::cholesky;
 use crate::linalg::{Mat, Vector, abs, eye, largest, max_abs, mul, power_of_two};
 use crate::optimise::sdp::{Constraint, minimise};
 use crate::verified::Ball;
@@ -28,7 +30,7 @@ const KEPT: usize = 3;
 const OTHER_WEIGHT: f64 = 1e-4;
 /// Each inequality is asked to hold with this much to spare, so that its proof goes through.
 const SPARE: f64 = 1e-7;
-/// Within these, what underflows in rescaling a slack is far below the rounding of the proof.
+/// Within these, what underflows in rescaling a radius is far below the rounding of the proof.
 const SCALES: std::ops::Range<f64> = 1e-140..1e140;
 
 /// The modes in exactly rescaled coordinates, each with the shape of its disturbance.
@@ -154,7 +156,7 @@ impl Program {
             (
                 Ball::new(
                     similar(&mode.a),
-                    mode.slack.as_ref().map(|slack| slack.in_units(&scale)),
+                    mode.radius.as_ref().map(|radius| radius.in_units(&scale)),
                 ),
                 scaled_shape(h, w, unit),
             )
@@ -270,3 +272,38 @@ impl Program {
         Ok(self.is_proved(&s, rate).then_some(s))
     }
 }
+
+/// The modes are divided by each of these in turn, until they share an ellipsoid to measure by.
+const SHRINKS: [f64; 9] = [1.01, 1.03, 1.06, 1.1, 1.17, 1.3, 1.6, 2.2, 4.0];
+
+/// A basis in which the longest of the modes is about as short as it can be.
+pub fn roundest_basis(
+    modes: &[System],
+    sizes: &Vector,
+    progress: &Progress,
+) -> Result<Option<Mat>> {
+    let n = modes[0].order();
+    for shrink in SHRINKS
+        .into_iter()
+        .filter(|_| modes[0].time.is_discrete() && n <= ROUNDEST_ORDER)
+    {
+        let shrunk = |mode: &System| {
+            mode.with_matrices(
+                &mode.a / shrink,
+                Mat::from_diagonal(sizes),
+                Mat::zeros(1, n),
+                None,
+            )
+        };
+        let shrunk: Vec<System> = modes.iter().map(shrunk).collect();
+        if let Some(Region::Ellipsoid { s, scale }) =
+            ellipsoids(&shrunk, sizes, &Mat::repeat(n, 1, 1.0), progress)?.first()
+        {
+            return Ok(cholesky(s).map(|factor| scale_rows(scale, &factor)));
+        }
+    }
+    Ok(None)
+}
+
+/// The ellipsoid costs n⁶, and the words soon pass the budget.
+const ROUNDEST_ORDER: usize = 20;

@@ -1,0 +1,44 @@
+//! Lyapunov's equation in either time domain.
+
+use nalgebra::DMatrix;
+
+use crate::control::model::system::{check_finite, check_state_matrix, shape};
+use crate::control::{Error, Progress, Result, Time};
+use crate::linalg::lyapunov::Lyapunov;
+use crate::linalg::{SLOW_ORDER, symmetric};
+
+/// `X` with `A X + X A' + Q = 0`, or `A X A' - X + Q = 0` in discrete time.
+///
+/// # Errors
+/// [`Error::Invalid`] for a wrong shape, and [`Error::Numerical`] if the solution is not unique.
+pub fn lyapunov(
+    a: &DMatrix<f64>,
+    q: &DMatrix<f64>,
+    time: Time,
+    progress: &Progress,
+) -> Result<DMatrix<f64>> {
+    check_state_matrix(a)?;
+    if q.shape() != a.shape() {
+        let message = format!(
+            "Q is {} but A is {}: they need the same size",
+            shape(q),
+            shape(a)
+        );
+        return Err(Error::invalid("Q", message));
+    }
+    check_finite("Q", q)?;
+    let (equation, own) = (Lyapunov::new(a, progress)?, q.clone());
+    let x = progress.watch(
+        "Lyapunov equation",
+        a.nrows() > SLOW_ORDER,
+        move || match time {
+            Time::Discrete => equation.discrete(&own, 1.0),
+            Time::Continuous => equation.continuous(&own, 0.0),
+        },
+    )??;
+    Ok(if *q == q.transpose() {
+        symmetric(&x)
+    } else {
+        x
+    })
+}
