@@ -93,6 +93,10 @@ fn check_bounds(
         assert_between(&found.lower, steady, &found.upper);
         proved += 1;
     }
+    let basis = crate::linalg::complex(&(eye(3) + Mat::repeat(3, 3, 1e-3)));
+    if let Ok(bound) = ultimate_bound_in_basis(system, &basis, Method::Basic, &progress) {
+        assert_between(&zero, steady, &bound.b);
+    }
     let list = Switched::new(vec![
         system.clone(),
         System {
@@ -120,7 +124,7 @@ fn check_bounds(
     };
     let horizon = Horizon {
         end,
-        tolerance: 1e-9,
+        tolerance: 1e-12,
         ..Horizon::default()
     };
     if let Ok(range) = reach(system, &horizon, &progress)
@@ -280,4 +284,71 @@ fn a_rust_user_reads_back_the_data_and_gets_plain_errors() {
             .iter()
             .all(|error| !error.as_ref().unwrap().to_string().contains(['`', '=']))
     );
+}
+
+/// `v⁻¹ x` by Gauss and Jordan's elimination.
+fn divided(v: &QMat, x: &QMat) -> QMat {
+    let n = v.nrows();
+    let mut all = QMat::from_iterator(n, n + x.ncols(), v.iter().chain(x).cloned());
+    for k in 0..n {
+        all.swap_rows(k, (k..n).find(|&i| !all[(i, k)].is_zero()).unwrap());
+        let unit = all.row(k) / all[(k, k)].clone();
+        all = &all - all.column(k) * &unit;
+        all.set_row(k, &unit);
+    }
+    all.columns(n, x.ncols()).into_owned()
+}
+
+#[test]
+fn the_modal_box_is_invariant_in_exact_arithmetic() {
+    let check = |radius: f64| {
+        let mut found = 0;
+        for (seed, f) in [(2, 0.0), (4, 0.0), (4, 2f64.powi(-9))] {
+            let Positive { system, own, .. } = positive(seed, Time::Discrete, radius);
+            let system = system.with_state_dependence(Mat::repeat(1, 3, f)).unwrap();
+            let bound = ultimate_bound(&system, Method::Basic, &Progress::default());
+            for bound in bound
+                .iter()
+                .filter(|bound| bound.proved && !bound.modal.is_empty())
+            {
+                let (v, modal) = (bound.basis.map(|z| q(z.re)), bound.modal.map(q));
+                let size = |a: QMat| a.map(|x| x.abs());
+                let w = q(1.0) + q(f) * (size(v.clone()) * &modal).sum();
+                let next = size(divided(&v, &(&own * &v))) * &modal
+                    + size(divided(&v, &qs(&system.h))) * w;
+                assert!(next <= modal);
+                found += 1;
+            }
+        }
+        found
+    };
+    assert_eq!(check(0.0) + check(2f64.powi(-20)), 6);
+    for kind in [Kind::Eigenvectors, Kind::Eigenvalues, Kind::Inverse] {
+        SHARES
+            .iter()
+            .for_each(|&share| assert!(sabotage(kind, share, || _ = check(0.0)) > 0));
+    }
+}
+
+#[test]
+fn bounds_under_switching_hold_within_the_radius() {
+    // Every mode is nonnegative, so the two in turn under w = 1 come to a cycle that is attained.
+    // The second pair has no common ellipsoid, and needs products.
+    for (gain, radius) in [(0.25, 0.0), (0.25, 1e-7), (0.61, 0.0), (0.61, 1e-7)] {
+        let a = Mat::from_row_slice(2, 2, &[gain, gain, 0.0, gain]);
+        let modes = [a.clone(), a.transpose()].map(|a| System {
+            radius: Some(Upper::of(&Mat::repeat(2, 2, radius))),
+            ..System::new(a, Mat::repeat(2, 1, 1.0), Time::Discrete).unwrap()
+        });
+        let [a, b] = [0, 1].map(|i| qs(&modes[i].a).add_scalar(q(radius)));
+        let ones = qs(&modes[0].h);
+        let cycle = divided(&(qs(&eye(2)) - &a * b), &(a * &ones + ones));
+        let (list, progress) = (Switched::new(modes.into()).unwrap(), Progress::default());
+        let bound = switched_bound(&list, Method::Best, &progress).unwrap().b;
+        assert_between(&Vector::zeros(2), cycle.as_slice(), &bound);
+        if gain < 0.5 {
+            let exact = switched_peak(&list, 1e-10, &progress).unwrap().peak;
+            assert_between(&Vector::zeros(2), cycle.as_slice(), &exact.upper);
+        }
+    }
 }

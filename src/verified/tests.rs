@@ -102,6 +102,7 @@ fn a_real_holds_its_exact_value() {
         let [(a, x), (b, y)] = [(); 2].map(|()| ball(&mut rng, 1, power));
         let (a, b, factor) = (a.at(0), b.at(0), number(&mut rng, power));
         assert!(holds(a + b, &(&x[0] + &y[0])));
+        assert!(holds(a.widened(b.size()), &(&x[0] + &y[0])));
         assert!(holds(a * factor, &(&x[0] * q(factor))));
         assert!(holds(a / factor, &(&x[0] / q(factor))));
     }
@@ -113,6 +114,9 @@ fn balls_and_bounds_of_matrices_hold_their_exact_values() {
         let n = rng.usize(1..5);
         let [(a, x), (b, y)] = [(); 2].map(|()| ball(&mut rng, n, power));
         assert!(encloses(&(&a - &b), &(&x - &y)) && encloses(&(&a * &b), &(&x * &y)));
+        let sum = Enclosure::of(&a).plus(&Enclosure::of(&b));
+        let exact = x.map(|x| x.abs()) + y.map(|y| y.abs());
+        assert!(bounds(&a.size(), &x) && bounds(&sum.upper, &exact) && qs(&sum.lower) <= exact);
         let (a, b) = (a.mid, b.mid);
         assert!(encloses(&Ball::twofold(&a, &b), &(qs(&a) * qs(&b))));
         assert!(encloses(
@@ -203,7 +207,8 @@ fn series_and_comparison_systems_lie_on_their_side() {
         let sum = q(g[0]) / (q(1.0) - q(p[0]));
         let (upper, input) = (Upper::of(&p), Upper::of(&g));
         assert!(at_most(&sum, upper.series(&input).unwrap()[0]));
-        assert!(q(Lower::of(&p).series(&Lower::of(&g))[0]) <= sum);
+        let lower = q(Lower::of(&p).series(&Lower::of(&g))[0]);
+        assert!(lower <= sum && sum <= lower * q(1.0 + 1e-9));
         let fixed = Upper::fixed_point(1, 1, |x| &upper * x + &input);
         assert!(fixed.is_none_or(|x| at_most(&sum, x[0])));
         let m = comparison_matrix(&complex(&(&p * 0.5)), Some(&(&upper * 0.5)), Time::Discrete);
@@ -301,4 +306,34 @@ fn a_discrete_sum_holds_its_exact_value() {
         (0..7).for_each(|_| response.step());
         assert!(encloses(&response.settle(None).0, &(qs(&h.abs()) * q(7.0))));
     }
+}
+
+#[test]
+fn the_inverse_of_a_basis_has_the_defect_that_is_stated() {
+    use crate::linalg::modes::Modes;
+    use crate::linalg::proposal::{Kind, sabotage};
+    for ((mut rng, _), share) in cases(40).zip([0.0, 1e-6].into_iter().cycle()) {
+        let mut vector = |im: f64| {
+            CMat::from_fn(3, 1, |_, _| {
+                C64::new(number(&mut rng, 0), im * number(&mut rng, 0))
+            })
+        };
+        let parts = [0.0, 1.0].map(|im| (vector(im), CMat::repeat(1, 1, C64::new(-1.0, im))));
+        let modes = Modes::assemble(3, parts.into()).unwrap();
+        sabotage(Kind::Inverse, share, || {
+            let (w, _, defect) = modes.invert().unwrap();
+            let [(wr, wi), (vr, vi)] =
+                [&w, &modes.v].map(|a| (a.map(|z| q(z.re)), a.map(|z| q(z.im))));
+            assert!(bounds(&defect, &(qs(&eye(3)) - &wr * &vr + &wi * &vi)));
+            assert!(bounds(&defect, &(wr * vi + wi * vr)));
+        });
+    }
+}
+
+#[test]
+fn a_tally_keeps_every_radius() {
+    let tally = spread::Gathered::default()
+        .plus(1.0, 1.0, Upper::ONE)
+        .plus(1.0, 1.0, Upper::ONE);
+    assert!(*tally.radius() >= 4.0);
 }
