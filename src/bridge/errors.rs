@@ -6,7 +6,20 @@ use crate::number::pole;
 use crate::progress::Interrupted;
 
 /// A phrase of a message, and the advice in the language's own terms that follows such a message.
-const ADVICE: [(&str, &str); 9] = [
+const ADVICE: [(&str, &str); 13] = [
+    ("but the hardware runs it in", "; `c2d` samples it"),
+    (
+        "the hardware has no period",
+        "; give `hardware` the argument sample=",
+    ),
+    (
+        "switching between the plants of a list cannot be bounded",
+        "; switching=false covers each listed plant",
+    ),
+    (
+        "Tustin's rule needs a delay of whole periods",
+        "; use \"zoh\", or `pade` first",
+    ),
     (
         "needs a disturbance centred on zero",
         "; `ub` bounds this one by its magnitude",
@@ -85,6 +98,9 @@ impl From<Error> for Diagnostic {
             Error::NotAchieved {
                 argument, notes, ..
             } => notes.into_iter().fold(plain.argument(argument), Self::note),
+            Error::UnstableLoop { notes, .. } => {
+                notes.into_iter().fold(plain.argument("loop"), Self::note)
+            }
             Error::Interrupted => Interrupted.into(),
             Error::Numerical(_) | Error::Limit(_) => plain,
         }

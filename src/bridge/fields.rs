@@ -164,9 +164,7 @@ pub fn set(model: &Model, name: &str, value: &Value) -> Result<Model> {
             return Ok(model.clone());
         }
         None if lower.ends_with("delay") => {
-            return fail!(
-                "cub's models have no delays; in discrete time, multiply by a power of 1/z"
-            );
+            return fail!("a model keeps a dead time only at its inputs, as InputDelay");
         }
         None => return Err(no_field(model, name)),
     };

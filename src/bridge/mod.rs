@@ -1,16 +1,19 @@
 //! What `control` makes, as values and errors of the language.
 
 pub mod build;
+pub mod delays;
 mod display;
 mod errors;
 pub mod fields;
+pub mod hardware;
+pub mod loops;
 pub mod operators;
 
 use std::any::Any;
 use std::rc::Rc;
 
 use crate::control::model::statespace::describe_sampling;
-use crate::control::{Form, Model};
+use crate::control::{Delayed, Form, Model};
 use crate::lang::object::{Object, Operation};
 use crate::lang::value::{Panel, Record};
 use crate::lang::{Diagnostic, Result, Value};
@@ -23,12 +26,38 @@ impl From<Model> for Value {
     }
 }
 
-/// The model in `value`, if it is one.
-pub fn model_in(value: &Value) -> Option<&Model> {
+impl From<Delayed> for Value {
+    fn from(model: Delayed) -> Self {
+        if model.is_late() {
+            Self::Object(Rc::new(model))
+        } else {
+            model.model.into()
+        }
+    }
+}
+
+/// The object in `value`, if it is of this type.
+pub fn object_in<T: 'static>(value: &Value) -> Option<&T> {
     match value {
         Value::Object(object) => (&**object as &dyn Any).downcast_ref(),
         _ => None,
     }
+}
+
+/// The model in `value`, if it is one and has no dead time.
+pub fn model_in(value: &Value) -> Option<&Model> {
+    object_in(value)
+}
+
+/// The model in `value`, with any dead time that it has.
+pub fn delayed_in(value: &Value) -> Option<Delayed> {
+    object_in::<Delayed>(value)
+        .cloned()
+        .or_else(|| model_in(value).cloned().map(Delayed::from))
+}
+
+fn is_late(value: &Value) -> bool {
+    object_in::<Delayed>(value).is_some()
 }
 
 /// A model, or a matrix as a static gain.
@@ -38,6 +67,7 @@ pub fn as_model(value: &Value) -> Result<Model> {
         (None, Value::Real(gain) | Value::Logical(gain)) if !gain.is_empty() => {
             Ok(Model::gain(gain)?)
         }
+        (None, other) if is_late(other) => Err(delays::refusal()),
         (None, other) => Err(Diagnostic::new(format!(
             "a model or a real matrix is needed here, not {}",
             other.describe()
@@ -82,11 +112,14 @@ impl Object<Value> for Model {
     }
 
     fn field(&self, name: &str) -> Result<Value> {
+        if name.eq_ignore_ascii_case(delays::FIELD) {
+            return Ok(crate::linalg::Vector::zeros(Model::shape(self).1).into());
+        }
         fields::get(self, name)
     }
 
     fn with_field(&self, name: &str, value: &Value) -> Result<Value> {
-        fields::set(self, name, value).map(Value::from)
+        delays::set(&self.clone().into(), name, value).map(Value::from)
     }
 
     fn part(&self, part: &str) -> Result<Value> {
@@ -105,6 +138,14 @@ impl Object<Value> for Model {
     }
 
     fn operate(&self, operation: Operation<Value>, progress: &Progress) -> Result<Value> {
-        operators::operate(self, operation, progress).map(Value::from)
+        match operation {
+            Operation::Binary(_, left, right) if is_late(left) || is_late(right) => {
+                delays::operate(&self.clone().into(), operation, progress)
+            }
+            Operation::Join(parts, _) if parts.iter().any(is_late) => {
+                delays::operate(&self.clone().into(), operation, progress)
+            }
+            _ => operators::operate(self, operation, progress).map(Value::from),
+        }
     }
 }

@@ -36,6 +36,18 @@ pub const TOPICS: &[Topic] = &[
         functions: control::switched::FUNCTIONS,
     },
     Topic {
+        title: "Hardware",
+        functions: control::hardware::FUNCTIONS,
+    },
+    Topic {
+        title: "Loops",
+        functions: control::loops::FUNCTIONS,
+    },
+    Topic {
+        title: "Runs of a loop",
+        functions: control::runs::FUNCTIONS,
+    },
+    Topic {
         title: "Models",
         functions: control::models::FUNCTIONS,
     },

@@ -36,6 +36,7 @@ impl Assistant {
             .topics
             .iter()
             .flat_map(|topic| topic.functions)
+            .filter(|builtin| builtin.classes().is_empty())
             .map(|builtin| {
                 let arguments = builtin
                     .params

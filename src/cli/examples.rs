@@ -5,11 +5,12 @@ use std::rc::Rc;
 use crate::lang::source::Source;
 use crate::lang::{Diagnostic, Result};
 
-const SCRIPTS: [(&str, &str); 10] = [
+const SCRIPTS: [(&str, &str); 11] = [
     ("tour", include_str!("../../scripts/tour.cub")),
     ("walkthrough", include_str!("../../scripts/walkthrough.cub")),
     ("tracking", include_str!("../../scripts/tracking.cub")),
     ("start-up", include_str!("../../scripts/start-up.cub")),
+    ("digital", include_str!("../../scripts/digital.cub")),
     ("tube", include_str!("../../scripts/tube.cub")),
     (
         "haimovich-2008",

@@ -11,6 +11,7 @@
 //! | And from a start, at every instant? | [`reach()`] |
 //! | Which small gain keeps the states within limits? | [`design()`] |
 //! | And with input limits, noisy sensors or an uncertain plant? | [`design_to`] |
+//! | What does a sampled, delayed and quantised loop do? | [`Hardware`], [`Loop`] |
 //! | Which set does the state never leave? | [`invariant_set`], [`admissible_set`], [`tube()`] |
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
 //! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf()`] |
@@ -22,6 +23,7 @@ pub(crate) mod bound;
 pub(crate) mod certificate;
 pub(crate) mod classical;
 pub(crate) mod design;
+pub(crate) mod digital;
 pub(crate) mod gain;
 pub(crate) mod lti;
 pub(crate) mod model;
@@ -44,13 +46,17 @@ pub use design::{
     CanonicalDesign, Choices, Controlled, Design, Goal, LeastBound, Reason, Specification,
     Structure, SwitchedDesign, canonical_design, design, design_to, itbf, minub,
 };
+pub use digital::{Loop, LoopPeak, LoopReach, Push, Robustness, Run};
 pub use gain::{
     Accuracy, L1Norm, Peak, Shortfall, WorstCaseGain, hankel_singular_values, l1_norm, peak,
     ultimate_bound, ultimate_bound_in_basis, worst_case_l1_norm,
 };
-pub use lti::locus::{Margins, margins};
+pub use lti::delay::Delayed;
+pub use lti::margins::{Margins, margins};
 pub use lti::{Form, Model, Sampling};
-pub use model::{Error, Interval, Plant, Result, StateSpace, Switched, System, Time};
+pub use model::{
+    Equipment, Error, Hardware, Interval, Plant, Result, StateSpace, Switched, System, Time,
+};
 pub use reach::{Horizon, Input, Reach, Verdict, Witness, reach};
 pub use sets::{InvariantSet, Polytope, Tube, admissible_set, invariant_set, tube};
 pub use simulate::{Between, Response, Trajectory, WorstCase, response, simulate, worst_case};

@@ -1,11 +1,13 @@
-//! Models, character matrices and tables of items as plain records, and back.
+//! Models, hardware, loops, character matrices and tables of items as plain records, and back.
 //!
 //! The field `cub_class` says which a record stands for.
 
 use super::Variables;
 use super::checksum::checksum;
 use crate::bridge::fields::{self, SIGNALS};
-use crate::bridge::model_in;
+use crate::bridge::hardware::Named;
+use crate::bridge::loops::Closed;
+use crate::bridge::{delayed_in, delays};
 use crate::control::lti::realisation::Realisation;
 use crate::control::{Form, Model, StateSpace};
 use crate::lang::builtin::text;
@@ -20,8 +22,26 @@ const STATES: &str = "cub_states";
 
 /// `value` as a record, if it is of one of the classes. Its own parts have been packed.
 pub fn pack(value: &Value) -> Result<Value> {
-    let (class, mut fields) = match (value, model_in(value)) {
-        (_, Some(model)) => (model.class(), model_fields(model)?),
+    let (class, mut fields) = match (value, delayed_in(value)) {
+        (_, Some(late)) => {
+            let delay = late
+                .is_late()
+                .then(|| (delays::FIELD.into(), late.delays.clone().into()));
+            (
+                late.class(),
+                model_fields(&late.model)?
+                    .into_iter()
+                    .chain(delay)
+                    .collect(),
+            )
+        }
+        (Value::Object(object), _) => {
+            let own = object.fields()?;
+            let packed = own
+                .fields()
+                .map(|(name, field)| Ok((name.clone(), pack(field)?)));
+            (object.class(), packed.collect::<Result<_>>()?)
+        }
         (Value::Characters(_), _) => {
             let lines = value
                 .lines()
@@ -100,6 +120,8 @@ pub fn unpack(record: Record, path: &str, warnings: &mut Vec<String>) -> Value {
         "ss" => model(&record, Form::States),
         "tf" => model(&record, Form::Polynomials),
         "zpk" => model(&record, Form::Roots),
+        "hardware" => Named::from_fields(&record).map(Value::from),
+        "loop" => Closed::from_fields(&record).map(Value::from),
         "char" => items(&record, "lines")
             .and_then(|lines| {
                 lines
@@ -150,7 +172,8 @@ fn from_fields(record: &Record, form: Form) -> Result<Model> {
 
 fn model(record: &Record, form: Form) -> Result<Value> {
     let mut model = from_fields(record, form)?;
-    let is_numbers = |name: &str| ![FIELD, STATES].contains(&name) && !SIGNALS.contains(&name);
+    let is_numbers =
+        |name: &str| ![FIELD, STATES, delays::FIELD].contains(&name) && !SIGNALS.contains(&name);
     let numbers = record
         .fields()
         .filter(|(name, _)| is_numbers(name))
@@ -190,5 +213,8 @@ fn model(record: &Record, form: Form) -> Result<Value> {
             model = fields::set(&model, field, names)?;
         }
     }
-    Ok(model.into())
+    match record.get(delays::FIELD) {
+        Some(delay) => delays::set(&model.into(), delays::FIELD, delay).map(Value::from),
+        None => Ok(model.into()),
+    }
 }

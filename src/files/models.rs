@@ -2,7 +2,7 @@
 
 use super::reading::{Held, Unsupported};
 use crate::bridge::fields;
-use crate::control::{Form, Model};
+use crate::control::{Delayed, Form, Model, Progress};
 use crate::lang::diagnostic::fail;
 use crate::lang::value::Record;
 use crate::lang::{Result, Value};
@@ -44,26 +44,27 @@ fn items(value: &Value) -> &[Value] {
 pub fn from_matlab(form: Form, properties: &Record) -> Held {
     let one = |data: &Value| -> Result<Value> {
         let data = record(data)?;
-        for (kind, delay) in record(data.field("Delay")?)?.fields() {
-            // An internal delay adds hidden signals to the matrices, even where it is zero.
-            if delay
-                .real()?
-                .iter()
-                .any(|&x| x != 0.0 || &**kind == "Internal")
-            {
-                return fail!(
-                    "it has a delay, and cub's models have none; `pade` or `absorbDelay` turns it into states"
-                );
-            }
+        // An internal delay adds hidden signals to the matrices, even where it is zero.
+        let delays = record(data.field("Delay")?)?;
+        if delays
+            .get("Internal")
+            .is_some_and(|delay| delay.count() > 0)
+        {
+            return fail!(
+                "it has an internal delay, and cub's models have theirs at the inputs; `pade` turns it into states"
+            );
         }
         let names = [
             properties.get("InputName_"),
             properties.get("OutputName_"),
             data.get("StateName"),
         ];
-        model(form, data, data.field("Ts")?, names, |name| {
-            data.field(&name.to_lowercase()).cloned()
-        })
+        late(
+            model(form, data, data.field("Ts")?, names, |name| {
+                data.field(&name.to_lowercase()).cloned()
+            })?,
+            delays,
+        )
     };
     held(properties.field("Data_").and_then(|data| match data {
         Value::List(list) => Value::list(list.items().iter().map(one).collect::<Result<_>>()?),
@@ -99,6 +100,7 @@ pub fn from_octave(class: &str, object: &Record) -> Held {
         model(form, object, ts, names, |name| {
             object.field(&name.to_lowercase()).cloned()
         })
+        .map(Value::from)
     }))
 }
 
@@ -108,7 +110,7 @@ fn model(
     ts: &Value,
     names: [Option<&Value>; 3],
     field: impl Fn(&str) -> Result<Value>,
-) -> Result<Value> {
+) -> Result<Model> {
     let mut model = fields::from_defining(form, |name| {
         if name == "Ts" {
             Ok(ts.clone())
@@ -127,7 +129,31 @@ fn model(
             model = named;
         }
     }
-    Ok(model.into())
+    Ok(model)
+}
+
+/// `model` behind MATLAB's delays at its inputs, at its outputs and between them.
+fn late(model: Model, delays: &Record) -> Result<Value> {
+    let (p, m) = model.shape();
+    let mut total = Mat::zeros(p, m);
+    for (kind, delay) in delays.fields().filter(|(_, delay)| delay.count() > 0) {
+        let delay = delay.real()?;
+        total += match (&**kind, delay.len()) {
+            (_, 1) => Mat::repeat(p, m, delay[0]),
+            ("Input", count) if count == m => Mat::from_fn(p, m, |_, j| delay[j]),
+            ("Output", count) if count == p => Mat::from_fn(p, m, |i, _| delay[i]),
+            ("IO", _) if delay.shape() == (p, m) => delay.into_owned(),
+            _ => return fail!("its delays do not fit its signals"),
+        };
+    }
+    if total.iter().all(|&delay| delay == 0.0) {
+        return Ok(model.into());
+    } else if total.row_iter().any(|row| row != total.row(0)) {
+        return fail!(
+            "it has a delay that differs between its outputs, and cub's models have theirs at the inputs; `pade` turns it into states"
+        );
+    }
+    Ok(Delayed::new(model, &total.row(0).transpose(), &Progress::default())?.into())
 }
 
 /// `E x' = A x + B u`, solved for `x'`.

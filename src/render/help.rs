@@ -45,9 +45,21 @@ pub fn page(topics: &[Topic], name: &str) -> Result<String> {
         Diagnostic::new(format!("there is no function `{name}`"))
             .suggest(name, all().map(|function| function.name))
     };
-    let function = all()
-        .find(|function| function.name == name)
-        .ok_or_else(unknown)?;
+    let mut forms: Vec<&Builtin> = all().filter(|function| function.name == name).collect();
+    if forms.is_empty() {
+        return Err(unknown());
+    }
+    forms.sort_by_key(|form| !form.classes().is_empty());
+    let text: Vec<String> = forms.iter().map(|form| description(form)).collect();
+    let examples: Vec<&str> = forms.iter().flat_map(|form| form.example.lines()).collect();
+    Ok(format!(
+        "{}\nExample:\n  {}\n",
+        text.join("\n"),
+        examples.join("\n  ")
+    ))
+}
+
+fn description(function: &Builtin) -> String {
     let mut text = format!(
         "{}\n\n{}.\n",
         wrap(&function.signature(), WIDTH, "    "),
@@ -77,10 +89,7 @@ pub fn page(topics: &[Topic], name: &str) -> Result<String> {
     if !function.details.is_empty() {
         text += &format!("\n{}\n", wrap(function.details, WIDTH, ""));
     }
-    Ok(format!(
-        "{text}\nExample:\n  {}\n",
-        function.example.replace('\n', "\n  ")
-    ))
+    text
 }
 
 /// The page `docs/functions.md`.

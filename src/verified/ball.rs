@@ -8,8 +8,10 @@ use super::twofold;
 use super::{Bound, Real, Upper};
 use crate::linalg::balance::spectral_scale;
 use crate::linalg::is_finite;
-use crate::linalg::solve::cholesky;
-use crate::linalg::{Mat, abs, eye, mul, norm1, power_of_two, rows, shifted};
+use crate::linalg::solve::{cholesky, inverse};
+use crate::linalg::{
+    Mat, above, abs, beside, columns, eye, mul, norm1, power_of_two, rows, shifted,
+};
 
 /// A real matrix that lies within `radius` of `mid`.
 #[derive(Clone)]
@@ -60,6 +62,48 @@ impl Ball {
             rows(&self.mid, start, count),
             Some(self.radius.rows(start, count)),
         )
+    }
+
+    pub fn columns(&self, start: usize, count: usize) -> Self {
+        Self::new(
+            columns(&self.mid, start, count),
+            Some(self.radius.columns(start, count)),
+        )
+    }
+
+    pub fn set_rows(&mut self, start: usize, rows: &Self) {
+        self.mid
+            .rows_mut(start, rows.mid.nrows())
+            .copy_from(&rows.mid);
+        self.radius.set_rows(start, &rows.radius);
+    }
+
+    pub fn above(&self, other: &Self) -> Self {
+        Self::new(
+            above(&self.mid, &other.mid),
+            Some(self.radius.above(&other.radius)),
+        )
+    }
+
+    pub fn beside(&self, other: &Self) -> Self {
+        Self::new(
+            beside(&self.mid, &other.mid),
+            Some(Bound(beside(&self.radius, &other.radius))),
+        )
+    }
+
+    /// With each column times an exact number.
+    pub fn weighted(&self, weights: &[f64]) -> Self {
+        self.each(|k, x| x * weights[k / self.mid.nrows()])
+    }
+
+    /// `self⁻¹·right`, if every matrix in the ball is shown to have an inverse.
+    pub fn solve(&self, right: &Self) -> Option<Self> {
+        let near = Self::exact(inverse(&self.mid).ok()?);
+        let x = Self::exact(mul(&near.mid, &right.mid));
+        let defect = Self::exact(eye(near.mid.nrows())) - &near * self;
+        let radius = defect.size().series(&(near * (right - self * &x)).size())?;
+        Some(Self { radius, ..x })
     }
 
     pub fn transpose(&self) -> Self {
@@ -133,6 +177,11 @@ impl Ball {
     /// Taylor's series is summed for a small share of `t`, and the sum is squared. The terms that are
     /// left out lie under a geometric series, entry by entry, so the units of the states do not matter.
     pub fn exponential(&self, t: f64) -> Option<Self> {
+        Some(self.flow(t)?.0)
+    }
+
+    /// The same, with a bound on the magnitude of the exponential at all times up to `t`.
+    pub fn flow(&self, t: f64) -> Option<(Self, Upper)> {
         /// With the step below, so many terms leave less than rounding.
         const TERMS: u32 = 12;
         const STEP: f64 = 0.125;
@@ -142,14 +191,19 @@ impl Ball {
         let halvings = halvings.clamp(0.0, MOST_HALVINGS) as i32;
         let x = self.each(|_, x| x * t * 0.5f64.powi(halvings));
         let (mut term, mut sum) = (x.clone(), &x + Self::exact(eye(x.mid.nrows())));
+        let mut most = x.size() + Upper::of(&eye(x.mid.nrows()));
         for k in 2..=TERMS + 1 {
             term = (term * &x).each(|_, x| x / f64::from(k));
-            sum = sum + &term;
+            (sum, most) = (sum + &term, most + term.size());
         }
         let growth = x.size().each(|_, _, x| x / f64::from(TERMS));
-        sum.radius = &sum.radius + growth.series(&(&growth * term.size()))?;
-        Some((0..halvings).fold(sum, |power, _| &power * &power))
-            .filter(|power| is_finite(&power.size()))
+        let rest = growth.series(&(&growth * term.size()))?;
+        (sum.radius, most) = (&sum.radius + &rest, most + rest);
+        for _ in 0..halvings {
+            most = most.sup(&(sum.size() * &most));
+            sum = &sum * &sum;
+        }
+        (is_finite(&sum.size()) && is_finite(&most)).then_some((sum, most))
     }
 }
 

@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use super::rounding::{down, gamma, up};
-use super::{Bound, Enclosure, Upper};
+use super::{Bound, Enclosure, Real, Upper};
 use crate::linalg::{EPS, Mat};
 
 /// Coefficients of each polynomial: one more than its degree.
@@ -58,6 +58,18 @@ pub struct Piece {
     pub radius: Upper<f64>,
 }
 
+/// The two integrals of [`pieces`] over consecutive polynomials, and a bound on their rounding.
+fn integrals(coefficients: &[f64], tolerance: f64) -> (f64, f64, f64) {
+    let (mut lower, mut upper, mut radius, mut count) = (0.0, 0.0, 0.0, 0);
+    for polynomial in coefficients.as_chunks().0 {
+        pieces(polynomial, tolerance, &mut |piece| {
+            (lower, upper) = (lower + piece.signed.abs(), upper + piece.magnitude);
+            (radius, count) = (radius + *piece.radius, count + 1);
+        });
+    }
+    (lower, upper, radius + (upper + radius) * gamma(count))
+}
+
 /// Adds the integral of the magnitude of consecutive polynomials, each over `step`, to entry `k` of
 /// `sum`, and gives what rounding has added to its width.
 pub fn add_integral(
@@ -67,17 +79,21 @@ pub fn add_integral(
     step: f64,
     tolerance: f64,
 ) -> f64 {
-    let (mut lower, mut upper, mut radius, mut count) = (0.0, 0.0, 0.0, 0);
-    for polynomial in coefficients.as_chunks().0 {
-        pieces(polynomial, tolerance, &mut |piece| {
-            (lower, upper) = (lower + piece.signed.abs(), upper + piece.magnitude);
-            (radius, count) = (radius + *piece.radius, count + 1);
-        });
-    }
-    let error = up((radius + (upper + radius) * gamma(count)) * step);
+    let (lower, upper, error) = integrals(coefficients, tolerance);
+    let error = up(error * step);
     sum.lower.0[k] = down(sum.lower[k] + down(lower * step - error));
     sum.upper.0[k] = up(sum.upper[k] + up(upper * step + error));
     error
+}
+
+/// The sum of the integrals of the magnitudes of some polynomials, each over the unit interval.
+pub fn integral(coefficients: &[f64], tolerance: f64) -> Real {
+    let (lower, upper, error) = integrals(coefficients, tolerance);
+    let radius = Bound(up(0.5 * (upper - lower).abs() + error));
+    Real {
+        mid: 0.5 * (lower + upper),
+        radius,
+    }
 }
 
 /// Cuts the unit interval at the roots and visits the pieces from left to right.

@@ -8,7 +8,7 @@ use std::ops::{Add, Deref, Div, Index, Mul};
 use super::rounding::{TINY, down, gamma, up};
 use crate::linalg::is_finite;
 use crate::linalg::sparse::row_terms;
-use crate::linalg::{C64, CMat, Mat, Vector, column, length, modulus, mul};
+use crate::linalg::{C64, CMat, Mat, Vector, above, column, length, modulus, mul};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Bound<const UP: bool, T = Mat>(pub(super) T);
@@ -209,6 +209,10 @@ impl<const UP: bool> Bound<UP> {
 
     pub fn set_rows(&mut self, start: usize, rows: &Self) {
         self.0.rows_mut(start, rows.nrows()).copy_from(&rows.0);
+    }
+
+    pub fn above(&self, other: &Self) -> Self {
+        Bound(above(&self.0, &other.0))
     }
 
     pub fn transpose(&self) -> Self {

@@ -21,6 +21,15 @@ impl Real {
         }
     }
 
+    /// Anything from zero up to `most`.
+    pub fn up_to(most: Upper<f64>) -> Self {
+        let radius = most * 0.5;
+        Self {
+            mid: *radius,
+            radius,
+        }
+    }
+
     pub fn widened(self, by: Upper<f64>) -> Self {
         Self {
             radius: self.radius + by,

@@ -243,6 +243,32 @@ fn an_exponential_holds_that_of_each_matrix_in_the_ball() {
 }
 
 #[test]
+fn a_flow_is_bounded_at_all_times_between() {
+    for (mut rng, _) in cases(4) {
+        let (a, corner) = ball(&mut rng, 2, -2);
+        let most = a.flow(2.0).unwrap().1;
+        for t in [0.0, 0.3, 1.1, 2.0] {
+            assert!(bounds(&most, &flow(&(&corner * q(t)), &qs(&eye(2)))));
+        }
+    }
+}
+
+#[test]
+fn a_solution_holds_that_of_each_matrix_in_the_ball() {
+    for (mut rng, power) in cases(60) {
+        let ((near, corner), (x, exact)) = (ball(&mut rng, 2, -8), ball(&mut rng, 2, power));
+        let a = near + Ball::exact(eye(2));
+        let found = a.solve(&x).unwrap();
+        let m = corner + qs(&eye(2));
+        let adjugate = QMat::from_vec(2, 2, vec![m[3].clone(), -&m[1], -&m[2], m[0].clone()]);
+        assert!(encloses(
+            &found,
+            &(adjugate * exact / (&m[0] * &m[3] - &m[1] * &m[2]))
+        ));
+    }
+}
+
+#[test]
 fn the_taylor_steppers_impulses_cover_its_error() {
     // A rotation passes every impulse on at its own length. The long step leaves a remainder.
     let a = Mat::from_row_slice(2, 2, &[0.0, 1.0, -1.0, 0.0]);

@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::support::project;
 
 /// Each room with its floor, from the ground up. A room's longest match decides.
-const FLOORS: [&[&str]; 14] = [
+const FLOORS: [&[&str]; 15] = [
     &["budget", "limits", "number", "progress"],
     &["linalg"],
     &["verified"],
@@ -22,6 +22,7 @@ const FLOORS: [&[&str]; 14] = [
         "control::reach",
         "control::sets",
     ],
+    &["control::digital"],
     &["control::design"],
     &["bridge"],
     &["render", "files"],

@@ -135,7 +135,7 @@ fn what_makes_no_sense_is_a_clear_error() {
         ("step(pid(1, 1, 1))", "improper"),
         ("dlqr(ss(1, 1, 1, 0), 1, 1)", "discrete time"),
         ("ss(eye(2), [1 1], [1 1], 0)", "B is 1x2"),
-        ("tf(1, [1 1], 'InputDelay', 2)", "no delays"),
+        ("peak(tf(1, [1 1], 'InputDelay', 2))", "dead time"),
         ("zpk([], 1i, 1)", "no conjugate"),
         ("tf(1, 0)", "denominator is zero"),
         ("tf(1, [1 1]).A", "no field `A`"),

@@ -140,6 +140,19 @@ fn models_saved_in_version_3_of_each_format_still_open() {
 }
 
 #[test]
+fn loops_saved_in_version_4_of_each_format_still_open() {
+    for format in FORMATS {
+        Folder::new().passes(&format!(
+            "load('{}'); assert([G.InputDelay dcgain(G)], [2 1]); assert(hw.names, {{'h'}})
+             assert([hw.sample hw.delay hw.noise hw.w.lo hw.w.hi], [0.2 1 0.01 0 1])
+             assert(peak(L).b, peak(feedback(hw, 0.3*tf([1 -0.9], [1 -1], 0.2))).b, -1e-9)
+             save('again.{format}', 'L'); again = load('again.{format}'); assert(again.L.Ms, L.Ms, -1e-12)",
+            project("tests/fixtures").join(format!("saved-4.{format}")).display()
+        ));
+    }
+}
+
+#[test]
 fn an_edited_result_no_longer_vouches_for_itself() {
     let folder = Folder::new();
     folder.passes("r = ub(-2); save r.json r");

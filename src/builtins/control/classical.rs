@@ -2,7 +2,6 @@
 
 use super::reading::require_time;
 use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX};
-use crate::bridge::model_in;
 use crate::control::certificate::stability::require_stable;
 use crate::control::model::system::{check_pair, check_state_matrix, shape};
 use crate::control::{Sampling, Time};
@@ -175,7 +174,7 @@ fn sample(call: &mut Call) -> Result<Vec<Value>> {
         ("Tustin", Sampling::Bilinear),
     ];
     let method = call.choice("method", &methods)?.unwrap_or(Sampling::Hold);
-    if let Some(model) = model_in(call.value("A")?) {
+    if let Some(model) = crate::bridge::delayed_in(call.value("A")?) {
         return one(model.sampled(step, method, &call.interpreter.progress)?);
     }
     let (a, b) = pair(call)?;

@@ -1,10 +1,13 @@
 //! Connecting models, and asking about them.
 
-use super::models::{DYNAMIC, MODEL, dynamic, model, poles};
+use super::models::{DYNAMIC, MODEL, late, model, poles};
+use crate::lang::ast::Binary;
+use crate::lang::object::Operation;
 
-use crate::bridge::operators::{apart, product, sum};
+use crate::bridge::delays::{as_delayed, operate};
+use crate::bridge::operators::apart;
 
-use crate::control::Model;
+use crate::control::{Delayed, Model};
 use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, one};
 use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::{EPS, Mat};
@@ -32,26 +35,14 @@ pub const FUNCTIONS: &[Builtin] = &[
         &[MODEL, OTHER],
         "other*sys: the outputs of the first drive the second",
         "series(tf(1, [1 1]), 2)",
-        |call| {
-            one(product(
-                &model(call, "other")?,
-                &model(call, "sys")?,
-                &call.interpreter.progress,
-            )?)
-        },
+        |call| connect(call, Binary::Multiply, ["other", "sys"]),
     ),
     brief(
         "parallel",
         &[MODEL, OTHER],
         "sys + other",
         "parallel(tf(1, [1 1]), 2)",
-        |call| {
-            one(sum(
-                &model(call, "sys")?,
-                &model(call, "other")?,
-                &call.interpreter.progress,
-            )?)
-        },
+        |call| connect(call, Binary::Add, ["sys", "other"]),
     ),
     brief(
         "append",
@@ -92,7 +83,7 @@ pub const FUNCTIONS: &[Builtin] = &[
         "The zeros; for one channel, [z, k] adds the gain",
         "zero(tf([1 4], [1 3 2]))",
         |call| {
-            let (model, progress) = (dynamic(call)?, &call.interpreter.progress);
+            let (model, progress) = (late(call)?.model, &call.interpreter.progress);
             let mut results = vec![model.zeros(progress)?.as_slice().into()];
             if call.wanted > 1 && model.shape() == (1, 1) {
                 results.push(model.entries(progress)?[0].gain().into());
@@ -105,16 +96,80 @@ pub const FUNCTIONS: &[Builtin] = &[
         &[MODEL],
         "The steady-state gain",
         "dcgain(tf([1 4], [1 3 5]))",
-        |call| one(model(call, "sys")?.dc_gain(&call.interpreter.progress)?),
+        |call| {
+            one(given(call, "sys")?
+                .model
+                .dc_gain(&call.interpreter.progress)?)
+        },
+    ),
+    brief(
+        "norm",
+        &[
+            DYNAMIC.of(&["ss", "tf", "zpk"]),
+            Param::optional("p", "2, the default, or Inf"),
+        ],
+        "The H2 norm of a model; with Inf, [peak, w], its greatest gain and where that is",
+        "norm(tf(1, [1 0.2 1]), Inf)",
+        norm,
     ),
     brief(
         "isstable",
         &[DYNAMIC],
         "Whether every pole is stable by more than rounding",
         "isstable(tf(1, [1 -0.5], 0.1))",
-        |call| one(dynamic(call)?.is_stable(&call.interpreter.progress)?),
+        |call| one(late(call)?.model.is_stable(&call.interpreter.progress)?),
     ),
 ];
+
+fn given(call: &Call, name: &'static str) -> Result<Delayed> {
+    as_delayed(call.value(name)?).map_err(|error| error.argument(name))
+}
+
+fn connect(call: &Call, operator: Binary, names: [&'static str; 2]) -> Result<Vec<Value>> {
+    let (left, right) = (given(call, names[0])?, given(call, names[1])?.into());
+    let operation = Operation::Binary(operator, &left.clone().into(), &right);
+    one(operate(&left, operation, &call.interpreter.progress)?)
+}
+
+fn norm(call: &mut Call) -> Result<Vec<Value>> {
+    // A dead time changes neither norm.
+    let (model, progress) = (late(call)?.model, call.interpreter.progress.clone());
+    let p = match call.passed("p").map(|passed| &passed.value) {
+        Some(Value::Text(_)) => {
+            call.choice("p", &[("inf", f64::INFINITY), ("Inf", f64::INFINITY)])?
+        }
+        _ => call.optional("p", Call::scalar)?,
+    };
+    match p.unwrap_or(2.0) {
+        2.0 => one(model.h2_norm(&progress)?),
+        f64::INFINITY => {
+            let (gain, frequency) = model.peak_gain(&progress)?;
+            if gain.is_finite() && !model.is_stable(&progress)? {
+                call.warn(invalid("sys", "the model was not shown to be stable, so this is only the peak of its frequency response"));
+            }
+            Ok(vec![gain.into(), frequency.into()])
+        }
+        _ => Err(invalid("p", "p must be 2 or Inf for a model")
+            .note("`l1norm` is its peak-to-peak gain")),
+    }
+}
+
+/// The sign of a feedback, from the arguments that are left.
+pub fn sign(call: &Call, given: &[Passed]) -> Result<f64> {
+    match given
+        .iter()
+        .map(|passed| &passed.value)
+        .collect::<Vec<&Value>>()[..]
+    {
+        [] => Ok(-1.0),
+        [Value::Text(word)] if matches!(&**word, "+" | "-") => {
+            Ok(if &**word == "+" { 1.0 } else { -1.0 })
+        }
+        [Value::Real(sign)] if sign.len() == 1 && sign[0].abs() == 1.0 => Ok(sign[0]),
+        _ => Err(Diagnostic::new("the sign of the feedback must be 1 or -1")
+            .at(call.interpreter.source(), given[0].span)),
+    }
+}
 
 fn feedback(call: &mut Call) -> Result<Vec<Value>> {
     let (forward, progress) = (model(call, "sys")?, &call.interpreter.progress);
@@ -146,36 +201,18 @@ fn feedback(call: &mut Call) -> Result<Vec<Value>> {
     } else if back.shape() == (1, 1) && p == m {
         back = back.repeated(p, progress)?;
     }
-    let sign = match sign {
-        [] => -1.0,
-        [
-            Passed {
-                value: Value::Text(word),
-                ..
-            },
-        ] if matches!(&**word, "+" | "-") => {
-            if &**word == "+" {
-                1.0
-            } else {
-                -1.0
-            }
-        }
-        [
-            Passed {
-                value: Value::Real(sign),
-                ..
-            },
-        ] if sign.len() == 1 && sign[0].abs() == 1.0 => sign[0],
-        [first, ..] => {
-            return Err(Diagnostic::new("the sign of the feedback must be 1 or -1")
-                .at(call.interpreter.source(), first.span));
-        }
-    };
+    let sign = self::sign(call, sign)?;
     one(forward.feedback(&back, sign, progress)?)
 }
 
 fn minreal(call: &mut Call) -> Result<Vec<Value>> {
-    let (whole, progress) = (model(call, "sys")?, call.interpreter.progress.clone());
+    let (
+        Delayed {
+            model: whole,
+            delays,
+        },
+        progress,
+    ) = (given(call, "sys")?, call.interpreter.progress.clone());
     let reduced = whole.minimal(
         call.optional("tol", Call::scalar)?.unwrap_or(EPS.sqrt()),
         &progress,
@@ -193,5 +230,8 @@ fn minreal(call: &mut Call) -> Result<Vec<Value>> {
     if growing(&reduced)? < growing(&whole)? {
         call.warn(invalid("sys", "an unstable pole has been cancelled; unless it was only a copy, the real system still has it"));
     }
-    one(reduced)
+    one(Delayed {
+        model: reduced,
+        delays,
+    })
 }

@@ -1,11 +1,11 @@
 //! Looking at a loop by its poles and its frequency response.
 
-use super::models::{DYNAMIC, dynamic, poles, styled_models};
+use super::models::{DYNAMIC, dynamic, late, poles, styled_models};
 use crate::builtins::general::figures::series::take_styles;
 use crate::builtins::general::figures::{held_series, present};
 use crate::builtins::result::{Draft, column, words};
-use crate::control::lti::locus::{Margins, margins, natural_frequencies, root_locus};
-use crate::control::{Model, Progress};
+use crate::control::lti::locus::{natural_frequencies, root_locus};
+use crate::control::{Delayed, Margins, Model, Progress};
 use crate::lang::builtin::{Builtin, Call, Param, Passed, brief};
 use crate::lang::diagnostic::fail;
 use crate::lang::figure::{Chart, Figure, Point, Series, Stroke};
@@ -66,8 +66,20 @@ pub const FUNCTIONS: &[Builtin] = &[
 ];
 
 /// The frequencies, and the response with a row for each and a column for each channel.
-fn sweep(model: &Model, given: &[Passed], progress: &Progress) -> Result<(Vec<f64>, CMat)> {
+fn sweep(late: &Delayed, given: &[Passed], progress: &Progress) -> Result<(Vec<f64>, CMat)> {
+    let model = &late.model;
     let frequencies = match given {
+        [] if late.is_late() => {
+            let (own, corner) = (
+                natural_frequencies(model, None, progress)?,
+                late.delays.max().recip(),
+            );
+            natural_frequencies(
+                model,
+                Some((own[0].min(0.1 * corner), own[own.len() - 1].max(corner))),
+                progress,
+            )?
+        }
         [] => natural_frequencies(model, None, progress)?,
         [
             Passed {
@@ -88,7 +100,7 @@ fn sweep(model: &Model, given: &[Passed], progress: &Progress) -> Result<(Vec<f6
         [w] => w.value.real()?.iter().copied().collect(),
         _ => return fail!("only the frequencies may follow the models"),
     };
-    let responses = model.frequency_response(&frequencies, progress)?;
+    let responses = late.frequency_response(&frequencies, progress)?;
     let (p, m) = model.shape();
     Ok((
         frequencies,
@@ -97,18 +109,20 @@ fn sweep(model: &Model, given: &[Passed], progress: &Progress) -> Result<(Vec<f6
 }
 
 /// In degrees, without jumps of a whole turn. A pure lag or a negative gain begins below zero.
-fn phases(response: &CMat) -> Mat {
+fn phases(w: &[f64], response: &[C64], delay: f64) -> Vec<f64> {
     /// No common loop leads by this much at its lowest frequency.
     const GREATEST_LEAD: f64 = 135.0;
-    let mut phase = response.map(|z| z.arg().to_degrees());
-    for mut channel in phase.column_iter_mut() {
-        let mut before = GREATEST_LEAD - 180.0;
-        for angle in channel.iter_mut().filter(|angle| angle.is_finite()) {
-            *angle -= 360.0 * ((*angle - before) / 360.0).round();
-            before = *angle;
+    let mut before = GREATEST_LEAD - 180.0;
+    let unwrapped = |(w, z): (&f64, &C64)| {
+        let (angle, lag) = (z.arg().to_degrees(), (w * delay).to_degrees());
+        if !angle.is_finite() {
+            return angle;
         }
-    }
-    phase
+        let angle = angle - 360.0 * ((angle + lag - before) / 360.0).round();
+        before = angle + lag;
+        angle
+    };
+    w.iter().zip(response).map(unwrapped).collect()
 }
 
 /// Plots, for each model, the curves that `curves` gives for each of the `charts`.
@@ -116,15 +130,15 @@ fn draw(
     call: &mut Call,
     title: &str,
     mut charts: Vec<Chart>,
-    curves: impl Fn(&[f64], &[C64]) -> Vec<Vec<Point>>,
+    curves: impl Fn(&[f64], &[C64], f64) -> Vec<Vec<Point>>,
 ) -> Result<Vec<Value>> {
     let held = held_series(call);
     let (models, given) = styled_models(call)?;
-    for (model, arguments) in models {
-        let (w, response) = sweep(model, given, &call.interpreter.progress)?;
+    for (late, arguments) in models {
+        let (w, response) = sweep(&late, given, &call.interpreter.progress)?;
         let (name, p) = (
             call.interpreter.source().slice(arguments[0].span),
-            model.shape().0,
+            late.model.shape().0,
         );
         for (j, channel) in response.column_iter().enumerate().take(MOST_DRAWN) {
             let label = if response.ncols() > 1 {
@@ -132,7 +146,11 @@ fn draw(
             } else {
                 name.to_owned()
             };
-            for (chart, points) in charts.iter_mut().zip(curves(&w, channel.as_slice())) {
+            for (chart, points) in
+                charts
+                    .iter_mut()
+                    .zip(curves(&w, channel.as_slice(), late.delays[j / p]))
+            {
                 let mut series = [Series::new(
                     &label,
                     points,
@@ -154,13 +172,13 @@ fn draw(
     )
 }
 
-fn numbers(call: &Call, parts: fn(&CMat) -> [Mat; 2]) -> Result<Vec<Value>> {
+fn numbers(call: &Call, parts: fn(&[f64], &CMat, &Delayed) -> [Mat; 2]) -> Result<Vec<Value>> {
     let (models, given) = styled_models(call)?;
-    let [(model, _)] = models[..] else {
+    let [(model, _)] = &models[..] else {
         return fail!("numbers are given for one model at a time");
     };
     let (w, response) = sweep(model, given, &call.interpreter.progress)?;
-    Ok(parts(&response)
+    Ok(parts(&w, &response, model)
         .map(Value::from)
         .into_iter()
         .chain([Value::column(w)])
@@ -169,8 +187,22 @@ fn numbers(call: &Call, parts: fn(&CMat) -> [Mat; 2]) -> Result<Vec<Value>> {
 
 fn bode(call: &mut Call) -> Result<Vec<Value>> {
     if call.wanted > 0 {
-        return numbers(call, |response| {
-            [response.map(|z| z.norm()), phases(response)]
+        return numbers(call, |w, response, late| {
+            let channel = |j: usize| {
+                phases(
+                    w,
+                    response.column(j).as_slice(),
+                    late.delays[j / late.model.shape().0],
+                )
+            };
+            [
+                response.map(|z| z.norm()),
+                Mat::from_iterator(
+                    w.len(),
+                    response.ncols(),
+                    (0..response.ncols()).flat_map(channel),
+                ),
+            ]
         });
     }
     bode_plot(call, "Bode diagram")
@@ -188,8 +220,8 @@ fn bode_plot(call: &mut Call, title: &str) -> Result<Vec<Value>> {
             chart("", "gain, dB"),
             chart("angular frequency", "phase, degrees"),
         ],
-        |w, response| {
-            let phase = phases(&CMat::from_column_slice(w.len(), 1, response));
+        |w, response, delay| {
+            let phase = phases(w, response, delay);
             vec![
                 w.iter()
                     .zip(response)
@@ -202,22 +234,33 @@ fn bode_plot(call: &mut Call, title: &str) -> Result<Vec<Value>> {
 }
 
 fn margin(call: &mut Call) -> Result<Vec<Value>> {
-    let open = dynamic(call)?;
+    let open = late(call)?;
+    let margins = open.margins(&call.interpreter.progress)?;
+    show_margins(call, open, margins)
+}
+
+/// The margins of `open` as numbers, or else as its Bode plot.
+pub fn show_margins(call: &mut Call, open: Delayed, margins: Margins) -> Result<Vec<Value>> {
     let Margins {
         gain,
         gain_frequency,
         phase,
         phase_frequency,
-    } = margins(&open, &call.interpreter.progress)?;
+        ..
+    } = margins;
     if call.wanted > 0 {
         return Ok([gain, phase, gain_frequency, phase_frequency]
             .map(Value::from)
             .into());
     }
+    let span = call
+        .arguments()
+        .next()
+        .map_or(call.span, |passed| passed.span);
     call.rest = vec![Passed {
         label: None,
         value: open.into(),
-        span: call.passed("sys").map_or(call.span, |passed| passed.span),
+        span,
     }];
     let [gain, phase] = [gain, phase].map(crate::number::short);
     bode_plot(
@@ -236,20 +279,25 @@ fn points<'z>(all: impl IntoIterator<Item = &'z C64>) -> Vec<Point> {
 
 fn nyquist(call: &mut Call) -> Result<Vec<Value>> {
     if call.wanted > 0 {
-        return numbers(call, |response| {
+        return numbers(call, |_, response, _| {
             [response.map(|z| z.re), response.map(|z| z.im)]
         });
     }
-    draw(call, "Nyquist diagram", plane(Vec::new()), |_, response| {
-        let mirrored = response.iter().map(|z| (z.re, -z.im));
-        vec![
-            points(response)
-                .into_iter()
-                .chain([(f64::NAN, f64::NAN)])
-                .chain(mirrored)
-                .collect(),
-        ]
-    })
+    draw(
+        call,
+        "Nyquist diagram",
+        plane(Vec::new()),
+        |_, response, _| {
+            let mirrored = response.iter().map(|z| (z.re, -z.im));
+            vec![
+                points(response)
+                    .into_iter()
+                    .chain([(f64::NAN, f64::NAN)])
+                    .chain(mirrored)
+                    .collect(),
+            ]
+        },
+    )
 }
 
 fn roots_as_dots(model: &Model, progress: &Progress) -> Result<[Series; 2]> {
@@ -264,13 +312,13 @@ fn pzmap(call: &mut Call) -> Result<Vec<Value>> {
     let progress = &call.interpreter.progress;
     if call.wanted > 0 {
         return Ok(vec![
-            models[0].0.poles(progress)?.as_slice().into(),
-            models[0].0.zeros(progress)?.as_slice().into(),
+            models[0].0.model.poles(progress)?.as_slice().into(),
+            models[0].0.model.zeros(progress)?.as_slice().into(),
         ]);
     }
     let dots = models
         .iter()
-        .map(|(model, _)| roots_as_dots(model, progress))
+        .map(|(late, _)| roots_as_dots(&late.model, progress))
         .collect::<Result<Vec<_>>>()?;
     present(
         call,

@@ -1,12 +1,15 @@
 //! Making models, and taking them apart.
 
 use crate::bridge::build::{self, Powers};
-use crate::bridge::{as_model, fields, model_in};
+use crate::bridge::delays::{self, as_delayed};
+use crate::bridge::{as_model, delayed_in, fields};
+use crate::control::lti::delay::pade;
 use crate::control::model::system::check_state_matrix;
-use crate::control::{Form, Model};
+use crate::control::{Delayed, Form, Model};
 use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, mismatch, one};
 use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::C64;
+use crate::linalg::Vector;
 use crate::linalg::eigen::eigenvalues;
 
 pub const MODEL: Param = Param::required("sys", "A model, or a matrix as a static gain");
@@ -34,7 +37,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             "arguments",
             "`A, B, C, D` and perhaps `Ts`; a gain; or a model. Pairs such as `\"InputName\", \"u\"` may follow",
         )],
-        details: "`Ts` is 0 for continuous time, the default, and -1 for discrete time with no sample time stated. Fields: `A`, `B`, `C`, `D`, `Ts`, `InputName`, `OutputName` and `StateName`, in any case.",
+        details: "`Ts` is 0 for continuous time, the default, and -1 for discrete time with no sample time stated. Fields: `A`, `B`, `C`, `D`, `Ts`, `InputDelay`, `InputName`, `OutputName` and `StateName`, in any case.",
         example: "ss([0 1; -2 -3], [0; 1], [1 0], 0)",
         run: |call| made(call, Form::States),
     },
@@ -71,6 +74,23 @@ pub const FUNCTIONS: &[Builtin] = &[
         "The transfer function Kp + Ki/s + Kd*s/(Tf*s + 1)",
         "pid(2, 1, 0.1, 0.01)",
         pid,
+    ),
+    brief(
+        "exp",
+        &[Param::required("x", "A negative multiple of s").of(&["tf", "zpk"])],
+        "exp(-T*s), a dead time, as a model",
+        "s = tf(\"s\"); exp(-2*s)/(5*s + 1)",
+        dead_time,
+    ),
+    brief(
+        "pade",
+        &[
+            Param::required("sys", "A model, or a dead time"),
+            Param::optional("order", "1 by default"),
+        ],
+        "The model with Padé's approximation for its dead time; for a number, [num, den]",
+        "pade(tf(1, [1 1], \"InputDelay\", 0.5), 2)",
+        approximate,
     ),
     brief(
         "ssdata",
@@ -167,10 +187,10 @@ fn made(call: &mut Call, form: Form) -> Result<Vec<Value>> {
         }
     })?;
     for [name, value] in pairs.iter().filter(|pair| !is_variable(pair)) {
-        model = fields::set(&model, &word(name), &value.value)
+        model = delays::set(&model, &word(name), &value.value)
             .map_err(|error| error.at(call.interpreter.source(), name.span.to(value.span)))?;
     }
-    if powers == Powers::Delays && model.sample_time() == 0.0 {
+    if powers == Powers::Delays && model.model.sample_time() == 0.0 {
         return Err(Diagnostic::new(
             "powers of 1/z need discrete time: give a sample time",
         ));
@@ -178,7 +198,7 @@ fn made(call: &mut Call, form: Form) -> Result<Vec<Value>> {
     one(model)
 }
 
-fn from_numbers(call: &Call, form: Form, given: &[Passed], powers: Powers) -> Result<Model> {
+fn from_numbers(call: &Call, form: Form, given: &[Passed], powers: Powers) -> Result<Delayed> {
     let values: Vec<&Value> = given.iter().map(|passed| &passed.value).collect();
     let sample_time = |rest: &[&Value], default: f64| match rest {
         [] => Ok(default),
@@ -208,7 +228,13 @@ fn from_numbers(call: &Call, form: Form, given: &[Passed], powers: Powers) -> Re
             };
             Model::from_polynomials(&[1.0, 0.0], &[1.0], ts)?
         }
-        (_, [only]) => as_model(only)?,
+        (_, [only]) => {
+            let late = as_delayed(only)?;
+            return Ok(Delayed {
+                model: late.model.in_form(form, &call.interpreter.progress)?,
+                ..late
+            });
+        }
         (Form::States, [a, b]) => build::state_space(a, b, None, None, 0.0)?,
         (Form::States, [a, b, c]) => build::state_space(a, b, Some(c), None, 0.0)?,
         (Form::States, [a, b, c, d, rest @ ..]) => {
@@ -227,7 +253,7 @@ fn from_numbers(call: &Call, form: Form, given: &[Passed], powers: Powers) -> Re
             );
         }
     };
-    Ok(model.in_form(form, &call.interpreter.progress)?)
+    Ok(model.in_form(form, &call.interpreter.progress)?.into())
 }
 
 fn pid(call: &mut Call) -> Result<Vec<Value>> {
@@ -242,6 +268,42 @@ fn pid(call: &mut Call) -> Result<Vec<Value>> {
         &[lag, 1.0, 0.0][..length],
         0.0,
     )?)
+}
+
+fn dead_time(call: &mut Call) -> Result<Vec<Value>> {
+    let (exponent, progress) = (model(call, "x")?, &call.interpreter.progress);
+    let sides = exponent
+        .written_entries()
+        .filter(|entries| entries.len() == 1 && exponent.sample_time() == 0.0);
+    let delay = match sides
+        .map(|entries| {
+            [
+                entries[0].numerator.expanded(),
+                entries[0].denominator.expanded(),
+            ]
+        })
+        .as_ref()
+        .map(|[above, below]| (&above[..], &below[..]))
+    {
+        Some((&[slope, 0.0], &[below])) if slope / below <= 0.0 => -slope / below,
+        Some((&[0.0], _)) => 0.0,
+        _ => {
+            return Err(invalid(
+                "x",
+                "the exponential of a model must be a dead time, exp(-T*s), with T not negative",
+            ));
+        }
+    };
+    let unit = Model::from_polynomials(&[1.0], &[1.0], 0.0)?.in_form(exponent.form(), progress)?;
+    one(Delayed::new(unit, &Vector::repeat(1, delay), progress)?)
+}
+
+fn approximate(call: &mut Call) -> Result<Vec<Value>> {
+    let order = call.optional("order", Call::count)?.unwrap_or(1);
+    match delayed_in(call.value("sys")?) {
+        Some(late) => one(late.pade(order, &call.interpreter.progress)?),
+        None => Ok(pade(call.scalar("sys")?, order)?.map(Value::row).into()),
+    }
 }
 
 fn data(call: &mut Call, form: Form) -> Result<Vec<Value>> {
@@ -315,10 +377,16 @@ pub fn model(call: &Call, name: &'static str) -> Result<Model> {
     as_model(call.value(name)?).map_err(|error| error.argument(name))
 }
 
-/// The argument `sys`, which must not be a matrix.
+/// The argument `sys`, which must be a model without a dead time.
 pub fn dynamic(call: &Call) -> Result<Model> {
+    late(call)?;
+    model(call, "sys")
+}
+
+/// The argument `sys`, which must not be a matrix.
+pub fn late(call: &Call) -> Result<Delayed> {
     let value = call.value("sys")?;
-    model_in(value).cloned().ok_or_else(|| {
+    delayed_in(value).ok_or_else(|| {
         mismatch("sys", "a model", value).note("`ss(A, B, C, D)` and `tf(num, den)` make one; `eig` and `roots` take a matrix and a polynomial")
     })
 }
@@ -326,8 +394,8 @@ pub fn dynamic(call: &Call) -> Result<Model> {
 /// The poles of the model `sys`, or the eigenvalues of a matrix in its place.
 pub fn poles(call: &Call) -> Result<Vec<C64>> {
     let progress = &call.interpreter.progress;
-    if let Some(model) = model_in(call.value("sys")?) {
-        return Ok(model.poles(progress)?);
+    if let Some(late) = delayed_in(call.value("sys")?) {
+        return Ok(late.model.poles(progress)?);
     }
     let a = call.matrix("sys")?;
     check_state_matrix(&a).map_err(|error| {
@@ -340,12 +408,12 @@ pub fn poles(call: &Call) -> Result<Vec<C64>> {
 }
 
 /// A model, and the arguments that say how it is drawn.
-type Styled<'c> = (&'c Model, &'c [Passed]);
+type Styled<'c> = (Delayed, &'c [Passed]);
 
 /// The models at the front of the further arguments, each with the style that follows it.
 pub fn styled_models<'c>(call: &'c Call) -> Result<(Vec<Styled<'c>>, &'c [Passed])> {
     let (mut all, mut rest) = (Vec::new(), &call.rest[..]);
-    while let Some(model) = rest.first().and_then(|first| model_in(&first.value)) {
+    while let Some(model) = rest.first().and_then(|first| delayed_in(&first.value)) {
         let count = rest[1..]
             .iter()
             .take_while(|passed| matches!(passed.value, Value::Text(_)))
@@ -353,7 +421,14 @@ pub fn styled_models<'c>(call: &'c Call) -> Result<(Vec<Styled<'c>>, &'c [Passed
         all.push((model, &rest[..=count]));
         rest = &rest[count + 1..];
     }
-    if all.is_empty() {
+    if let Some(first) = rest
+        .first()
+        .filter(|first| all.is_empty() && matches!(first.value, Value::Object(_)))
+    {
+        return Err(
+            mismatch("sys", "a model", &first.value).note("the field `open` of a loop is one")
+        );
+    } else if all.is_empty() {
         return Err(
             Diagnostic::new(format!("{} needs a model first", call.builtin.name))
                 .note("`ss(A, B, C, D)` and `tf(num, den)` make one"),

@@ -16,6 +16,19 @@ use crate::linalg::Vector;
 use crate::number::short;
 use crate::render::layout::directed;
 
+pub const START: Param = Param::named(
+    "x0",
+    "The start, or an `interval` of starts; zero by default",
+);
+pub const LIMIT: Param = Param::named(
+    "limit",
+    "The limit on each magnitude, one for all, or an `interval`",
+);
+pub const TOLERANCE: Param = Param::named(
+    "tol",
+    "The width of the enclosure over the largest magnitude; 1e-4 by default",
+);
+
 pub const FUNCTIONS: &[Builtin] = &[Builtin {
     name: "reach",
     summary: "The range of each state at every instant from a start, with a verdict on limits",
@@ -23,10 +36,7 @@ pub const FUNCTIONS: &[Builtin] = &[Builtin {
         STATE_MATRIX,
         DISTURBED_INPUTS,
         DISTURBANCE_BOUND,
-        Param::named(
-            "x0",
-            "The start, or an `interval` of starts; zero by default",
-        ),
+        START,
         Param::named(
             "T",
             "The last time; `Inf` by default, which needs a stable `A`",
@@ -38,14 +48,8 @@ pub const FUNCTIONS: &[Builtin] = &[Builtin {
             "input",
             "\"varying\", the default, or \"constant\" for an unknown w that never changes",
         ),
-        Param::named(
-            "limit",
-            "The limit on each magnitude, one for all, or an `interval`",
-        ),
-        Param::named(
-            "tol",
-            "The width of the enclosure over the largest magnitude; 1e-4 by default",
-        ),
+        LIMIT,
+        TOLERANCE,
         NAMES,
         Param::named(
             "F",
@@ -65,7 +69,7 @@ fn word(verdict: Verdict) -> &'static str {
     }
 }
 
-fn horizon(call: &Call, dt: f64) -> Result<Horizon> {
+pub fn horizon(call: &Call, dt: f64) -> Result<Horizon> {
     /// A horizon this near a sample, relatively, includes it.
     const NEAR: f64 = 1e-12;
     let end = call.optional("T", Call::scalar)?.unwrap_or(f64::INFINITY);
@@ -131,17 +135,7 @@ fn reach(call: &mut Call) -> Result<Vec<Value>> {
     if let Some(witness) = &mut found.witness {
         witness.x0.resize_vertically_mut(order, 0.0);
     }
-    let b = found.min.abs().sup(&found.max.abs());
-    if let Some(shortfall) = found.shortfall {
-        let widths = (&found.max - &found.max_reached).sup(&(&found.min_reached - &found.min));
-        super::errors::warn_of_shortfall(
-            call,
-            Some(shortfall),
-            widths
-                .component_div(&b.add_scalar(f64::MIN_POSITIVE.sqrt()))
-                .max(),
-        );
-    }
+    warn(call, &found);
     let unit = if dt > 0.0 { dt } else { 1.0 };
     for times in [&mut found.t, &mut found.min_time, &mut found.max_time]
         .into_iter()
@@ -153,19 +147,76 @@ fn reach(call: &mut Call) -> Result<Vec<Value>> {
     let limit = horizon
         .limit
         .as_ref()
-        .map(|limit| limit.sized("limit", b.len(), "output"))
+        .map(|limit| limit.sized("limit", labels.len(), "output"))
         .transpose()?;
+    let noun = if call.has("C") { "output" } else { "state" };
+    let mut draft = draft(
+        &found,
+        (noun, &labels),
+        limit.as_ref(),
+        horizon.end * unit,
+        &system::setting(dt, 1),
+    );
+    if limit.is_some() {
+        let witness = found.witness.as_ref().map(|witness| {
+            let fields = [
+                ("x0", witness.x0.clone().into()),
+                ("t", witness.t.clone().into()),
+                ("w", witness.w.clone().into()),
+                ("dt", dt.into()),
+            ];
+            (
+                &*labels[witness.output],
+                witness.t.max(),
+                Record::new(fields),
+            )
+        });
+        draft = with_verdict(draft, &found, witness, call.interpreter.digits);
+    }
+    draft
+        .proved(found.proved)
+        .picture(Envelope {
+            system: Some(Arc::unwrap_or_clone(system)),
+            replay: None,
+            labels,
+            limit,
+            found,
+        })
+        .finish()
+}
+
+/// Warns if the tolerance was missed.
+pub fn warn(call: &mut Call, found: &Reach) {
+    let b = found.min.abs().sup(&found.max.abs());
+    if let Some(shortfall) = found.shortfall {
+        let widths = (&found.max - &found.max_reached).sup(&(&found.min_reached - &found.min));
+        super::errors::warn_of_shortfall(
+            call,
+            Some(shortfall),
+            widths
+                .component_div(&b.add_scalar(f64::MIN_POSITIVE.sqrt()))
+                .max(),
+        );
+    }
+}
+
+/// The table and the fields that every range has.
+pub fn draft(
+    found: &Reach,
+    (noun, labels): (&str, &[String]),
+    limit: Option<&Interval>,
+    end: f64,
+    setting: &str,
+) -> Draft {
+    let b = found.min.abs().sup(&found.max.abs());
     let mut table = vec![
-        words(
-            if call.has("C") { "output" } else { "state" },
-            labels.clone(),
-        ),
+        words(noun, labels.to_vec()),
         column("least", &found.min, Cell::Lower),
         column("at time", &found.min_time, Cell::Number),
         column("greatest", &found.max, Cell::Upper),
         column("at time", &found.max_time, Cell::Number),
     ];
-    if let Some(Interval { lo, hi }) = &limit {
+    if let Some(Interval { lo, hi }) = limit {
         table.push(words(
             "limits",
             lo.iter()
@@ -180,8 +231,8 @@ fn reach(call: &mut Call) -> Result<Vec<Value>> {
                 .map(|&verdict| word(verdict).to_owned()),
         ));
     }
-    let span = if horizon.end.is_finite() {
-        format!("up to time {}", short(horizon.end * unit))
+    let span = if end.is_finite() {
+        format!("up to time {}", short(end))
     } else {
         "at all times".to_owned()
     };
@@ -195,29 +246,19 @@ fn reach(call: &mut Call) -> Result<Vec<Value>> {
         ("tmax", &found.max_time),
         ("t", &found.t),
     ];
-    let mut draft = Draft::new(
-        "reach",
-        "b",
-        format!("range {span}, {}", system::setting(dt, 1)),
-    )
-    .table(table)
-    .fields(vectors.map(|(name, values)| (name, values.clone())))
-    .fields([("low", found.low.clone()), ("high", found.high.clone())]);
-    if limit.is_some() {
-        draft = with_verdict(draft, &found, &labels, dt, call.interpreter.digits);
-    }
-    draft
-        .proved(found.proved)
-        .picture(Envelope {
-            system: Arc::unwrap_or_clone(system),
-            labels,
-            limit,
-            found,
-        })
-        .finish()
+    Draft::new("reach", "b", format!("range {span}, {setting}"))
+        .table(table)
+        .fields(vectors.map(|(name, values)| (name, values.clone())))
+        .fields([("low", found.low.clone()), ("high", found.high.clone())])
 }
 
-fn with_verdict(draft: Draft, found: &Reach, labels: &[String], dt: f64, digits: usize) -> Draft {
+/// A `witness` has the label of its output, its last time and its fields.
+pub fn with_verdict(
+    draft: Draft,
+    found: &Reach,
+    witness: Option<(&str, f64, Record<Value>)>,
+    digits: usize,
+) -> Draft {
     let verdict = found
         .verdicts
         .iter()
@@ -231,22 +272,11 @@ fn with_verdict(draft: Draft, found: &Reach, labels: &[String], dt: f64, digits:
         )
     });
     let draft = draft.field("verdict", word(verdict));
-    let draft = match &found.witness {
-        Some(witness) => draft
-            .field(
-                "witness",
-                Record::new([
-                    ("x0", witness.x0.clone().into()),
-                    ("t", witness.t.clone().into()),
-                    ("w", witness.w.clone().into()),
-                    ("dt", dt.into()),
-                ]),
-            )
-            .line(format!(
-                "The witness takes {} beyond its limit at time {}.",
-                labels[witness.output],
-                short(witness.t.max())
-            )),
+    let draft = match witness {
+        Some((label, time, fields)) => draft.field("witness", fields).line(format!(
+            "The witness takes {label} beyond its limit at time {}.",
+            short(time)
+        )),
         None => draft,
     };
     draft.field("settle", found.settle).line(settles)

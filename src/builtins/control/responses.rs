@@ -4,8 +4,8 @@ use super::models::styled_models;
 use crate::bridge::fields::labels_or_numbers;
 use crate::builtins::general::figures::series::{Manner, take_styles, traced};
 use crate::builtins::general::figures::{held_series, present};
-use crate::control::simulate::response::natural_times;
-use crate::control::{Between, Model, Progress, Response, StateSpace, response};
+use crate::control::simulate::response::{late_response, natural_times};
+use crate::control::{Between, Delayed, Progress, Response, StateSpace, response};
 use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, real_matrix};
 use crate::lang::diagnostic::fail;
 use crate::lang::figure::{Chart, Figure, Series, Stroke};
@@ -97,7 +97,7 @@ fn times(model: &StateSpace, given: &[Passed], progress: &Progress) -> Result<Ve
 fn from_zero(
     model: &StateSpace,
     stimulus: Stimulus,
-    input: usize,
+    (input, delay): (usize, f64),
     x0: Vector,
     t: &Vector,
     progress: &Progress,
@@ -131,14 +131,20 @@ fn from_zero(
     } else {
         x0
     };
-    let Response { y, x } = response(model, &u, Between::Held, &all, &x0, progress)?;
+    let Response { y, x } =
+        late_response(model, (&u, Between::Held), (&all, delay), &x0, progress)?;
     Ok(Response {
         y: rows(&y, earlier, t.len()),
         x: rows(&x, earlier, t.len()),
     })
 }
 
-fn signal(model: &StateSpace, mut given: &[Passed], progress: &Progress) -> Result<Runs> {
+fn signal(
+    model: &StateSpace,
+    delays: &Vector,
+    mut given: &[Passed],
+    progress: &Progress,
+) -> Result<Runs> {
     let mut between = Between::Linear;
     if let [
         numbers @ ..,
@@ -173,24 +179,63 @@ fn signal(model: &StateSpace, mut given: &[Passed], progress: &Progress) -> Resu
     let x0 = numbers("x0", given.get(2))?
         .filter(|x0| x0.as_slice() != [0.0])
         .map_or_else(|| Vector::zeros(model.order()), |x0| vector(&x0));
-    let run = response(model, &u, between, &t, &x0, progress)?;
+    let only =
+        |is_kept: &dyn Fn(usize) -> bool| u.map_with_location(|_, j, x| x * f64::from(is_kept(j)));
+    let mut run = response(
+        model,
+        &only(&|j| delays.get(j).is_none_or(|&delay| delay == 0.0)),
+        between,
+        &t,
+        &x0,
+        progress,
+    )?;
+    for (input, &delay) in delays.iter().enumerate().filter(|(_, delay)| **delay > 0.0) {
+        let late = late_response(
+            model,
+            (&only(&|j| j == input), between),
+            (&t, delay),
+            &(&x0 * 0.0),
+            progress,
+        )?;
+        (run.y, run.x) = (run.y + late.y, run.x + late.x);
+    }
     Ok((t, vec![run]))
 }
 
-fn run(model: &Model, stimulus: Stimulus, given: &[Passed], progress: &Progress) -> Result<Runs> {
+fn run(late: &Delayed, stimulus: Stimulus, given: &[Passed], progress: &Progress) -> Result<Runs> {
+    let Delayed { model, delays } = late;
     let states = model.state_space()?;
     let (x0, given, inputs) = match (stimulus, numbers("x0", given.first())) {
-        (Stimulus::Signal, _) => return signal(&states, given, progress),
+        (Stimulus::Signal, _) => return signal(&states, delays, given, progress),
         (Stimulus::Initial, x0) => match x0? {
             Some(x0) => (vector(&x0), &given[1..], 1),
             None => return fail!("initial needs the initial state"),
         },
         _ => (Vector::zeros(states.order()), given, model.shape().1),
     };
-    let t = times(&states, given, progress)?;
+    let delay = |input: usize| {
+        if stimulus == Stimulus::Initial {
+            0.0
+        } else {
+            delays[input]
+        }
+    };
+    let mut t = times(&states, given, progress)?;
+    if given.is_empty() && late.is_late() {
+        t = natural_times(&states, Some(t.max() + delays.max()), progress)?;
+    }
     crate::limits::matrix(t.len(), inputs * (states.order() + model.shape().0))?;
     let runs = (0..inputs)
-        .map(|input| from_zero(&states, stimulus, input, x0.clone(), &t, progress))
+        .map(|input| {
+            from_zero(
+                &states,
+                stimulus,
+                (input, delay(input)),
+                x0.clone(),
+                &t,
+                progress,
+            )
+        })
         .collect::<Result<_>>()?;
     Ok((t, runs))
 }
@@ -204,7 +249,7 @@ fn respond(call: &mut Call, stimulus: Stimulus) -> Result<Vec<Value>> {
     let (models, given) = styled_models(call)?;
     let progress = &call.interpreter.progress;
     if call.wanted > 0 {
-        let [(model, _)] = models[..] else {
+        let [(model, _)] = &models[..] else {
             return fail!("numbers are given for one model at a time");
         };
         let (t, runs) = run(model, stimulus, given, progress)?;
@@ -219,8 +264,8 @@ fn respond(call: &mut Call, stimulus: Stimulus) -> Result<Vec<Value>> {
         ]);
     }
     let mut charts: Vec<Chart> = Vec::new();
-    for (model, arguments) in &models {
-        let (t, runs) = run(model, stimulus, given, progress)?;
+    for (late, arguments) in &models {
+        let ((t, runs), model) = (run(late, stimulus, given, progress)?, &late.model);
         let manner = if model.sample_time() == 0.0 {
             Manner::Line
         } else {

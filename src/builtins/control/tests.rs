@@ -81,6 +81,7 @@ const ARGUMENTS: &str = r#"
     c2d method | | "tustin"
     gram kind | [1; .5] | [1; .7]
     gram C | | [1 2]
+    isstable loop | feedback(hardware(0, 1), 1) | feedback(hardware(0, 1), -1)
     isstable sys | tf(1, [1 1]) | tf(1, [1 -1])
     margin sys | tf(2, [1 1]) | tf(3, [1 1])
     minreal tol | | .9
@@ -97,6 +98,23 @@ const ARGUMENTS: &str = r#"
     admissible A | [-.5 .9; .1 -.4] | [-.6 .9; .1 -.4]
     admissible H | [1; .5] | [1.2; .5]
     gram B | | [1; .7]
+    loop | feedback(hardware([-.5 .3; .1 -.4], [1; .5], sample=.1), [2 0]) | feedback(hardware([-.5 .3; .1 -.4], [1; .5], sample=.1), [3 0])
+    hardware | hardware(-1, 1) | hardware(-2, 1)
+    sign | | 1
+    sample | | .1
+    delay | | .5
+    jitter | | .01
+    adc | | .1
+    dac | | .1
+    switching | | false
+    controls | | 2
+    sensors | | 2
+    feedback K | .5 | .25
+    i | | 2
+    norm p | Inf | 2
+    exp x | -tf('s') | -2*tf('s')
+    pade sys | tf(1, [1 1], 'InputDelay', 1) | tf(1, [1 1], 'InputDelay', 2)
+    pade order | | 2
     wcl1norm B | [1 .1; .5 0] | [1 .1; .7 0]
     wcl1norm C | | [1 2; 0 1]
     wcl1norm D | | [1 0; 0 0]

@@ -3,11 +3,15 @@
 use super::Specification;
 use super::descent::{GAIN_ERRORS, amplified};
 use super::generalised::{Generalised, Loops};
+use crate::control::StateSpace;
+use crate::control::lti::gain_margin::steps;
+use crate::control::lti::gain_margin::{GainMargin, stable_factors};
 use crate::control::model::error::attempt;
 use crate::control::switched::{bound_for, certificates::Demand};
 use crate::control::{Method, Progress, Result, Switched, peak, switched_bound};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::{Mat, Vector};
+use crate::linalg::{columns, mul, rows};
 use crate::verified::Guarantee;
 
 /// The tolerances of the exact bound: the usual one, and one for a bound that is all but met.
@@ -16,9 +20,6 @@ const TOLERANCES: [f64; 2] = [1e-6, 1e-12];
 /// small one gets this share, which grows to the whole at this order.
 const LEAST_BUDGET: f64 = 0.015;
 const FULL_BUDGET_ORDER: f64 = 200.0;
-/// The logarithm of a factor on the gain grows by this share in each step, from a first small one.
-const GROWTH: f64 = 1.15;
-const FIRST: f64 = 0.02;
 
 /// A gain, and what is guaranteed for it.
 #[derive(Clone)]
@@ -138,7 +139,21 @@ pub fn decays_throughout(
     .is_some())
 }
 
-/// The logarithms of factors on the gain, ever further apart.
-pub fn steps() -> impl Iterator<Item = f64> {
-    std::iter::successors(Some(FIRST), |step| Some(step * GROWTH + FIRST))
+/// The least and the greatest factor on the controller between which every mode stays stable.
+pub fn gain_margin(
+    specification: &Specification,
+    k: &Mat,
+    progress: &Progress,
+) -> Result<GainMargin> {
+    let inputs = specification.inputs();
+    let plants = Generalised::modes(specification, k.nrows() - inputs);
+    let closed = |plant: &Generalised| StateSpace {
+        a: plant.closed_matrix(k),
+        b: columns(&plant.b, 0, inputs),
+        c: mul(&rows(k, 0, inputs), &plant.measure),
+        d: Mat::zeros(inputs, inputs),
+        ts: f64::from(plant.time.is_discrete()),
+    };
+    let is_stable = |factor: f64| Ok(margin(&plants, k, (inputs, factor), progress)? > 0.0);
+    stable_factors(plants.iter().map(closed), &is_stable, progress)
 }

@@ -3,8 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::check::Checked;
+use super::check::gain_margin;
 use super::generalised::Generalised;
-use super::margins::gain_margin;
 use super::{Design, Goal, Specification, least};
 use crate::control::{Progress, Result, StateSpace};
 use crate::linalg::eigen::{eigenvalues, sort_poles};

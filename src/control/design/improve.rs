@@ -1,10 +1,10 @@
 //! From one start to a controller: descents on the estimate, each corrected by the exact bounds.
 
 use super::check::Checked;
+use super::check::gain_margin;
 use super::descent::{Aim, Objective, amplified, estimates, worst};
 use super::generalised::Generalised;
 use super::incumbent::{Incumbent, TIE, WASTE};
-use super::margins::gain_margin;
 use super::signals::units;
 use super::{Goal, Specification};
 use crate::budget::Budget;

@@ -11,7 +11,7 @@ mod improve;
 mod incumbent;
 mod itbf;
 mod least;
-mod margins;
+
 mod minub;
 mod patterns;
 mod projected;

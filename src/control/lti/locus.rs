@@ -1,15 +1,14 @@
-//! The frequencies and the gains over which a loop is worth drawing, and its margins.
+//! The frequencies and the gains over which a loop is worth drawing.
 
 use super::Model;
-use super::crossings::{real_frequencies, unit_frequencies};
-use crate::control::model::error::attempt;
+
 use crate::control::{Error, Progress, Result};
 use crate::linalg::{C64, CMat, EPS, Mat, largest, modulus};
 
 /// Points in one sweep, enough for a smooth curve across a page.
 const POINTS: usize = 400;
 
-fn spaced(low: f64, high: f64) -> impl Iterator<Item = f64> {
+pub fn spaced(low: f64, high: f64) -> impl Iterator<Item = f64> {
     (0..POINTS).map(move |k| low * (high / low).powf(k as f64 / (POINTS - 1) as f64))
 }
 
@@ -109,100 +108,4 @@ pub fn root_locus(
         all.extend(&branches);
     }
     Ok((CMat::from_vec(branches.len(), gains.len(), all), gains))
-}
-
-/// The margins of a loop, each with the angular frequency at which it is read.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub struct Margins {
-    /// The factor nearest to 1 that brings a pole to the boundary; infinite if there is none.
-    pub gain: f64,
-    /// Its frequency, or NaN.
-    pub gain_frequency: f64,
-    /// The least phase margin, in degrees; infinite if the gain never crosses 1.
-    pub phase: f64,
-    /// Its frequency, or NaN.
-    pub phase_frequency: f64,
-}
-
-/// Frequencies with at most one crossing between neighbours. Those of a discrete model end at Nyquist's.
-fn sweep(model: &Model, progress: &Progress) -> Result<Vec<f64>> {
-    /// A crossing may lie this factor beyond the corners, where the gain is very high or low.
-    const BEYOND: f64 = 1e5;
-    let near = natural_frequencies(model, None, progress)?;
-    let (low, high) = (near[0], near[near.len() - 1]);
-    let top = if model.ts == 0.0 { high * BEYOND } else { high };
-    let mut sweep: Vec<f64> = spaced(low / BEYOND, low)
-        .chain(near)
-        .chain(spaced(high, top))
-        .collect();
-    for kind in [real_frequencies, unit_frequencies] {
-        let mut known = attempt(
-            model
-                .state_space()
-                .and_then(|states| kind(&states, progress)),
-        )?
-        .unwrap_or_default();
-        known.sort_by(f64::total_cmp);
-        sweep.extend(known.windows(2).map(|pair| pair[0].midpoint(pair[1])));
-    }
-    sweep.sort_by(f64::total_cmp);
-    Ok(sweep)
-}
-
-/// The margins of the open loop `model` under negative feedback, from its crossings.
-///
-/// # Errors
-/// [`Error::Invalid`] unless it has one input and one output.
-pub fn margins(model: &Model, progress: &Progress) -> Result<Margins> {
-    /// Halvings that bring a step of the sweep down to rounding.
-    const HALVINGS: usize = 50;
-    if model.shape() != (1, 1) {
-        return Err(Error::invalid(
-            "sys",
-            "margins need one input and one output",
-        ));
-    }
-    let sweep = sweep(model, progress)?;
-    let at = |w: f64| Ok::<_, Error>(model.frequency_response(&[w], progress)?[0][0]);
-    let values = model.frequency_response(&sweep, progress)?;
-    let crossings = |side: fn(C64) -> bool| -> Result<Vec<(C64, f64)>> {
-        let mut found = Vec::new();
-        for k in (1..sweep.len()).filter(|&k| side(values[k][0]) != side(values[k - 1][0])) {
-            let mut ends = [sweep[k - 1], sweep[k]];
-            for _ in 0..HALVINGS {
-                let middle = (ends[0] + ends[1]) / 2.0;
-                ends[usize::from(side(at(middle)?) == side(values[k][0]))] = middle;
-            }
-            found.push((at(ends[1])?, ends[1]));
-        }
-        Ok(found)
-    };
-    let mut opposed = crossings(|z| z.im > 0.0)?;
-    opposed.push((at(0.0)?, 0.0));
-    if model.ts != 0.0 {
-        let top = std::f64::consts::PI / model.ts.abs();
-        opposed.push((at(top)?, top));
-    }
-    let is_opposed = |(z, _): &(C64, f64)| z.re < 0.0 && z.im.abs() < -1e-6 * z.re;
-    let gains = opposed
-        .into_iter()
-        .filter(is_opposed)
-        .map(|(z, w)| (-1.0 / z.re, w));
-    let phases = crossings(|z| modulus(z) > 1.0)?
-        .into_iter()
-        .map(|(z, w)| ((-z).arg().to_degrees(), w));
-    let none = (f64::INFINITY, f64::NAN);
-    let (gain, gain_frequency) = gains
-        .min_by(|a, b| a.0.ln().abs().total_cmp(&b.0.ln().abs()))
-        .unwrap_or(none);
-    let (phase, phase_frequency) = phases
-        .min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))
-        .unwrap_or(none);
-    Ok(Margins {
-        gain,
-        gain_frequency,
-        phase,
-        phase_frequency,
-    })
 }

@@ -3,8 +3,12 @@
 mod analyse;
 mod connect;
 pub(crate) mod crossings;
+pub(crate) mod delay;
 pub(crate) mod factor;
+pub(crate) mod gain_margin;
 pub(crate) mod locus;
+pub(crate) mod margins;
+mod norm;
 pub(crate) mod polynomial;
 pub(crate) mod ratio;
 pub(crate) mod realisation;
@@ -280,7 +284,12 @@ impl Model {
     }
 
     /// The model of these `states`, in `form` or, if it is improper, as near to that as can be.
-    fn from_states(states: Realisation, form: Form, ts: f64, progress: &Progress) -> Result<Self> {
+    pub(crate) fn from_states(
+        states: Realisation,
+        form: Form,
+        ts: f64,
+        progress: &Progress,
+    ) -> Result<Self> {
         let is_proper = states.is_proper();
         let form = if form == Form::States && !is_proper {
             Form::Polynomials
@@ -290,7 +299,7 @@ impl Model {
         Self::new(Body::States(states), Form::States, ts).in_form(form, progress)
     }
 
-    fn is_static(&self) -> bool {
+    pub(crate) fn is_static(&self) -> bool {
         match &self.body {
             Body::States(states) => states.proper.order() == 0,
             Body::Ratios(entries) | Body::Both(entries, _) => {

@@ -74,6 +74,15 @@ pub enum Error {
         /// The spectral radius of its transition matrix.
         growth: f64,
     },
+    /// A loop is not stable, or could not be shown to be.
+    #[error("{message}")]
+    #[non_exhaustive]
+    UnstableLoop {
+        /// Which of the two, and the slowest pole.
+        message: String,
+        /// Whether the other sign, or no delay, would be stable.
+        notes: Vec<String>,
+    },
     /// A design did not reach its goal.
     #[error("{message}")]
     #[non_exhaustive]

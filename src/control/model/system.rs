@@ -284,7 +284,7 @@ pub(crate) fn shape<T>(a: &DMatrix<T>) -> String {
 }
 
 /// Refuses the first entry of `a` that is not `allowed`.
-fn check_entries(
+pub(crate) fn check_entries(
     name: &'static str,
     a: &Mat,
     allowed: impl Fn(f64) -> bool,

@@ -77,6 +77,52 @@ pub fn response(
     })
 }
 
+/// The same for a model whose outputs and states all come `delay` late, and are zero until then.
+pub(crate) fn late_response(
+    model: &StateSpace,
+    (u, between): (&Mat, Between),
+    (t, delay): (&Vector, f64),
+    x0: &Vector,
+    progress: &Progress,
+) -> Result<Response> {
+    if delay == 0.0 {
+        return response(model, u, between, t, x0, progress);
+    }
+    check(model, u, t, x0)?;
+    // A time that misses a sample only by rounding is that sample, where the input may jump.
+    let before = |time: f64| {
+        t.as_slice()
+            .partition_point(|&own| own <= time + 4.0 * EPS * (time.abs() + delay))
+    };
+    let wanted: Vec<f64> = t
+        .iter()
+        .map(|time| time - delay)
+        .filter_map(|time| Some(time.max(t[before(time).checked_sub(1)?])))
+        .collect();
+    let mut all: Vec<f64> = t.iter().chain(&wanted).copied().collect();
+    all.sort_by(f64::total_cmp);
+    all.dedup();
+    let input = Mat::from_fn(all.len(), u.ncols(), |i, j| {
+        let k = t.as_slice().partition_point(|&own| own <= all[i]) - 1;
+        match between {
+            Between::Linear if all[i] > t[k] => {
+                u[(k, j)] + (u[(k + 1, j)] - u[(k, j)]) * (all[i] - t[k]) / (t[k + 1] - t[k])
+            }
+            _ => u[(k, j)],
+        }
+    });
+    let places: Vec<usize> = wanted
+        .iter()
+        .map(|&time| all.partition_point(|&own| own < time))
+        .collect();
+    let Response { y, x } = response(model, &input, between, &Vector::from_vec(all), x0, progress)?;
+    let [y, x] = [y, x].map(|a| {
+        a.select_rows(&places)
+            .insert_rows(0, t.len() - places.len(), 0.0)
+    });
+    Ok(Response { y, x })
+}
+
 fn check(model: &StateSpace, u: &Mat, t: &Vector, x0: &Vector) -> Result<()> {
     let (n, (p, m)) = (model.order(), model.d.shape());
     crate::limits::matrix(t.len(), n + p)?;

@@ -61,6 +61,8 @@ pub struct Param {
     pub help: &'static str,
     /// The part of a model that stands in for it, where a model is the first argument.
     pub part: Option<&'static str>,
+    /// On a first parameter, the classes of object for which this form of a function is called.
+    pub classes: &'static [&'static str],
 }
 
 impl Param {
@@ -70,6 +72,7 @@ impl Param {
             need: Need::Required,
             help,
             part: None,
+            classes: &[],
         }
     }
 
@@ -79,6 +82,7 @@ impl Param {
             need: Need::Optional,
             help,
             part: None,
+            classes: &[],
         }
     }
 
@@ -88,6 +92,7 @@ impl Param {
             need: Need::Named,
             help,
             part: None,
+            classes: &[],
         }
     }
 
@@ -97,6 +102,7 @@ impl Param {
             need: Need::Rest,
             help,
             part: None,
+            classes: &[],
         }
     }
 
@@ -106,6 +112,11 @@ impl Param {
             part: Some(part),
             ..self
         }
+    }
+
+    /// The same parameter, for a form of a function that is only for objects of these `classes`.
+    pub const fn of(self, classes: &'static [&'static str]) -> Self {
+        Self { classes, ..self }
     }
 
     /// As it stands in a signature.
@@ -120,6 +131,11 @@ impl Param {
 }
 
 impl Builtin {
+    /// Empty, unless it is a further form of a function of the same name.
+    pub fn classes(&self) -> &'static [&'static str] {
+        self.params.first().map_or(&[], |first| first.classes)
+    }
+
     /// How it is called with a model in place of matrices, if it can be.
     pub fn model_signature(&self) -> Option<String> {
         self.params.first()?.part?;
@@ -179,6 +195,14 @@ impl<'a, 'h> Call<'a, 'h> {
         wanted: usize,
         span: Span,
     ) -> Result<Self> {
+        let form = arguments
+            .first()
+            .and_then(|first| stand_in::class(&first.value))
+            .and_then(|class| {
+                let mut all = interpreter.topics.iter().flat_map(|topic| topic.functions);
+                all.find(|form| form.classes().contains(&class) && form.name == builtin.name)
+            });
+        let builtin = form.unwrap_or(builtin);
         let (name, params) = (builtin.name, builtin.params);
         let source = interpreter.source();
         let misuse = |message: String, span: Span| Diagnostic::new(message).at(source, span);
@@ -189,7 +213,7 @@ impl<'a, 'h> Call<'a, 'h> {
         let is_model = |first: &Passed| {
             first.label.is_none()
                 && params.first().is_some_and(|param| param.part.is_some())
-                && stand_in::is_model(&first.value)
+                && stand_in::class(&first.value).is_some()
         };
         let model = arguments.next_if(is_model);
         let is_given = |position: usize| {

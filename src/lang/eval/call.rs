@@ -151,7 +151,7 @@ impl Interpreter<'_> {
                     .sum::<usize>(),
         )?;
         let mut call = Call::bind(self, builtin, arguments, wanted, span)?;
-        (builtin.run)(&mut call).map_err(|error| call.locate(error))
+        (call.builtin.run)(&mut call).map_err(|error| call.locate(error))
     }
 
     fn call_function(

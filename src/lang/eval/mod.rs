@@ -75,6 +75,7 @@ impl<'h> Interpreter<'h> {
             builtins: topics
                 .iter()
                 .flat_map(|topic| topic.functions)
+                .filter(|builtin| builtin.classes().is_empty())
                 .map(|builtin| (builtin.name, builtin))
                 .collect(),
             search: Search::default(),

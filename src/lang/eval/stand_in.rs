@@ -9,10 +9,16 @@ const OF_EACH_MODE: [&str; 2] = ["A", "B"];
 /// The parts that only label, which the caller may replace.
 const LABELS: [&str; 3] = ["outputs", "inputs", "states"];
 
-pub fn is_model(value: &Value) -> bool {
+/// The class of an object, or of the first in a list.
+pub fn class(value: &Value) -> Option<&'static str> {
     match value {
-        Value::List(list) => matches!(list.items().first(), Some(Value::Object(_))),
-        _ => matches!(value, Value::Object(_)),
+        Value::Object(object) => Some(object.class()),
+        Value::List(list) => list
+            .items()
+            .first()
+            .filter(|first| matches!(first, Value::Object(_)))
+            .and_then(class),
+        _ => None,
     }
 }
 

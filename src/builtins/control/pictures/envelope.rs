@@ -2,7 +2,7 @@
 
 use super::signals::{STACKED, over_time};
 use super::{chosen_states, titled};
-use crate::control::{Interval, Progress, Reach, System, Witness, simulate};
+use crate::control::{Interval, Loop, Progress, Push, Reach, System, Witness, simulate};
 use crate::lang::Result;
 use crate::lang::figure::{Chart, Figure, Picture, Point, Request, Series, Stroke};
 use crate::linalg::{Mat, Vector, mul};
@@ -14,7 +14,9 @@ const SMOOTH: usize = 400;
 const REPLAYED: usize = 500;
 
 pub struct Envelope {
-    pub system: System,
+    /// What replays a witness: its system, or else a loop with its push.
+    pub system: Option<System>,
+    pub replay: Option<(Loop, Push)>,
     pub labels: Vec<String>,
     pub limit: Option<Interval>,
     pub found: Reach,
@@ -35,11 +37,17 @@ impl Picture for Envelope {
         let outputs = chosen_states(request, count, STACKED)?;
         let rows =
             low.nrows() - usize::from(t[low.nrows()] > 2.0 * t[low.nrows() - 1] && low.nrows() > 2);
-        let replay = witness
-            .as_ref()
-            .filter(|_| self.system.order() <= REPLAYED)
-            .map(|witness| self.replay(witness, request.progress))
-            .transpose()?;
+        let replay = match (witness.as_ref().zip(self.system.as_ref()), &self.replay) {
+            (Some((witness, system)), _) if system.order() <= REPLAYED => {
+                Some(replay(system, witness, request.progress)?)
+            }
+            (_, Some((closed, push))) => Some(
+                closed
+                    .simulate(push, request.progress)
+                    .map(|run| (run.t, run.y))?,
+            ),
+            _ => None,
+        };
         let chart = |&i: &usize| {
             let side = |bound: &Mat| {
                 (0..rows)
@@ -79,39 +87,30 @@ impl Picture for Envelope {
     }
 }
 
-impl Envelope {
-    /// The times and the outputs of the witness.
-    fn replay(&self, witness: &Witness, progress: &Progress) -> Result<(Vector, Mat)> {
-        let more = if self.system.time.is_discrete() {
-            0
-        } else {
-            SMOOTH
-        };
-        let mut t: Vec<f64> = (0..more)
-            .map(|k| witness.t.max() * k as f64 / more as f64)
-            .chain(witness.t.iter().copied())
-            .collect();
-        t.sort_by(f64::total_cmp);
-        t.dedup();
-        let held: Vec<usize> = t
-            .iter()
-            .map(|&t| {
-                witness
-                    .t
-                    .as_slice()
-                    .partition_point(|&own| own <= t)
-                    .saturating_sub(1)
-            })
-            .collect();
-        let (t, w) = (Vector::from_vec(t), witness.w.select_rows(&held));
-        let x = simulate(&self.system, &w, &t, &witness.x0, progress)?.x;
-        let y = mul(&x, &self.system.output_matrix().transpose());
-        Ok((
-            t,
-            self.system
-                .d
-                .iter()
-                .fold(y, |y, d| y + mul(&w, &d.transpose())),
-        ))
-    }
+/// The times and the outputs of the witness.
+fn replay(system: &System, witness: &Witness, progress: &Progress) -> Result<(Vector, Mat)> {
+    let more = if system.time.is_discrete() { 0 } else { SMOOTH };
+    let mut t: Vec<f64> = (0..more)
+        .map(|k| witness.t.max() * k as f64 / more as f64)
+        .chain(witness.t.iter().copied())
+        .collect();
+    t.sort_by(f64::total_cmp);
+    t.dedup();
+    let held: Vec<usize> = t
+        .iter()
+        .map(|&t| {
+            witness
+                .t
+                .as_slice()
+                .partition_point(|&own| own <= t)
+                .saturating_sub(1)
+        })
+        .collect();
+    let (t, w) = (Vector::from_vec(t), witness.w.select_rows(&held));
+    let x = simulate(system, &w, &t, &witness.x0, progress)?.x;
+    let y = mul(&x, &system.output_matrix().transpose());
+    Ok((
+        t,
+        system.d.iter().fold(y, |y, d| y + mul(&w, &d.transpose())),
+    ))
 }

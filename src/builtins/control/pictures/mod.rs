@@ -2,12 +2,14 @@
 
 mod envelope;
 mod gains;
+mod loops;
 mod regions;
 mod shadows;
 mod signals;
 
 pub use self::envelope::Envelope;
 pub use self::gains::{ClosingBounds, Comparison};
+pub use self::loops::{Limits, Ran};
 pub use self::regions::{BoundedRegion, InvariantSet};
 pub use self::shadows::Shadows;
 pub use self::signals::{Disturbance, Run};

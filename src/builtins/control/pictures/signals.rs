@@ -121,7 +121,7 @@ impl Run {
 }
 
 /// A staircase: each value lasts until the next time.
-fn held(t: &Vector, values: impl Iterator<Item = f64>) -> Vec<Point> {
+pub fn held(t: &Vector, values: impl Iterator<Item = f64>) -> Vec<Point> {
     values
         .enumerate()
         .flat_map(|(i, y)| [(t[i], y), (t[(i + 1).min(t.len() - 1)], y)])

@@ -1,5 +1,8 @@
 //! `plot`, and its relatives.
 
+use crate::bridge::loops::Closed;
+use crate::bridge::object_in;
+use crate::builtins::control::pictures::Limits;
 use crate::builtins::result::states_in;
 use std::borrow::Cow;
 
@@ -215,6 +218,22 @@ fn layers(call: &Call, first: &dyn Picture) -> Result<Figure> {
 
 /// The figure of the first argument, if that is a result.
 fn result_figure(call: &Call) -> Result<Option<Figure>> {
+    if let [only] = &call.rest[..]
+        && let Some(closed) = object_in::<Closed>(&only.value)
+        && !call.has("trajectory")
+    {
+        let (states, progress) = (
+            call.optional("states", Call::indices)?,
+            &call.interpreter.progress,
+        );
+        return Limits(closed.clone())
+            .figure(&Request {
+                states,
+                companion: None,
+                progress,
+            })
+            .map(Some);
+    }
     let Some(Value::Record(result)) = call.rest.first().map(|passed| &passed.value) else {
         return Ok(None);
     };

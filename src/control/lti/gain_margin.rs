@@ -3,15 +3,12 @@
 //! Stability changes only where a pole crosses the boundary. Those factors are computed, and the
 //! poles are looked at between each two of them.
 
-use super::Specification;
-use super::check::{margin, steps};
-use super::generalised::Generalised;
-use crate::control::lti::crossings::real_frequencies;
+use super::crossings::real_frequencies;
 use crate::control::model::error::attempt;
 use crate::control::{Model, Progress, Result, StateSpace};
 use crate::linalg::eigen::eigenvalues;
 use crate::linalg::lyapunov::Lyapunov;
-use crate::linalg::{Mat, columns, mul, mul3, rows};
+use crate::linalg::{Mat, mul, mul3};
 
 /// From this logarithm of the factor, rounding decides where the poles are computed.
 const LAST: f64 = 16.0;
@@ -27,28 +24,16 @@ pub struct GainMargin {
     pub is_swept: bool,
 }
 
-/// The least and the greatest factor on the controller between which every mode stays stable.
-pub fn gain_margin(
-    specification: &Specification,
-    k: &Mat,
+/// The least and the greatest factor between which `holds` does. With the factor `1 + δ`, each of
+/// the `closed` loops has `δ` times its outputs added to its inputs.
+pub fn stable_factors(
+    closed: impl Iterator<Item = StateSpace>,
+    holds: &dyn Fn(f64) -> Result<bool>,
     progress: &Progress,
 ) -> Result<GainMargin> {
-    let inputs = specification.inputs();
-    let plants = Generalised::modes(specification, k.nrows() - inputs);
     let (mut crossings, mut is_swept) = (Vec::new(), false);
-    for plant in &plants {
-        let (b, c) = (
-            columns(&plant.b, 0, inputs),
-            mul(&rows(k, 0, inputs), &plant.measure),
-        );
-        let closed = StateSpace {
-            a: plant.closed_matrix(k),
-            b,
-            c,
-            d: Mat::zeros(inputs, inputs),
-            ts: f64::from(plant.time.is_discrete()),
-        };
-        let found = attempt(if inputs == 1 {
+    for closed in closed {
+        let found = attempt(if closed.d.len() == 1 {
             of_one_input(closed, progress).map(Some)
         } else {
             of_several(&closed, progress)
@@ -63,9 +48,7 @@ pub fn gain_margin(
         );
     }
     let edge = |direction: f64| -> Result<f64> {
-        let is_stable = |exponent: f64| {
-            Ok(margin(&plants, k, (inputs, (direction * exponent).exp()), progress)? > 0.0)
-        };
+        let is_stable = |exponent: f64| holds((direction * exponent).exp());
         let ahead = crossings
             .iter()
             .map(|x| direction * x)
@@ -114,14 +97,16 @@ fn of_one_input(closed: StateSpace, progress: &Progress) -> Result<Vec<f64>> {
     Ok(values.iter().map(|value| value[0].re).collect())
 }
 
-/// The same for several inputs, unless the loop is too large. Such a pole and its conjugate make
+/// The same for several inputs, unless the loop is too large or has a direct term. Such a pole and its conjugate make
 /// the Lyapunov equation singular, which is an eigenvalue problem in `Y = C X`, and in discrete
 /// time in `Z = δ Y C'` too.
 fn of_several(closed: &StateSpace, progress: &Progress) -> Result<Option<Vec<f64>>> {
     let (StateSpace { a, b, c, .. }, is_discrete) = (closed, closed.time().is_discrete());
     let (n, m) = b.shape();
     let size = m * (n + m * usize::from(is_discrete));
-    if size as f64 * (10.0 * (n as f64).powi(3) + 5.0 * (size as f64).powi(2)) > WORK {
+    if size as f64 * (10.0 * (n as f64).powi(3) + 5.0 * (size as f64).powi(2)) > WORK
+        || closed.d.amax() > 0.0
+    {
         return Ok(None);
     }
     let (equation, mut images) = (Lyapunov::new(a, progress)?, Vec::with_capacity(size * size));
@@ -155,4 +140,13 @@ fn of_several(closed: &StateSpace, progress: &Progress) -> Result<Option<Vec<f64
             .map(|z| z.re)
             .collect(),
     ))
+}
+
+/// The logarithm of a factor on the gain grows by this share in each step, from a first small one.
+const GROWTH: f64 = 1.15;
+const FIRST: f64 = 0.02;
+
+/// The logarithms of factors on the gain, ever further apart.
+pub fn steps() -> impl Iterator<Item = f64> {
+    std::iter::successors(Some(FIRST), |step| Some(step * GROWTH + FIRST))
 }
