@@ -1,7 +1,7 @@
 """Runs cub beside NumPy and Octave, and prints the tables of docs/benchmarks.md.
 
-Needs cargo, NumPy and GNU time. Octave is left out if it is not installed, and the real plants
-unless CUB_PLANTS names their folder.
+Needs cargo, NumPy, SciPy and GNU time. Octave is left out if it is not installed, and the real
+plants unless CUB_PLANTS names their folder.
 """
 
 import json
@@ -14,6 +14,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 HERE = Path(__file__).resolve().parent
 CUB = str(HERE.parent / "target" / "release" / "cub")
@@ -52,6 +53,11 @@ STIFF = (
 LOOP = "A = randn({0}); A = 0.9*A/max(abs(eig(A))); B = randn({0}, 2);"
 LIMITED = LOOP + "b = 2*peak(A, B, dt=1).upper;"
 TARGETS = "b = 0.8*peak(A, B).upper;"
+DIGITAL = HERE.parent / "tests" / "fixtures" / "digital.json"
+DELAYED = (
+    DENSE + "hw = hardware(A, B(:, 1), H=B, measure=B(:, 1)'/{0}, noise=0.01,"
+    " sample=0.05, delay=1.01);"
+)
 
 
 @dataclass
@@ -134,6 +140,43 @@ def race(title: str, setup: str, job: str, rival: str, whole: bool = False) -> N
     gap = max(abs(theirs / ours - 1) for ours, theirs in pairs if ours > noise)
     agreement = "another bound" if rival == "formula" else f"{gap:.0e}"
     row(title, own, *[*cells, "not run"][:2], agreement)
+
+
+def literal(value: Any) -> str:
+    """A number, a word, a row or a matrix as cub reads it."""
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return "[" + "; ".join(" ".join(map(str, line)) for line in value) + "]"
+    return json.dumps(value)
+
+
+def named(case: dict[str, Any], names: str) -> str:
+    given = (name for name in names.split() if name in case)
+    return "".join(f", {name}={literal(case[name])}" for name in given)
+
+
+def hardware(case: dict[str, Any]) -> str:
+    rest = named(case, "H w C measure noise adc dac sample delay umax")
+    return f"hw = hardware({literal(case['A'])}, {literal(case['B'])}{rest});"
+
+
+def loops() -> None:
+    table("`peak` on", "cub", "NumPy", "NumPy's result differs by")
+    for case in json.loads(DIGITAL.read_text()):
+        parts = ", ".join(literal(case["known"][name]) for name in "ABCD")
+        setup = f"{hardware(case)} K = ss({parts}, hw.sample);"
+        setup += "both = @(r) [r.b; r.u];"
+        rival = [
+            sys.executable,
+            str(HERE / "numpy_loops.py"),
+            str(DIGITAL),
+            case["name"],
+        ]
+        own, other = measure([timed(setup, "both(peak(feedback(hw, K, 1)))"), rival])
+        gap = max(abs(a / b - 1) for a, b in zip(other.result, own.result, strict=True))
+        ratio = factor(other.seconds / own.seconds)
+        row(f"`{case['name']}`", own, f"{other} ({ratio})", f"{gap:.0e}")
+    own = cub(DELAYED.format(50), "peak(feedback(hw, 0.5)).u")
+    row("50 states, all bounded, and a delay of 20.2 periods", own, "", "")
 
 
 def designs(folder: Path) -> None:
@@ -256,8 +299,8 @@ def main() -> None:
         command = ["octave", "-qf", "--eval", "disp(version('-blas'))"]
         blas = subprocess.run(command, capture_output=True, text=True, check=True)
         print("Octave runs on", blas.stdout.strip())
-    named = os.environ.get("CUB_PLANTS")
-    folder = Path(named).resolve() if named else None
+    plants = os.environ.get("CUB_PLANTS")
+    folder = Path(plants).resolve() if plants else None
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         table("Job", "cub", "NumPy", "Octave", "NumPy's result differs by")
@@ -273,6 +316,7 @@ def main() -> None:
         race("`l1norm`, order 30", DISCRETE, job, "summation")
         own = cub(SWITCHED, "max(itbf(A, B, 1:3).b)")
         row("`itbf`, order 50, 3 modes", own, "", "", "")
+        loops()
         polytopes()
         growth(folder)
         if folder:
