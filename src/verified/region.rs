@@ -42,15 +42,16 @@ impl Region {
                 Bound(up(total + rounding * *extent.weigh(row)))
             }
             Self::Ellipsoid { s, scale } => {
-                let y: Vec<f64> = row.iter().zip(scale.iter()).map(|(r, d)| r * d).collect();
+                let y = || row.iter().zip(scale.as_slice()).map(|(r, d)| r * d);
+                let along =
+                    |column: &[f64]| column.iter().zip(y()).map(|(s, y)| s * y).sum::<f64>();
                 let square: f64 = s
                     .as_slice()
                     .chunks_exact(n)
-                    .zip(&y)
-                    .map(|(column, yj)| yj * column.iter().zip(&y).map(|(s, y)| s * y).sum::<f64>())
+                    .zip(y())
+                    .map(|(column, yj)| yj * along(column))
                     .sum();
-                let extent: f64 = y
-                    .iter()
+                let extent: f64 = y()
                     .enumerate()
                     .map(|(i, y)| y.abs() * s[(i, i)].sqrt())
                     .sum();

@@ -136,8 +136,20 @@ impl<'a> Tree<'a> {
             rows: Enclosure::unknown(rows.nrows(), 1),
             witnesses: Vec::new(),
         };
+        // A design asks for each state twice.
+        let twin = |i: usize| i.checked_sub(n).filter(|&j| rows.row(j) == rows.row(i));
+        let distinct = (0..rows.nrows()).filter(|&i| twin(i).is_none()).count();
         for (i, row) in rows.row_iter().enumerate() {
-            let budget = budget(ROWS, rows.nrows(), progress).turn(i, rows.nrows());
+            if let Some(j) = twin(i) {
+                bracket.rows.set(
+                    i,
+                    Real::exact(bracket.rows.lower[j]),
+                    bracket.rows.upper.at(j),
+                );
+                bracket.witnesses.push(bracket.witnesses[j].clone());
+                continue;
+            }
+            let budget = budget(ROWS, distinct, progress).turn(i, rows.nrows());
             let (upper, trail) = self.search(row.transpose(), tolerance, budget)?;
             bracket
                 .rows

@@ -123,6 +123,13 @@ impl Cell {
         )
     }
 
+    /// About as much of a bound as rounding leaves, however often the cell is halved.
+    fn rounding(&self, stage: &Stage) -> f64 {
+        let Ball { mid, radius } = self.moving(stage);
+        let radii = (&*radius + mid.abs() * (8.0 * f64::EPSILON)).column_mean();
+        4.0 * *stage.size.weigh(radii.as_slice())
+    }
+
     /// The bound for each bin, if the value rises above its chord by a parabola of this `height`.
     fn bound(&self, height: Upper<f64>, rest: Upper<f64>) -> Vec<f64> {
         let each = |bin: usize| {
@@ -318,7 +325,8 @@ impl Search<'_> {
         let top = &cell.ends[usize::from(cell.ends[1].most() > cell.ends[0].most())];
         let is_low = most <= best.lower + FOR_ALL * self.question.tolerance * scale;
         let is_drawn = cell.known.len() == 1 || *(height + rest) <= ENVELOPE * scale;
-        let is_blurred = most - top.most() <= 0.1 * (top.most() - top.lower);
+        let (stage, width) = (&self.cycle.stages[cell.stage], top.most() - top.lower);
+        let is_blurred = most - top.most() <= 0.1 * width + cell.rounding(stage);
         let settles = is_last || !top.most().is_finite() || ((is_low || is_blurred) && is_drawn);
         if settles {
             best.upper

@@ -95,7 +95,8 @@ pub fn terminal(figure: &Figure, panes: usize, width: usize, colour: bool) -> St
                 cells.concat().trim_end()
             ));
         }
-        if index + 1 == figure.charts.len() {
+        let next = figure.charts.get(index + 1);
+        if next.is_none_or(|next| !chart.x_label.is_empty() && next.x_label != chart.x_label) {
             lines.extend(horizontal_axis(x, &chart.x_label, gutter, columns));
         }
     }
