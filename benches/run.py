@@ -179,6 +179,16 @@ def loops() -> None:
     row("50 states, all bounded, and a delay of 20.2 periods", own, "", "")
 
 
+def digital_designs() -> None:
+    table("`design` for", "cub", "`Ms`", "Input peak over the known controller's")
+    for case in json.loads(DIGITAL.read_text()):
+        asked = named(case, "structure integral order decay")
+        job = f"both(design(hw, {case['limit']}{asked}))"
+        own = cub(hardware(case) + "both = @(d) [d.Ms, max(d.u)];", job)
+        share = own.result[1] / max(case["known"]["u"])
+        row(f"`{case['name']}`", own, f"{own.result[0]:.3f}", f"{share:.3f}")
+
+
 def designs(folder: Path) -> None:
     table("`design` on", "cub", "Share of the LQR gain")
     for name, plant in json.loads((folder / "reference.json").read_text()).items():
@@ -317,6 +327,7 @@ def main() -> None:
         own = cub(SWITCHED, "max(itbf(A, B, 1:3).b)")
         row("`itbf`, order 50, 3 modes", own, "", "", "")
         loops()
+        digital_designs()
         polytopes()
         growth(folder)
         if folder:

@@ -43,12 +43,23 @@ impl From<Closed> for Value {
 impl Closed {
     pub fn new(named: &Named, controller: &Value, sign: f64, progress: &Progress) -> Result<Self> {
         let controller = as_model(controller).map_err(|error| error.argument("K"))?;
-        Ok(Self {
-            closed: Loop::new(named.hardware.clone(), controller, sign, progress)?,
+        let closed = Loop::new(named.hardware.clone(), controller, sign, progress)?;
+        Ok(Self::known(closed, named, None, progress))
+    }
+
+    /// A loop of the hardware `named`, whose margins may be known.
+    pub fn known(
+        closed: Loop,
+        named: &Named,
+        robustness: Option<Robustness>,
+        progress: &Progress,
+    ) -> Self {
+        Self {
+            closed,
             named: named.clone(),
             progress: progress.clone(),
-            robustness: OnceCell::new(),
-        })
+            robustness: robustness.map_or_else(OnceCell::new, OnceCell::from),
+        }
     }
 
     pub fn from_fields(fields: &Record) -> Result<Self> {

@@ -56,12 +56,17 @@ impl Draft {
     }
 
     /// A field that is also printed.
-    pub fn shown(mut self, name: &'static str, value: impl Into<Value>) -> Self {
+    pub fn shown(self, name: &'static str, value: impl Into<Value>) -> Self {
         let value = value.into();
+        self.panel(name, value.clone()).field(name, value)
+    }
+
+    /// A value that is only printed.
+    pub fn panel(mut self, name: &str, value: impl Into<Value>) -> Self {
         self.origin
             .panels
-            .push(Panel::Value(name.to_owned(), value.clone()));
-        self.field(name, value)
+            .push(Panel::Value(name.to_owned(), value.into()));
+        self
     }
 
     pub fn table(mut self, columns: impl IntoIterator<Item = Column>) -> Self {

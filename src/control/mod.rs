@@ -10,7 +10,7 @@
 //! | And exactly? | [`peak`] |
 //! | And from a start, at every instant? | [`reach()`] |
 //! | Which small gain keeps the states within limits? | [`design()`] |
-//! | And with input limits, noisy sensors or an uncertain plant? | [`design_to`] |
+//! | And with input limits, noisy sensors, an uncertain plant or [`Hardware`]? | [`design_to`] |
 //! | What does a sampled, delayed and quantised loop do? | [`Hardware`], [`Loop`] |
 //! | Which set does the state never leave? | [`invariant_set`], [`admissible_set`], [`tube()`] |
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
@@ -43,7 +43,7 @@ pub use classical::lqr::{Lqr, Weights, lqr};
 pub use classical::lyapunov::lyapunov;
 pub use classical::place::{Placement, place};
 pub use design::{
-    CanonicalDesign, Choices, Controlled, Design, Goal, LeastBound, Reason, Specification,
+    CanonicalDesign, Choices, Controlled, Design, Goal, Law, LeastBound, Reason, Specification,
     Structure, SwitchedDesign, canonical_design, design, design_to, itbf, minub,
 };
 pub use digital::{Loop, LoopPeak, LoopReach, Push, Robustness, Run};

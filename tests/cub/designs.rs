@@ -109,7 +109,7 @@ fn gains_keep_their_targets_under_delayed_state_dependent_disturbances() {
 #[test]
 fn scalar_designs_have_their_closed_form() {
     passes(
-        "assert(design(1, 1, 0.5), -3, 1e-4); assert(design(1, 1, 0.5, F=2), -5, 1e-4); assert(design(2, 1, 2, dt=1), -1.5, 1e-4); assert(design(-1, 1, 2).K, 0)",
+        "assert(design(1, 1, 0.5), -3, 1e-4); assert(design(1, 1, 0.5, F=2), -5, 1e-4); assert(design(2, 1, 2, dt=1, Ms=Inf), -1.5, 1e-4); assert(design(-1, 1, 2).K, 0)",
     );
     // Here 7 meets the target, but the input peak k/(k - 5) may be only 3 times its least, 1.
     passes("assert(design(1, 1, 0.5, F=4), -7.5, 1e-4)");
@@ -120,7 +120,7 @@ fn the_default_takes_pairs_that_the_paper_excludes() {
     passes(
         "r = design([1 1; 0 -2], [1; 0], [0.1; Inf], H=eye(2)); assert(peak(r.Acl).lower <= [0.1; 0.5])
          A = [0 1; 0 0]; B = [0 0; 1 2]; r = design(A, B, 0.1); assert(r.K(2, :), 2*r.K(1, :), 1e-3); assert(r.Acl, A + B*r.K)
-         r = design([1.2 1; 0 .5], eye(2), [1 + 1e-9; Inf], dt=1); assert(r.K(1, :), [-1.2 -1], 1e-6)
+         r = design([1.2 1; 0 .5], eye(2), [1 + 1e-9; Inf], dt=1, Ms=Inf); assert(r.K(1, :), [-1.2 -1], 1e-6)
          assert(real(design(A, B, Inf).poles) < 0)",
     );
 }

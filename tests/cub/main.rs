@@ -5,6 +5,7 @@ mod bounds;
 mod cases;
 mod classical;
 mod compatibility;
+mod controllers;
 mod designs;
 mod digital;
 mod docs;

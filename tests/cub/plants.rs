@@ -267,14 +267,10 @@ fn every_design_with_few_states_limited_is_met() {
 
 #[test]
 #[ignore = "reads the cases beside CUB_PLANTS"]
-fn nineteen_in_twenty_designs_with_sensors_or_modes_are_met() {
-    let (misses, counts): (Vec<_>, Vec<_>) = ["static", "observer", "modes"]
-        .map(missed)
-        .into_iter()
-        .unzip();
-    assert!(
-        20 * misses.concat().len() <= counts.iter().sum(),
-        "{misses:?}"
+fn every_design_with_sensors_or_modes_is_met() {
+    assert_eq!(
+        ["static", "observer", "modes"].map(missed),
+        [19, 24, 20].map(|count| (vec![], count))
     );
 }
 
@@ -302,7 +298,7 @@ fn the_plain_design_is_neither_wasteful_nor_fragile() {
 fn the_effort_is_near_the_best_and_least_is_below_it() {
     for (load, case) in design_cases("effort.json") {
         let found = numbers(&json(&format!(
-            "{load} d = design(A, B, target, H=H, dt=T, goal='effort'); [max(d.u), d.least]"
+            "{load} d = design(A, B, target, H=H, dt=T, goal='effort', Ms=Inf); [max(d.u), d.least]"
         )));
         let [best, dynamic] = ["static", "dynamic"].map(|key| case[key].as_f64().unwrap());
         assert!(

@@ -14,7 +14,7 @@ end
 fn the_least_effort_of_a_scalar_plant_is_its_closed_form() {
     // With x+ = 2x + u + w and the pole at p ≥ 0, x reaches 1/(1 - p) and u (2 - p)/(1 - p).
     passes(
-        "d = design(2, 1, 10, dt=1, goal='effort');
+        "d = design(2, 1, 10, dt=1, goal='effort', Ms=Inf);
          assert(d.u, 2, -1e-2); assert(d.u >= 2); assert(d.least <= 2 && d.least > 1.99);
          assert(d.gainmargin, [1; 3] / -d.K, -1e-4)",
     );
@@ -50,7 +50,7 @@ fn a_model_has_its_outputs_limited() {
 fn noise_is_in_the_guarantee_of_a_controller_with_states() {
     passes(&format!(
         "{SUM}{CART} M = [1 0];
-         d = design(A, B, [1; Inf], H=H, umax=4, measure=M, noise=0.02, dt=0.2);
+         d = design(A, B, [1; Inf], H=H, umax=4, measure=M, noise=0.02, dt=0.2, order=2);
          [Ak, Bk, Ck, Dk] = ssdata(d.controller); assert(rows(Ak), 2);
          g = l1([A + B*Dk*M, B*Ck; Bk*M, Ak], [H, B*Dk; zeros(2, 1), Bk], [1 0 0 0; Dk*M, Ck], [0 0; 0 Dk]);
          assert(g*[1; 0.02], [d.b(1); d.u], -1e-5); assert(d.b(1) <= 1 && d.u <= 4)"

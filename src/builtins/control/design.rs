@@ -1,5 +1,6 @@
 //! `design`, `canonical`, `minub` and `statezeros`.
 
+use super::hardware::{ADC, DAC, DELAY, JITTER, SAMPLE, SWITCHING};
 use super::reading::{self, Entry};
 use super::system::{
     self, DISTURBANCE_BOUND, DISTURBANCE_MATRIX, DT, INPUT_MATRIX, NAMES, STATE_DEPENDENCE,
@@ -18,6 +19,36 @@ use crate::lang::{Result, Value};
 use crate::linalg::Vector;
 use crate::number::short;
 
+const GOAL: Param = Param::named(
+    "goal",
+    "\"gain\", the least norm, the default without `umax`; \"effort\", the least max(u ./ umax), the default with it; or \"bound\", the least max(b ./ b*)",
+);
+const DECAY: Param = Param::named(
+    "decay",
+    "The least decay rate of the poles, for each unit of time",
+);
+const ORDER: Param = Param::named(
+    "order",
+    "The controller's own states; by default the fewest that are found to work",
+);
+const START: Param = Param::named("K0", "A gain to start from as well");
+const SENSITIVITY: Param = Param::named(
+    "Ms",
+    "A limit on the peak of the sensitivity; by default 2, wherever the other limits allow. `Inf` frees it",
+);
+const INTEGRAL: Param = Param::named(
+    "integral",
+    "The sensors that get an integrator, and so no steady error",
+);
+const STRUCTURE: Param = Param::named(
+    "structure",
+    "\"pi\" or \"pid\", from each sensor to the input of the same number; or a matrix whose zeros a static gain must share",
+);
+const LIMITS: Param = Param::required(
+    "b*",
+    "The limit on each state or output, or one for all, or an `interval`; `Inf` leaves one free",
+);
+
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
         name: "design",
@@ -29,10 +60,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             )
             .or_model("A"),
             Param::required("B", "The input matrix, or a list of them").or_model("B"),
-            Param::required(
-                "b*",
-                "The limit on each state or output, or one for all; `Inf` leaves one free",
-            ),
+            LIMITS,
             Param::named(
                 "H",
                 "How the disturbances enter; `B` by default, and then they add to the inputs of a model",
@@ -46,21 +74,21 @@ pub const FUNCTIONS: &[Builtin] = &[
             Param::named("C", "Limits the outputs C x + D u instead of the states").or_model("C"),
             Param::named("D", "The direct term of those outputs").or_model("D"),
             Param::named("umax", "The limit on each input, or one for all"),
-            Param::named(
-                "goal",
-                "\"gain\", the least norm, the default without `umax`; \"effort\", the least max(u ./ umax), the default with it; or \"bound\", the least max(b ./ b*)",
-            ),
-            Param::named(
-                "decay",
-                "The least decay rate of the poles, for each unit of time",
-            ),
+            GOAL,
+            DECAY,
             Param::named("measure", "The controller sees only y = measure*x + v"),
             Param::named("noise", "The bound on each entry of v, or one for all"),
-            Param::named(
-                "order",
-                "The controller's own states; by default 0 if that works, and else the plant's order",
-            ),
-            Param::named("K0", "A gain to start from as well"),
+            ORDER,
+            START,
+            SENSITIVITY,
+            INTEGRAL,
+            STRUCTURE,
+            SAMPLE,
+            DELAY,
+            JITTER,
+            ADC,
+            DAC,
+            SWITCHING,
             Param::named(
                 "method",
                 "\"best\", the default, or \"canonical\": Algorithm 4.4 of Kofman 2008, which each argument below selects too",
@@ -81,9 +109,27 @@ pub const FUNCTIONS: &[Builtin] = &[
             NAMES,
             Param::named("inputs", "A list of labels for the inputs").or_model("inputs"),
         ],
-        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`, for a list those of its first mode, and `modepoles` a column for each; `u`, each input's guaranteed peak; `controller`, an `ss` from y to u, whose `[D C; B A]` is `K`; `gainmargin`; `least`, a value of the goal that no linear controller gets below, or 0; `method`; `proved`. With \"canonical\", `b` is formula (15), and in place of the four before `method` there are `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
+        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`, for a list those of its first mode, and `modepoles` a column for each; `u`, each input's guaranteed peak; `controller`, an `ss` from y to u, whose `[D C; B A]` is `K`; `loop`, the hardware under it; `Ms`, `gainmargin`, `phasemargin` and `delaymargin`; with \"pi\" or \"pid\", `Kp`, `Ki`, `Kd` and `Tf`, for negative feedback; `least`, a value of the goal that no linear controller gets below, or 0; `method`; `proved`. With \"canonical\", `b` is formula (15), and in place of those from `u` to `least` there are `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
         example: "design([0 -0.05; 0.05 0], 0.01*eye(2), [0.01; 0.01], w=1/sqrt(2))",
         run: design,
+    },
+    Builtin {
+        name: "design",
+        summary: "The same for hardware; with `sample`, a digital controller whose bounds hold at every instant",
+        params: &[
+            Param::required("hardware", "A result of `hardware`").of(&["hardware"]),
+            LIMITS,
+            GOAL,
+            DECAY,
+            ORDER,
+            START,
+            SENSITIVITY,
+            INTEGRAL,
+            STRUCTURE,
+        ],
+        details: "The same fields. With `sample`, `Acl` and `poles` are those from one sample to the next.",
+        example: "design(hardware(tf(1, [5 1]), sample=0.2, delay=0.5, adc=0.01, umax=2), 0.6, structure=\"pi\")",
+        run: super::specified::for_hardware,
     },
     Builtin {
         name: "canonical",
@@ -138,7 +184,24 @@ fn design(call: &mut Call) -> Result<Vec<Value>> {
         return super::specified::design(call);
     };
     let foreign = [
-        "C", "D", "umax", "goal", "decay", "measure", "noise", "order", "K0",
+        "C",
+        "D",
+        "umax",
+        "goal",
+        "decay",
+        "measure",
+        "noise",
+        "order",
+        "K0",
+        "Ms",
+        "integral",
+        "structure",
+        "sample",
+        "delay",
+        "jitter",
+        "adc",
+        "dac",
+        "switching",
     ];
     if let Some(name) = foreign.into_iter().find(|name| call.has(name)) {
         return Err(invalid(

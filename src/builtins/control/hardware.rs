@@ -20,6 +20,28 @@ const MEASURE: Param = Param::named(
     "The sensors see y = measure*x + v; all states by default",
 );
 
+pub const SAMPLE: Param = Param::named(
+    "sample",
+    "The period of a digital controller on a continuous plant",
+);
+pub const DELAY: Param = Param::named(
+    "delay",
+    "From each sample until its command acts, for each input or for all",
+);
+pub const JITTER: Param = Param::named(
+    "jitter",
+    "Each sample and each update may come this much early or late",
+);
+pub const ADC: Param = Param::named(
+    "adc",
+    "The step of each sensor, of which rounding adds half to its error",
+);
+pub const DAC: Param = Param::named("dac", "The step of each actuator");
+pub const SWITCHING: Param = Param::named(
+    "switching",
+    "For a list: true, the default, for any plant between them at any time; false for each listed one, unchanging",
+);
+
 /// Each form's own parameters, and then those that they share.
 macro_rules! with_equipment {
     ($($own:expr),* $(,)?) => { &[
@@ -28,12 +50,12 @@ macro_rules! with_equipment {
         STATE_DEPENDENCE,
         Param::named("noise", "The bound on each sensor's noise v, or one for all"),
         Param::named("umax", "The limit on each input, or one for all"),
-        Param::named("sample", "The period of a digital controller on a continuous plant"),
-        Param::named("delay", "From each sample until its command acts, for each input or for all"),
-        Param::named("jitter", "Each sample and each update may come this much early or late"),
-        Param::named("adc", "The step of each sensor, of which rounding adds half to its error"),
-        Param::named("dac", "The same for each actuator"),
-        Param::named("switching", "For a list: true, the default, for any plant between them at any time; false for each listed one, unchanging"),
+        SAMPLE,
+        DELAY,
+        JITTER,
+        ADC,
+        DAC,
+        SWITCHING,
         Param::named("names", "A list of labels for the outputs"),
         Param::named("inputs", "A list of labels for the inputs"),
     ] };

@@ -4,6 +4,7 @@ pub mod bounds;
 pub mod classical;
 pub mod connections;
 pub mod design;
+mod designed;
 mod errors;
 pub mod frequency;
 pub mod gains;

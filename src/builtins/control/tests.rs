@@ -98,7 +98,7 @@ const ARGUMENTS: &str = r#"
     admissible A | [-.5 .9; .1 -.4] | [-.6 .9; .1 -.4]
     admissible H | [1; .5] | [1.2; .5]
     gram B | | [1; .7]
-    loop | feedback(hardware([-.5 .3; .1 -.4], [1; .5], sample=.1), [2 0]) | feedback(hardware([-.5 .3; .1 -.4], [1; .5], sample=.1), [3 0])
+    loop | feedback(hardware(-eye(2), [1; .5], sample=.5), [1 0]) | feedback(hardware(-eye(2), [1; .5], sample=.5), [2 0])
     hardware | hardware(-1, 1) | hardware(-2, 1)
     sign | | 1
     sample | | .1
@@ -115,6 +115,11 @@ const ARGUMENTS: &str = r#"
     exp x | -tf('s') | -2*tf('s')
     pade sys | tf(1, [1 1], 'InputDelay', 1) | tf(1, [1 1], 'InputDelay', 2)
     pade order | | 2
+    loop tol | | .3
+    Ms | | 1.01
+    integral | | 1
+    design structure | | [1 0]
+    design hardware | hardware([-.5 .3; .1 -.4], [1; .5], w=.1) | hardware([-.6 .3; .1 -.4], [1; .5], w=.1)
     wcl1norm B | [1 .1; .5 0] | [1 .1; .7 0]
     wcl1norm C | | [1 2; 0 1]
     wcl1norm D | | [1 0; 0 0]
@@ -239,16 +244,22 @@ fn values(builtin: &Builtin, param: &Param) -> Vec<(&'static str, &'static str)>
             .map(|cells| (cells[1], cells[2]))
             .collect()
     };
-    let own = lines(&|key| {
-        key.split_once(' ').is_some_and(|(owners, name)| {
-            name == param.name && owners.split(',').any(|owner| owner == builtin.name)
+    let of = |wanted: &str| {
+        lines(&|key| {
+            key.split_once(' ').is_some_and(|(owners, name)| {
+                name == param.name && owners.split(',').any(|owner| owner == wanted)
+            })
         })
-    });
-    let all = if own.is_empty() {
-        lines(&|key| key == param.name)
-    } else {
-        own
     };
+    let owners = builtin
+        .classes()
+        .iter()
+        .filter(|&&class| class == "loop")
+        .chain([&builtin.name]);
+    let all = owners
+        .map(|owner| of(owner))
+        .find(|own| !own.is_empty())
+        .unwrap_or_else(|| lines(&|key| key == param.name));
     assert!(
         !all.is_empty(),
         "ARGUMENTS needs a line for `{}` of {}",

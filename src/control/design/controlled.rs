@@ -2,16 +2,20 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::check::Checked;
-use super::check::gain_margin;
+use super::check::{Checked, closed_loop, gain_margin};
+use super::demands::{WISHES, Wish};
+use super::failure::{Limit, binding};
 use super::generalised::Generalised;
 use super::{Design, Goal, Specification, least};
-use crate::control::{Progress, Result, StateSpace};
+use crate::control::model::error::attempt;
+use crate::control::{Interval, Progress, Result, Robustness, StateSpace};
 use crate::linalg::eigen::{eigenvalues, sort_poles};
 use crate::linalg::{C64, Mat};
 
 /// A lower bound of this share of the goal is not worth more work.
 const NEAR_ENOUGH: f64 = 0.8;
+/// A wish that is missed by this share is missed only by rounding.
+const SLACK: f64 = 1e-9;
 
 /// A controller, and all that is known about the loop that it closes.
 #[derive(Debug, Clone)]
@@ -33,6 +37,15 @@ pub struct Controlled {
     pub least: f64,
     /// Whether the decay was also shown between the modes, and under any switching of them.
     pub decays_throughout: bool,
+    /// The range within which each output finally stays.
+    pub range: Interval,
+    /// The margins of the loop, unless it is too large or too near instability for them.
+    pub robustness: Option<Robustness>,
+    /// With a PI or PID structure, `Kp`, `Ki`, `Kd` and `Tf` of each loop, for negative feedback.
+    pub pid: Option<[DVector<f64>; 4]>,
+    /// The limits that it all but reaches, and the wishes that it misses, each with its limit.
+    pub(crate) binding: Vec<Limit>,
+    pub(crate) missed: Vec<(Wish, f64)>,
     /// The poles of each closed loop.
     pub(crate) mode_poles: Vec<Vec<C64>>,
     /// Whether the loop was too large for the crossings that give the gain margin to be computed.
@@ -45,9 +58,15 @@ pub fn conclude(
     decays_throughout: bool,
     progress: &Progress,
 ) -> Result<Controlled> {
+    let (binding, limits) = (binding(specification, &best), specification.wishes());
+    let missed = WISHES
+        .into_iter()
+        .filter(|&wish| best.wishes[wish] > limits[wish] * (1.0 + SLACK));
+    let missed = missed.map(|wish| (wish, limits[wish])).collect();
     let Checked {
         k,
         bounds,
+        range,
         guarantee,
         ..
     } = best;
@@ -56,7 +75,7 @@ pub fn conclude(
         specification.target.len(),
         k.nrows() - specification.inputs(),
     );
-    let closed_loops: Vec<Mat> = Generalised::modes(specification, order)
+    let closed_loops: Vec<Mat> = Generalised::modes(specification, order)?
         .iter()
         .map(|plant| plant.closed_matrix(&k))
         .collect();
@@ -66,25 +85,29 @@ pub fn conclude(
         sort_poles(&mut poles);
         mode_poles.push(poles);
     }
-    let margin = gain_margin(specification, &k, progress)?;
-    let q = k.ncols() - order;
-    let part = |corner: (usize, usize), size: (usize, usize)| k.view(corner, size).into_owned();
-    let ts = if specification.time().is_discrete() {
-        -1.0
-    } else {
-        0.0
+    let robustness = attempt(
+        closed_loop(specification, &k, progress).and_then(|closed| closed.robustness(progress)),
+    )?;
+    let (gain_margin, is_margin_swept) = match robustness {
+        Some(known) => (known.gain, known.is_swept),
+        None => {
+            gain_margin(specification, &k, progress).map(|found| (found.factors, found.is_swept))?
+        }
     };
+    let magnitudes = range.magnitude();
     Ok(Controlled {
-        u: bounds.rows(p, m).into_owned(),
-        controller: StateSpace::new(
-            part((m, q), (order, order)),
-            part((m, 0), (order, q)),
-            part((0, q), (m, order)),
-            part((0, 0), (m, q)),
-            ts,
-        )?,
-        gain_margin: margin.factors,
-        is_margin_swept: margin.is_swept,
+        u: magnitudes.rows(p, m).into_owned(),
+        controller: specification.controller(&k)?,
+        range: Interval {
+            lo: range.lo.rows(0, p).into_owned(),
+            hi: range.hi.rows(0, p).into_owned(),
+        },
+        pid: specification.pid_gains(&k),
+        robustness,
+        binding,
+        missed,
+        gain_margin,
+        is_margin_swept,
         decays_throughout,
         least: if specification.goal() == Goal::Gain {
             0.0
@@ -92,16 +115,19 @@ pub fn conclude(
             least::least(
                 specification,
                 (&specification.caps(), &specification.weights()),
-                NEAR_ENOUGH * bounds.component_div(&specification.weights()).max(),
+                // It rests on one mode, so under switching no horizon brings it near.
+                f64::from(!specification.switches())
+                    * NEAR_ENOUGH
+                    * bounds.component_div(&specification.weights()).max(),
                 progress,
             )?
         },
         design: Design {
             closed_loop: closed_loops[0].clone(),
-            b: bounds.rows(0, p).into_owned(),
+            b: magnitudes.rows(0, p).into_owned(),
             poles: mode_poles[0].clone(),
             proved: guarantee.is_proved(),
-            k,
+            k: specification.packed(&k),
         },
         closed_loops,
         mode_poles,

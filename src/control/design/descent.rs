@@ -1,11 +1,14 @@
 //! A descent on the estimated bounds. All values are logarithms, which makes them free of units.
 
+use super::demands::{PACE, Wish, Wishes, crossover, estimated};
+use super::form::Form;
 use super::generalised::Generalised;
+use super::response::Sensitivity;
 use super::spectrum::Spectrum;
 use super::surrogate::Estimate;
 use crate::budget::Budget;
 use crate::control::{Progress, Result};
-use crate::linalg::{Mat, Vector, largest, vector};
+use crate::linalg::{Mat, Vector, largest};
 use crate::optimise::sqp::{Descent, Point};
 
 /// The errors in the gain that a loop is to survive.
@@ -14,6 +17,8 @@ pub const GAIN_ERRORS: [f64; 2] = [0.9, 1.1];
 const KEPT_MARGIN: f64 = 0.2;
 /// The value of a constraint that is out of play, and of one whose loop gain is not below one.
 const FAR: f64 = 50.0;
+/// The work of one constraint of a wish, for each mode of the loop.
+const WISH_WORK: f64 = 250.0;
 /// Steps back inside the limits after a descent, which ends only near them.
 const CORRECTIONS: usize = 3;
 
@@ -25,9 +30,11 @@ pub enum Objective {
     Row(usize),
     /// The largest bound in units of the weights, down to what is `enough`.
     Peak { weights: Vector, enough: f64 },
+    /// The value of a wish, down to what is enough.
+    Wish(Wish, f64),
 }
 
-/// What a descent aims at. Its vectors are over the rows after the leading ones.
+/// What a descent aims at. Its vectors are over the outputs and then the inputs.
 #[derive(Clone)]
 pub struct Aim<'a> {
     pub plants: &'a [Generalised],
@@ -44,6 +51,9 @@ pub struct Aim<'a> {
     pub largest: f64,
     /// The factor on the usual price of passing a limit.
     pub firmness: f64,
+    pub form: Form,
+    /// The limits on the estimates of the wishes.
+    pub wishes: Wishes,
 }
 
 /// `k` with its first `inputs` rows times `factor`.
@@ -64,19 +74,20 @@ pub fn estimates(
     plants.iter().map(one).collect()
 }
 
-/// The largest of the estimates of each row after the leading ones.
+/// The largest of the estimates of each output and each input.
 pub fn worst(plants: &[Generalised], estimates: &[Estimate]) -> Vector {
-    let bound = |estimate: &Estimate, i: usize| {
-        estimate.b[plants[0].leading + i]
-            * if estimate.rho < 1.0 {
-                1.0
-            } else {
-                1e20 * estimate.rho
-            }
-    };
-    Vector::from_fn(plants[0].c.nrows() - plants[0].leading, |i, _| {
-        largest(estimates.iter().map(|estimate| bound(estimate, i)))
-    })
+    let mut worst = Vector::zeros(plants[0].outputs + plants[0].inputs);
+    for (plant, estimate) in plants.iter().zip(estimates) {
+        let factor = if estimate.rho < 1.0 {
+            1.0
+        } else {
+            1e20 * estimate.rho
+        };
+        plant
+            .signals()
+            .for_each(|(row, signal)| worst[signal] = worst[signal].max(factor * estimate.b[row]));
+    }
+    worst
 }
 
 /// Where a value comes from, for its gradient.
@@ -89,6 +100,10 @@ enum Source {
     Row(usize, usize, bool),
     Margin(usize),
     Perturbed(usize),
+    /// A wish at a mode, an actuator and a frequency, and whether it is measured against the level.
+    Wish(Wish, (usize, usize, f64), bool),
+    /// The entry of the gain that is a filter's rate.
+    Rate(usize),
 }
 
 pub struct Trial<'a> {
@@ -108,7 +123,7 @@ impl<'a> Aim<'a> {
         least_margin: f64,
         units: Mat,
     ) -> Self {
-        let rows = plants[0].c.nrows() - plants[0].leading;
+        let rows = plants[0].outputs + plants[0].inputs;
         Self {
             plants,
             objective,
@@ -119,18 +134,38 @@ impl<'a> Aim<'a> {
             units,
             largest: f64::INFINITY,
             firmness: 1.0,
+            form: Form::default(),
+            wishes: Wishes::FREE,
         }
     }
 
     fn gain(&self, x: &Vector) -> Mat {
-        self.units
-            .map_with_location(|i, j, unit| unit * x[i + j * self.units.nrows()])
+        let mut parameters = Mat::zeros(self.units.nrows(), self.units.ncols());
+        for (at, x) in self.form.places(&self.units).into_iter().zip(x) {
+            parameters[at] = self.units[at] * x;
+        }
+        self.form.gain(parameters)
+    }
+
+    /// Where the level of the objective may stop, if it has one.
+    fn enough(&self) -> Option<f64> {
+        match self.objective {
+            Objective::Peak { enough, .. } | Objective::Wish(_, enough) => Some(enough),
+            _ => None,
+        }
     }
 
     /// The problem at `x`: the gain in its units, and last the logarithm of the peak less `base`.
-    fn at(&'a self, x: &Vector, base: f64, progress: &Progress) -> Result<Option<Trial<'a>>> {
+    pub(super) fn at(
+        &'a self,
+        x: &Vector,
+        base: f64,
+        progress: &Progress,
+    ) -> Result<Option<Trial<'a>>> {
         let (k, level) = (self.gain(x), x[x.len() - 1] + base);
-        let Some(estimates) = estimates(self.plants, &k, progress)? else {
+        let Some(estimates) =
+            estimates(self.plants, &k, progress)?.filter(|_| self.form.admits(&k))
+        else {
             return Ok(None);
         };
         let mut perturbed = Vec::new();
@@ -169,32 +204,45 @@ impl<'a> Aim<'a> {
         estimates: &[Estimate],
         perturbed: &[(Spectrum, f64)],
     ) -> Vec<(f64, Source)> {
-        let leading = self.plants[0].leading;
-        let excess = |estimate: &Estimate, i: usize, limit: f64| match estimate.rho {
-            rho if rho < 1.0 => (estimate.b[leading + i] * self.calibration[i] / limit)
-                .max(1e-300)
-                .ln(),
-            rho => FAR + rho.ln(),
-        };
-        let row =
-            |mode: usize, i: usize, is_relative: bool| Source::Row(mode, leading + i, is_relative);
+        let excess =
+            |estimate: &Estimate, (row, signal): (usize, usize), limit: f64| match estimate.rho {
+                rho if rho < 1.0 => (estimate.b[row] * self.calibration[signal] / limit)
+                    .max(1e-300)
+                    .ln(),
+                rho => FAR + rho.ln(),
+            };
         let norm = |units: &Mat| k.component_div(units).norm();
         let mut all = vec![match &self.objective {
             Objective::Norm(units) => (norm(units).max(1e-300).ln(), Source::Norm),
-            Objective::Row(i) => (excess(&estimates[0], *i, 1.0), row(0, *i, false)),
-            Objective::Peak { .. } => (level, Source::Level(1.0)),
+            &Objective::Row(i) => {
+                let row = self.plants[0].leading + i;
+                (
+                    excess(&estimates[0], (row, i), 1.0),
+                    Source::Row(0, row, false),
+                )
+            }
+            Objective::Peak { .. } | Objective::Wish(..) => (level, Source::Level(1.0)),
         }];
         let mut demand = |value: f64, source: Source| all.push((value.max(-FAR), source));
         for (mode, estimate) in estimates.iter().enumerate() {
-            for (i, &cap) in self.caps.iter().enumerate() {
-                if cap.is_finite() {
-                    demand(excess(estimate, i, cap), row(mode, i, false));
+            for (row, signal) in self.plants[mode].signals() {
+                if self.caps[signal].is_finite() {
+                    demand(
+                        excess(estimate, (row, signal), self.caps[signal]),
+                        Source::Row(mode, row, false),
+                    );
                 }
                 if let Objective::Peak { weights, .. } = &self.objective
-                    && weights[i].is_finite()
+                    && weights[signal].is_finite()
                 {
-                    demand(excess(estimate, i, weights[i]) - level, row(mode, i, true));
+                    demand(
+                        excess(estimate, (row, signal), weights[signal]) - level,
+                        Source::Row(mode, row, true),
+                    );
                 }
+            }
+            for (value, source) in self.wished(mode, &estimate.spectrum, level) {
+                demand(value, source);
             }
             let lack = self.least_margin / estimate.spectrum.margin();
             demand(lack.ln(), Source::Margin(mode));
@@ -203,29 +251,81 @@ impl<'a> Aim<'a> {
             let lack = KEPT_MARGIN * self.least_margin / spectrum.margin();
             demand(lack.ln(), Source::Perturbed(index));
         }
-        if let Objective::Peak { enough, .. } = self.objective {
+        for &rate in self
+            .form
+            .rates
+            .iter()
+            .filter(|_| self.plants[0].time.is_discrete())
+        {
+            // Beyond one, a discrete filter would ring.
+            demand(k[rate].ln(), Source::Rate(rate));
+        }
+        if let Some(enough) = self.enough() {
             demand(enough.ln() - level, Source::Level(-1.0));
             demand((norm(&self.units) / self.largest).ln(), Source::Norm);
         }
         all
     }
 
-    /// The gain at which a descent from `k` ends, within `budget`.
-    pub fn descend(&'a self, k: &Mat, budget: Budget, progress: &Progress) -> Result<Mat> {
-        let mut x = vector(&k.component_div(&self.units)).push(0.0);
-        let base = match (&self.objective, estimates(self.plants, k, progress)?) {
-            (Objective::Peak { weights, .. }, Some(estimates)) => {
+    /// The constraints that the wishes put on one mode.
+    fn wished(&self, mode: usize, spectrum: &Spectrum, level: f64) -> Vec<(f64, Source)> {
+        let (plant, mut all) = (&self.plants[mode], Vec::new());
+        let is_sought =
+            |wish: Wish| matches!(self.objective, Objective::Wish(own, _) if own == wish);
+        let counts = |wish: Wish| is_sought(wish) || self.wishes[wish].is_finite();
+        let mut demand = |wish: Wish, value: f64, (input, w): (usize, f64)| {
+            let limit = if is_sought(wish) {
+                level
+            } else {
+                self.wishes[wish].ln()
+            };
+            all.push((
+                value.ln() - limit,
+                Source::Wish(wish, (mode, input, w), is_sought(wish)),
+            ));
+        };
+        for input in (0..plant.inputs).filter(|_| counts(Wish::Sensitivity)) {
+            for (height, w) in Sensitivity::new(plant, spectrum, input).peaks() {
+                demand(Wish::Sensitivity, height, (input, w));
+            }
+        }
+        if counts(Wish::Pace) {
+            let (input, w) = crossover(plant, spectrum).unwrap_or((0, 0.0));
+            demand(Wish::Pace, PACE * w / spectrum.decay(), (input, w));
+        }
+        all
+    }
+
+    /// The value of the objective's level under the gain `k`.
+    fn level(&self, k: &Mat, progress: &Progress) -> Result<Option<f64>> {
+        let Some(estimates) = estimates(self.plants, k, progress)? else {
+            return Ok(None);
+        };
+        Ok(match &self.objective {
+            Objective::Peak { weights, .. } => Some(
                 worst(self.plants, &estimates)
                     .component_mul(&self.calibration)
                     .component_div(weights)
-                    .max()
-                    .max(1e-300)
-                    .ln()
-                    - 1.0
+                    .max(),
+            ),
+            &Objective::Wish(wish, _) => {
+                let each = |(plant, estimate): (&Generalised, &Estimate)| {
+                    estimated(plant, &estimate.spectrum, Wishes([1.0; 2]))[wish]
+                };
+                Some(largest(self.plants.iter().zip(&estimates).map(each)))
             }
-            _ => 0.0,
-        };
-        x[k.len()] = f64::from(matches!(self.objective, Objective::Peak { .. }));
+            _ => None,
+        })
+    }
+
+    /// The gain at which a descent from `k` ends, within `budget`.
+    pub fn descend(&'a self, k: &Mat, budget: Budget, progress: &Progress) -> Result<Mat> {
+        let base = self
+            .level(k, progress)?
+            .map_or(0.0, |level| level.max(1e-300).ln() - 1.0);
+        let parameters = self.form.parameters(k).component_div(&self.units);
+        let x = self.form.places(k).into_iter().map(|at| parameters[at]);
+        let x = Vector::from_vec(x.chain([f64::from(self.enough().is_some())]).collect());
         let mut descent = Descent::new(x, self.firmness);
         descent.run(budget, &mut |x| self.at(x, base, progress))?;
         let violation = |point: &Trial| largest(point.values[1..].iter().copied());
@@ -248,6 +348,22 @@ impl<'a> Aim<'a> {
     }
 }
 
+impl Trial<'_> {
+    /// The slopes of the logarithm of a wish's value.
+    fn wish_slopes(&self, wish: Wish, (mode, input, w): (usize, usize, f64)) -> Mat {
+        let spectrum = &self.estimates[mode].spectrum;
+        let sensitivity = Sensitivity::new(&self.aim.plants[mode], spectrum, input);
+        match wish {
+            Wish::Sensitivity => sensitivity.peak_slopes(w),
+            Wish::Pace => {
+                let radius = 1.0 - f64::from(spectrum.time.is_discrete()) * spectrum.margin();
+                sensitivity.crossover_slopes(w)
+                    - spectrum.margin_gradient() / (radius * spectrum.decay())
+            }
+        }
+    }
+}
+
 impl Point for Trial<'_> {
     fn values(&self) -> &[f64] {
         &self.values
@@ -259,6 +375,7 @@ impl Point for Trial<'_> {
             units,
             objective,
             robust_inputs,
+            form,
             ..
         } = self.aim;
         let relative = |(plant, estimate): (&Generalised, &Estimate)| match plant
@@ -276,7 +393,11 @@ impl Point for Trial<'_> {
         };
         let rows: Vec<Mat> = plants.iter().zip(&self.estimates).map(relative).collect();
         let lack = |spectrum: &Spectrum| spectrum.margin_gradient() / -spectrum.margin();
-        let mut gradients = Mat::zeros(units.len() + 1, self.values.len());
+        let own = |mode: usize, slopes: Mat| {
+            plants[mode].pulled(&self.estimates[mode].spectrum.gain, slopes)
+        };
+        let places = form.places(units);
+        let mut gradients = Mat::zeros(places.len() + 1, self.values.len());
         for (index, source) in self
             .sources
             .iter()
@@ -297,24 +418,38 @@ impl Point for Trial<'_> {
                     )
                 }
                 (Source::Row(mode, i, is_relative), _) => (
-                    crate::linalg::rows(&rows[mode], i, 1),
+                    own(
+                        mode,
+                        Mat::from_iterator(
+                            units.nrows(),
+                            units.ncols(),
+                            rows[mode].row(i).iter().copied(),
+                        ),
+                    ),
                     -f64::from(is_relative),
                 ),
-                (Source::Margin(mode), _) => (lack(&self.estimates[mode].spectrum), 0.0),
-                (Source::Perturbed(which), _) => (
-                    amplified(
-                        &lack(&self.perturbed[which].0),
-                        *robust_inputs,
-                        self.perturbed[which].1,
-                    ),
-                    0.0,
+                (Source::Margin(mode), _) => (own(mode, lack(&self.estimates[mode].spectrum)), 0.0),
+                (Source::Perturbed(which), _) => {
+                    let (spectrum, factor) = &self.perturbed[which];
+                    let slopes =
+                        plants[which / GAIN_ERRORS.len()].pulled(&spectrum.gain, lack(spectrum));
+                    (amplified(&slopes, *robust_inputs, *factor), 0.0)
+                }
+                (Source::Wish(wish, at, is_relative), _) => (
+                    own(at.0, self.wish_slopes(wish, at)),
+                    -f64::from(is_relative),
                 ),
+                (Source::Rate(at), _) => {
+                    let mut slopes = units * 0.0;
+                    slopes[at] = self.k[at].recip();
+                    (slopes, 0.0)
+                }
                 (Source::Level(sign), _) => (units * 0.0, sign),
             };
-            let all = slopes
+            let slopes = form.pulled(slopes);
+            let all = places
                 .iter()
-                .zip(units)
-                .map(|(slope, unit)| slope * unit)
+                .map(|&at| slopes[at] * units[at])
                 .chain([on_level]);
             gradients
                 .column_mut(index)
@@ -326,6 +461,11 @@ impl Point for Trial<'_> {
     }
 
     fn work(&self) -> f64 {
+        let wishes = self
+            .sources
+            .iter()
+            .filter(|source| matches!(source, Source::Wish(..)))
+            .count();
         let spectra = self
             .perturbed
             .iter()
@@ -335,6 +475,7 @@ impl Point for Trial<'_> {
             .map(|estimate| estimate.work)
             .chain(spectra)
             .sum::<f64>()
+            + WISH_WORK * (wishes * self.estimates[0].spectrum.poles.len()) as f64
             + (4 + self.values.len() / 8) as f64 * self.k.len().pow(2) as f64
     }
 }

@@ -1,11 +1,14 @@
 //! Why a design was not found.
 
+use super::check::Checked;
+use super::demands::Wish;
+use super::generalised::Generalised;
 use super::incumbent::Incumbent;
 use super::least::least;
 use super::{Goal, Specification};
 use crate::control::classical::kalman::of_dual;
 use crate::control::classical::staircase::Staircase;
-use crate::control::{Error, Progress, Result};
+use crate::control::{Error, Interval, Progress, Result};
 use crate::linalg::Vector;
 use crate::number::{apart, general, short};
 use crate::verified::Lower;
@@ -13,7 +16,7 @@ use crate::verified::Lower;
 const SHOWN: usize = 8;
 
 pub fn check_floor(specification: &Specification) -> Result<()> {
-    let applies = specification.time().is_discrete()
+    let applies = specification.has_floor()
         && specification.outputs.is_none()
         && specification.goal() != Goal::Bound;
     let target = &specification.target;
@@ -42,22 +45,23 @@ pub fn check_floor(specification: &Specification) -> Result<()> {
 
 /// The bounds that a failed search reached, for a message.
 pub fn reached(b: &Vector, target: &Vector) -> String {
-    listed(b, target, |i| (format!("state {}", i + 1), "target"))
+    listed(b, target, |i| {
+        line((format!("state {}", i + 1), "target"), b[i], target[i])
+    })
 }
 
-fn listed(b: &Vector, limits: &Vector, name: impl Fn(usize) -> (String, &'static str)) -> String {
+fn line((name, kind): (String, &str), value: f64, limit: f64) -> String {
+    format!("{name}: {} ({kind} {})", short(value), short(limit))
+}
+
+fn listed(b: &Vector, limits: &Vector, entry: impl Fn(usize) -> String) -> String {
     let mut rows: Vec<usize> = (0..b.len()).filter(|&i| limits[i].is_finite()).collect();
     rows.sort_by(|&i, &j| (b[j] / limits[j]).total_cmp(&(b[i] / limits[i])));
-    let line = |&i: &usize| {
-        format!(
-            "\n  {}: {} ({} {})",
-            name(i).0,
-            short(b[i]),
-            name(i).1,
-            short(limits[i])
-        )
-    };
-    let lines: String = rows.iter().take(SHOWN).map(line).collect();
+    let lines: String = rows
+        .iter()
+        .take(SHOWN)
+        .map(|&i| format!("\n  {}", entry(i)))
+        .collect();
     format!(
         "the best bounds reached, worst first:{lines}{}",
         if rows.len() > SHOWN { "\n  ..." } else { "" }
@@ -82,11 +86,67 @@ fn obstacle(specification: &Specification, progress: &Progress) -> Result<Option
             return Ok(Some(of_dual(error, "measure", "detected", "sensors")));
         }
     }
+    // The hold and the delay do not change what a constant input does.
+    let mut prompt = specification.clone();
+    (prompt.clock.sample, prompt.clock.delay) = (None, Vector::zeros(specification.inputs()));
+    for plant in Generalised::modes(&prompt, 0)?
+        .iter()
+        .filter(|_| !specification.integral.is_empty())
+    {
+        if let Some(Error::Unstabilisable { .. }) =
+            Staircase::new(&plant.a, &plant.b, progress)?.unstabilisable(plant.time, progress)?
+        {
+            let name = if specification.filters().is_some() {
+                "structure"
+            } else {
+                "integral"
+            };
+            return Ok(Some(Error::invalid(
+                name,
+                "an integrator cannot work here: constant inputs do not move the sensors that it is to hold at zero, or not independently",
+            )));
+        }
+    }
     Ok(None)
 }
 
 /// A miss below this is the rounding of the bound, and a factor above one by less shows nothing.
 const ROUNDING: f64 = 1e-9;
+
+/// A limit of which this share is used binds.
+const BINDING: f64 = 0.98;
+
+/// Something that a specification limits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Limit {
+    /// An output, or after those an input.
+    Signal(usize),
+    Sensitivity,
+    Decay,
+    Pace,
+}
+
+/// The limits that a gain passes or all but reaches.
+pub fn binding(specification: &Specification, checked: &Checked) -> Vec<Limit> {
+    let shares = checked.bounds.component_div(&specification.caps());
+    let signals = shares
+        .iter()
+        .enumerate()
+        .map(|(i, &share)| (Limit::Signal(i), share));
+    let others = [
+        (
+            Limit::Sensitivity,
+            checked.wishes[Wish::Sensitivity] / specification.sensitivity,
+        ),
+        (Limit::Decay, specification.margin / checked.margin),
+        (Limit::Pace, checked.wishes[Wish::Pace]),
+    ];
+    signals
+        .chain(others)
+        .filter(|limit| limit.1 >= BINDING)
+        .map(|limit| limit.0)
+        .collect()
+}
 
 /// How near the search came.
 fn outcome(specification: &Specification, incumbent: &Incumbent) -> String {
@@ -96,12 +156,55 @@ fn outcome(specification: &Specification, incumbent: &Incumbent) -> String {
         (None, Some(_)) => (format!("output {}", i + 1), "target"),
         (None, None) => (format!("state {}", i + 1), "target"),
     };
+    let entry = |nearest: &Checked, i: usize| match specification
+        .limits
+        .as_ref()
+        .filter(|_| i < p && specification.windows.is_some())
+    {
+        Some(limits) => {
+            let ends =
+                |range: &Interval| format!("{} to {}", short(range.lo[i]), short(range.hi[i]));
+            format!(
+                "{}: {} (limits {})",
+                name(i).0,
+                ends(&nearest.range),
+                ends(limits)
+            )
+        }
+        None => line(name(i), nearest.bounds[i], caps[i]),
+    };
     match &incumbent.nearest {
-        Some(nearest) if nearest.margin < specification.margin => format!(
-            "its poles decay too slowly; {}",
-            listed(&nearest.bounds, &caps, name)
-        ),
-        Some(nearest) => listed(&nearest.bounds, &caps, name),
+        Some(nearest) => {
+            let mut text = listed(&nearest.bounds, &caps, |i| entry(nearest, i));
+            let (sensitivity, limit) = (
+                nearest.wishes[Wish::Sensitivity],
+                specification.firm_wishes()[Wish::Sensitivity],
+            );
+            if limit.is_finite() {
+                text += &format!(
+                    "\n  {}",
+                    line(("Ms".to_owned(), "limit"), sensitivity, limit)
+                );
+            }
+            let conflict =
+                binding(specification, nearest)
+                    .into_iter()
+                    .filter_map(|own| match own {
+                        Limit::Signal(i) => Some(name(i).0),
+                        Limit::Sensitivity => limit.is_finite().then(|| "Ms".to_owned()),
+                        Limit::Decay => Some("decay".to_owned()),
+                        Limit::Pace => None,
+                    });
+            let conflict: Vec<String> = conflict.take(SHOWN).collect();
+            if conflict.len() > 1 {
+                text += &format!("\n  in conflict: {}", conflict.join(", "));
+            }
+            if nearest.margin < specification.margin {
+                format!("its poles decay too slowly; {text}")
+            } else {
+                text
+            }
+        }
         None if specification.plants[0].system.f.is_some() => {
             "no gain that was tried could be shown to make rho(R*F) less than 1".to_owned()
         }

@@ -1,8 +1,14 @@
 //! One plant for every design: a controller with states is a static gain on a plant with more.
 
 use super::Specification;
-use crate::control::{Plant, Result, System, Time};
-use crate::linalg::{Mat, Vector, above, beside, column, eye, mul3, rows, vector};
+use super::lifted::lifted;
+use super::specification::Role;
+use super::window::Window;
+use crate::control::lti::delay::shifted_by;
+use crate::control::model::hardware::in_periods;
+use crate::control::{Plant, Result, StateSpace, System, Time};
+use crate::linalg::solve::solve;
+use crate::linalg::{Mat, Vector, above, beside, column, columns, eye, mul, mul3, rows, vector};
 use crate::verified::{Ball, Upper};
 
 /// `x' = A x + B u + H w`, with the rows `C x + D u + E w` and the measurements `M x + N w`.
@@ -22,6 +28,13 @@ pub struct Generalised {
     pub time: Time,
     /// The rows of the states that `F` needs, which come before the outputs and the inputs.
     pub leading: usize,
+    /// The actuators, and the outputs, of which further copies may follow the inputs.
+    pub inputs: usize,
+    pub outputs: usize,
+    /// What the measurements see directly of the inputs.
+    pub through: Option<Mat>,
+    /// The constant part of the disturbances, and how each output uses its limit.
+    pub steady: Option<(Vector, Vec<Window>)>,
 }
 
 /// `a` in the corner of a larger matrix of zeros.
@@ -54,65 +67,246 @@ impl Generalised {
             f: system.f.clone(),
             time: system.time,
             leading: 0,
+            inputs: 0,
+            outputs: n,
+            through: None,
+            steady: None,
         }
     }
 
-    /// One for each mode, for a controller of this `order`.
-    pub fn modes(specification: &Specification, order: usize) -> Vec<Self> {
-        let (n, m, sensors) = (
-            specification.states(),
-            specification.inputs(),
-            specification.sensors(),
-        );
-        let (c, d) = specification.limited();
-        let noisy = specification.noise.as_ref().map_or(0, Vector::len);
-        let mode = |Plant { system, b }: &Plant| {
-            let (leading, k) = (if system.f.is_some() { n } else { 0 }, system.w.len());
-            let e = specification
-                .direct
-                .clone()
-                .unwrap_or_else(|| Mat::zeros(c.nrows(), k));
-            let c = above(&Mat::identity(leading, n), &padded(&c, m, 0));
-            let d = above(&Mat::zeros(leading, m), &above(&d, &eye(m)));
-            Self {
-                a: padded(&system.a, order, order),
-                b: extended(b, order),
-                h: padded(&system.h, order, noisy),
-                f: system.f.as_ref().map(|f| padded(f, noisy, c.nrows() - n)),
-                c: padded(&c, 0, order),
-                d: padded(&d, 0, order),
-                e: above(&Mat::zeros(leading, k + noisy), &padded(&e, m, noisy)),
-                measure: extended(&sensors, order),
-                noise: Mat::from_fn(sensors.nrows() + order, k + noisy, |i, j| {
-                    f64::from(j == k + i)
-                }),
-                w: Vector::from_iterator(
-                    k + noisy,
-                    system
-                        .w
-                        .iter()
-                        .chain(specification.noise.iter().flatten())
-                        .copied(),
-                ),
-                time: system.time,
-                leading,
+    /// One for each mode, for a controller with this `order` beside its integrators.
+    pub fn modes(specification: &Specification, order: usize) -> Result<Vec<Self>> {
+        let mode = |plant: &Plant| {
+            let mut whole = Self::bare(specification, plant)?
+                .with_errors(specification)
+                .with_integrators(&specification.integral);
+            if specification.role == Role::Ideal {
+                (whole.measure, whole.noise, whole.through) =
+                    (eye(whole.a.nrows()), &whole.h * 0.0, None);
             }
+            Ok(whole.with_states(order))
         };
         specification.plants.iter().map(mode).collect()
     }
 
+    /// The plant as its controller meets it, with the delays as states.
+    fn bare(specification: &Specification, plant: &Plant) -> Result<Self> {
+        let (system, clock, model) = (
+            &plant.system,
+            &specification.clock,
+            specification.model(plant)?,
+        );
+        let (m, p, q, k) = (
+            plant.b.ncols(),
+            specification.target.len(),
+            specification.sensor_count(),
+            system.w.len(),
+        );
+        let StateSpace { a, b, c, d, .. } = match clock.sample {
+            Some(period) => lifted(&model, p, (period, &clock.delay))?,
+            None if clock.delay.max() > 0.0 => {
+                let samples = clock
+                    .delay
+                    .iter()
+                    .map(|&delay| in_periods(delay, specification.period()).0);
+                shifted_by(&model, &samples.chain(vec![0; k]).collect::<Vec<usize>>())?
+            }
+            None => model,
+        };
+        let (n, all, leading) = (
+            a.nrows(),
+            beside(&c, &d),
+            if system.f.is_some() {
+                system.order()
+            } else {
+                0
+            },
+        );
+        let width = all.ncols();
+        let commands = beside(&Mat::zeros(m, n), &Mat::identity(m, width - n));
+        let shown = [
+            rows(&all, 0, p),
+            commands,
+            rows(&all, p + q, all.nrows() - p - q),
+        ];
+        let shown = shown
+            .iter()
+            .fold(Mat::identity(leading, width), |before, next| {
+                above(&before, next)
+            });
+        let parts = |all: &Mat| {
+            [(0, n), (n, m), (n + m, width - n - m)]
+                .map(|(start, count)| columns(all, start, count))
+        };
+        let ([c, d, e], [measure, through, noise]) = (parts(&shown), parts(&rows(&all, p, q)));
+        // With `F` the search takes the disturbance by its magnitude, and the check corrects that.
+        let (w, centre) = match &system.range {
+            Some(range) if system.f.is_none() => (range.radii().1, range.centre()),
+            _ => (system.w.clone(), Vector::zeros(k)),
+        };
+        let copies = |x: &Vector| Vector::from_fn(e.ncols(), |j, _| x[j % k]);
+        let windows = || {
+            specification
+                .windows
+                .clone()
+                .unwrap_or_else(|| vec![Window::CENTRED; p])
+        };
+        Ok(Self {
+            h: columns(&b, m, e.ncols()),
+            b: columns(&b, 0, m),
+            w: copies(&w),
+            steady: system.range.as_ref().map(|_| (copies(&centre), windows())),
+            f: system.f.as_ref().map(|f| padded(f, 0, c.nrows() - leading)),
+            through: (through.amax() > 0.0).then_some(through),
+            time: specification.time(),
+            a,
+            c,
+            d,
+            e,
+            measure,
+            noise,
+            leading,
+            inputs: m,
+            outputs: p,
+        })
+    }
+
+    /// With the errors of the sensors and of the actuators as further disturbances.
+    fn with_errors(mut self, specification: &Specification) -> Self {
+        let (n, shown, (q, m)) = (
+            self.a.nrows(),
+            self.c.nrows(),
+            (self.measure.nrows(), self.inputs),
+        );
+        let noise = specification
+            .noise
+            .as_ref()
+            .map(|noise| (noise, [Mat::zeros(n, q), Mat::zeros(shown, q), eye(q)]));
+        let through = || self.through.clone().unwrap_or_else(|| Mat::zeros(q, m));
+        let rounding = specification
+            .rounding
+            .as_ref()
+            .map(|size| (size, [self.b.clone(), self.d.clone(), through()]));
+        for (size, [h, e, seen]) in noise.into_iter().chain(rounding) {
+            (self.h, self.e, self.noise) = (
+                beside(&self.h, &h),
+                beside(&self.e, &e),
+                beside(&self.noise, &seen),
+            );
+            self.w.extend(size.iter().copied());
+            self.f = self.f.map(|f| padded(&f, size.len(), 0));
+            self.steady
+                .iter_mut()
+                .for_each(|(centre, _)| centre.extend(vec![0.0; size.len()]));
+        }
+        self
+    }
+
+    /// With a measured state that sums each of these `sensors`.
+    fn with_integrators(self, sensors: &[usize]) -> Self {
+        let (count, m) = (sensors.len(), self.inputs);
+        let own = eye(count) * f64::from(self.time.is_discrete());
+        let through = self.through.as_ref().map_or_else(
+            || Mat::zeros(count, m),
+            |through| through.select_rows(sensors),
+        );
+        Self {
+            a: above(
+                &padded(&self.a, 0, count),
+                &beside(&self.measure.select_rows(sensors), &own),
+            ),
+            b: above(&self.b, &through),
+            h: above(&self.h, &self.noise.select_rows(sensors)),
+            c: padded(&self.c, 0, count),
+            measure: extended(&self.measure, count),
+            noise: padded(&self.noise, count, 0),
+            through: self
+                .through
+                .as_ref()
+                .map(|through| padded(through, count, 0)),
+            ..self
+        }
+    }
+
+    /// With measured states that the gain moves as it likes.
+    pub fn with_states(self, order: usize) -> Self {
+        Self {
+            a: padded(&self.a, order, order),
+            b: extended(&self.b, order),
+            h: padded(&self.h, order, 0),
+            c: padded(&self.c, 0, order),
+            d: padded(&self.d, 0, order),
+            measure: extended(&self.measure, order),
+            noise: padded(&self.noise, order, 0),
+            through: self
+                .through
+                .as_ref()
+                .map(|through| padded(through, order, order)),
+            ..self
+        }
+    }
+
+    /// For each row after the leading ones, which of the outputs and the inputs it stands for.
+    pub fn signals(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let (leading, outputs, named) = (self.leading, self.outputs, self.outputs + self.inputs);
+        (0..self.c.nrows() - leading).map(move |i| {
+            (
+                leading + i,
+                if i < named { i } else { (i - named) % outputs },
+            )
+        })
+    }
+
+    /// The gain on the measurements as they would be without their direct term, if there is one.
+    pub fn effective(&self, k: &Mat) -> Mat {
+        let solved = |through: &Mat| {
+            solve(&(eye(k.nrows()) - mul(k, through)), k.clone()).unwrap_or_else(|_| k * f64::NAN)
+        };
+        self.through.as_ref().map_or_else(|| k.clone(), solved)
+    }
+
+    /// Slopes in that `effective` gain, as slopes in the gain itself.
+    pub fn pulled(&self, effective: &Mat, slopes: Mat) -> Mat {
+        let Some(through) = &self.through else {
+            return slopes;
+        };
+        let around = |a: &Mat, b: &Mat| (eye(a.nrows()) + mul(a, b)).transpose();
+        mul3(
+            &around(effective, through),
+            &slopes,
+            &around(through, effective),
+        )
+    }
+
     /// `A` of the loop under the gain `k`.
     pub fn closed_matrix(&self, k: &Mat) -> Mat {
-        &self.a + mul3(&self.b, k, &self.measure)
+        &self.a + mul3(&self.b, &self.effective(k), &self.measure)
     }
 
     /// `H`, `C` and `D` of that loop.
     pub fn closed_paths(&self, k: &Mat) -> [Mat; 3] {
+        let k = &self.effective(k);
         [
             &self.h + mul3(&self.b, k, &self.noise),
             &self.c + mul3(&self.d, k, &self.measure),
             &self.e + mul3(&self.d, k, &self.noise),
         ]
+    }
+
+    /// That loop from a push at the actuators to the commands, which is its sensitivity less one.
+    pub fn returned(&self, k: &Mat) -> StateSpace {
+        let (gain, m) = (self.effective(k), self.inputs);
+        let direct = self.through.as_ref().map_or_else(
+            || Mat::zeros(k.nrows(), m),
+            |through| mul(&gain, &columns(through, 0, m)),
+        );
+        StateSpace {
+            a: self.closed_matrix(k),
+            b: columns(&self.b, 0, m) + mul(&self.b, &direct),
+            c: mul(&rows(&gain, 0, m), &self.measure),
+            d: rows(&direct, 0, m),
+            ts: f64::from(self.time.is_discrete()),
+        }
     }
 
     /// The plant whose poles lie further inside by `shift`.

@@ -1,10 +1,11 @@
 //! From one start to a controller: descents on the estimate, each corrected by the exact bounds.
 
-use super::check::Checked;
-use super::check::gain_margin;
+use super::check::{Checked, gain_margin};
+use super::demands::{PACE, WISHES, Wishes};
 use super::descent::{Aim, Objective, amplified, estimates, worst};
+use super::form::Form;
 use super::generalised::Generalised;
-use super::incumbent::{Incumbent, TIE, WASTE};
+use super::incumbent::{Incumbent, NEAR_WISH, TIE, WASTE};
 use super::signals::units;
 use super::{Goal, Specification};
 use crate::budget::Budget;
@@ -15,6 +16,8 @@ use crate::linalg::eigen::eigenvalues;
 /// The work allowed for one descent, and the share of it for each that only mends its result.
 const WORK: f64 = 6e8;
 const MENDING_SHARE: f64 = 0.1;
+/// Under switching the estimate is too far from the bound to be worth following to its end.
+const SHARE_OF_A_LIST: f64 = 0.3;
 /// How often a descent is mended by what the exact bounds have shown, and by what factor the price
 /// of passing a limit rises each time.
 const MENDINGS: usize = 5;
@@ -35,15 +38,20 @@ const VANISHED: f64 = 1e-6;
 const MOST_GROWTH: f64 = 30.0;
 const GROWTHS: usize = 4;
 const WORTH_GROWING: f64 = 1.0003;
+/// A descent toward a wish that gains this factor is followed by another.
+const WORTH_WISHING: f64 = 1.1;
 /// The most entries of a gain that is descended on.
 const MOST_ENTRIES: usize = 2000;
 /// The least margin of a pole, as a share of the margin at the start. Without it a state that is
 /// left free would be barely stabilised.
 const MARGIN_SHARE: f64 = 0.03;
+const PACED_SHARE: f64 = 0.3;
 /// A search for any gain within the limits stops at this share of them.
 const WELL_INSIDE: f64 = 0.97;
 /// The room that the first descent leaves inside the limits, for the error of the estimate.
 const FIRST_ROOM: f64 = 1e-5;
+/// The estimate of a wish is good even where those of the bounds are not.
+const MOST_WISH_ROOM: f64 = 1e-3;
 pub const TASK: &str = "searching for a gain";
 
 /// Offers every gain that it reaches to the incumbent.
@@ -53,15 +61,19 @@ pub struct Improver<'a, 's> {
     pub progress: &'a Progress,
     pub quiet: &'a Progress,
     pub turn: &'a mut usize,
+    /// The wishes that have been reached, and are to be kept.
+    pub wishes: Wishes,
+    /// Whether to go on to the goal even with a wish that cannot be had.
+    pub is_last: bool,
 }
 
 impl Improver<'_, '_> {
-    /// From `start`: inside the limits, then to the least peak, and last to a small gain.
+    /// From `start`: inside the limits, then to the wishes, to the least peak, and last to a small gain.
     pub fn improve(&mut self, start: &Mat) -> Result<()> {
         let plants = Generalised::modes(
             self.specification,
             start.nrows() - self.specification.inputs(),
-        );
+        )?;
         let checked = self.incumbent.offer(start, self.quiet)?;
         let Some(first) =
             estimates(&plants, start, self.quiet)?.filter(|_| start.len() <= MOST_ENTRIES)
@@ -77,10 +89,14 @@ impl Improver<'_, '_> {
                 weights: self.specification.caps(),
                 enough: WELL_INSIDE,
             },
-            self.least_margin(margin)?,
+            self.least_margin(&plants[0], margin)?,
             units(self.specification, &plants[0], start, self.quiet)?,
         );
+        aim.form = Form::of(self.specification);
         let Some(inside) = self.inside(&mut aim, start, checked)? else {
+            return Ok(());
+        };
+        let Some(inside) = self.wish(&mut aim, inside)? else {
             return Ok(());
         };
         let reached = self.lean(&mut aim, inside)?;
@@ -95,19 +111,64 @@ impl Improver<'_, '_> {
     }
 
     fn met(&self, checked: Option<Checked>) -> Option<Checked> {
-        checked.filter(|checked| self.incumbent.meets(checked))
+        checked.filter(|checked| self.holds(checked))
+    }
+
+    fn holds(&self, checked: &Checked) -> bool {
+        self.incumbent.grants(checked, self.wishes)
+    }
+
+    fn excess(&self, checked: &Checked) -> f64 {
+        self.incumbent.excess_over(checked, self.wishes)
+    }
+
+    /// From a gain within the limits, to one that grants each wish in turn as nearly as it can.
+    fn wish(&mut self, aim: &mut Aim, mut from: Checked) -> Result<Option<Checked>> {
+        let limits = self.specification.wishes();
+        for wish in WISHES {
+            for _ in 0..GROWTHS {
+                let before = from.wishes[wish];
+                if before <= limits[wish] {
+                    break;
+                }
+                self.aim_at_peak(aim, &from.k)?;
+                aim.objective = Objective::Wish(wish, WELL_INSIDE * limits[wish]);
+                let end = self.settle(aim, &from.k, Some(from.clone()), LATER_SHARE)?;
+                from = self
+                    .met(end)
+                    .filter(|end| end.wishes[wish] < before)
+                    .unwrap_or(from);
+                if from.wishes[wish] * WORTH_WISHING > before {
+                    break;
+                }
+            }
+            self.wishes[wish] = limits[wish];
+            if from.wishes[wish] > limits[wish] {
+                if !self.is_last {
+                    return Ok(None);
+                }
+                self.wishes[wish] = from.wishes[wish] * NEAR_WISH.sqrt();
+            }
+        }
+        Ok(Some(from))
     }
 
     /// The least margin that the problem gives reason for: a share of the start's, and no more
-    /// than half of any stable pole's of the plant.
-    fn least_margin(&self, at_start: f64) -> Result<f64> {
-        let (time, plant) = (self.specification.time(), &self.specification.plants[0]);
-        let own = eigenvalues(&plant.system.a, self.quiet)?
+    /// than half of any stable pole's of the plant. An integrator also keeps pace with the plant,
+    /// or its gain would dwindle together with the crossover frequency.
+    fn least_margin(&self, plant: &Generalised, at_start: f64) -> Result<f64> {
+        let poles = eigenvalues(&plant.a, self.quiet)?;
+        let own = poles
             .into_iter()
-            .map(|pole| 0.5 * time.margin(pole));
-        let reasonable = own
-            .filter(|&margin| margin > 1e-4 * at_start)
-            .fold(MARGIN_SHARE * at_start, f64::min);
+            .map(|pole| plant.time.margin(pole))
+            .filter(|&margin| margin > 2e-4 * at_start);
+        let slowest = own.fold(f64::INFINITY, f64::min);
+        let paced = if self.specification.is_paced() {
+            (PACE * slowest).min(PACED_SHARE * at_start)
+        } else {
+            0.0
+        };
+        let reasonable = (0.5 * slowest).min(MARGIN_SHARE * at_start).max(paced);
         Ok(reasonable.max(self.specification.margin * (1.0 + 10.0 * FIRST_ROOM)))
     }
 
@@ -218,7 +279,7 @@ impl Improver<'_, '_> {
     fn shrink(&mut self, aim: &mut Aim, mut reached: Vec<Checked>) -> Result<()> {
         aim.robust_inputs = self.specification.inputs();
         let is_sound = |incumbent: &Incumbent, checked: &Checked| {
-            !checked.is_fragile && incumbent.peak(checked) <= WASTE * incumbent.least_peak
+            !checked.is_fragile && incumbent.peak(checked) <= WASTE * incumbent.least_peak()
         };
         if !reached
             .iter()
@@ -233,7 +294,7 @@ impl Improver<'_, '_> {
             }
             reached.extend(steady);
         }
-        let allowed = WASTE * self.incumbent.least_peak;
+        let allowed = WASTE * self.incumbent.least_peak();
         let lean = reached
             .iter()
             .filter(|checked| self.incumbent.peak(checked) <= allowed);
@@ -270,7 +331,7 @@ impl Improver<'_, '_> {
         }
         self.aim_at_peak(aim, &k)?;
         let found = self.settle(aim, &k, centred, 1.0)?;
-        Ok(found.filter(|found| self.incumbent.meets(found) && !found.is_fragile))
+        Ok(found.filter(|found| self.holds(found) && !found.is_fragile))
     }
 
     /// Descends from `k` with this `share` of the work, corrects the estimate by the exact bounds,
@@ -284,8 +345,10 @@ impl Improver<'_, '_> {
     ) -> Result<Option<Checked>> {
         let (mut k, mut room) = (
             k.clone(),
-            if aim.plants.len() > 1 {
+            if self.specification.switches() {
                 1e3 * FIRST_ROOM
+            } else if self.specification.clock.sample.is_some() {
+                30.0 * FIRST_ROOM
             } else {
                 FIRST_ROOM
             },
@@ -303,9 +366,20 @@ impl Improver<'_, '_> {
                 aim.calibration =
                     exact.bounds.zip_map(&worst(aim.plants, &estimated), ratio) * (1.0 + room);
             }
+            aim.wishes = Wishes(
+                self.wishes
+                    .0
+                    .map(|limit| limit / (1.0 + room.min(MOST_WISH_ROOM))),
+            );
             *self.turn += 1;
             let work = if mending == 0 {
-                share * WORK
+                share
+                    * WORK
+                    * if self.specification.switches() {
+                        SHARE_OF_A_LIST
+                    } else {
+                        1.0
+                    }
             } else {
                 MENDING_SHARE * WORK
             };
@@ -318,12 +392,16 @@ impl Improver<'_, '_> {
             let Some(checked) = self.step(aim, (&k, last.as_ref()), next)? else {
                 break;
             };
-            let is_lost = self.incumbent.excess(&checked) > 1.5 && aim.plants.len() == 1;
-            let is_done = self.incumbent.meets(&checked) || is_lost;
+            let is_lost = self.excess(&checked) > 1.5 && !self.specification.switches();
+            let is_done = self.holds(&checked) || is_lost;
             (k, last, room) = (
                 checked.k.clone(),
                 Some(checked),
-                room * if aim.plants.len() > 1 { 1.5 } else { 5.0 },
+                room * if self.specification.switches() {
+                    1.5
+                } else {
+                    5.0
+                },
             );
             if is_done {
                 break;
@@ -345,16 +423,18 @@ impl Improver<'_, '_> {
         if checked.is_none() {
             checked = self.incumbent.offer(&((next + k) / 2.0), self.quiet)?;
         }
-        let (Objective::Peak { weights, .. }, true) = (&aim.objective, aim.plants.len() > 1) else {
+        let (Objective::Peak { weights, .. }, true) =
+            (&aim.objective, self.specification.switches())
+        else {
             return Ok(checked);
         };
         let cost = |checked: &Checked| checked.bounds.component_div(weights).max();
         for _ in 0..RETREATS {
             let is_worse = |now: &&Checked| {
-                if self.incumbent.meets(last) {
+                if self.holds(last) {
                     cost(now) >= cost(last)
                 } else {
-                    self.incumbent.excess(now) >= self.incumbent.excess(last)
+                    self.excess(now) >= self.excess(last)
                 }
             };
             let Some(worse) = checked.as_ref().filter(is_worse) else {

@@ -47,7 +47,7 @@ pub fn least(
         specification.plants[0].system.w.len(),
     );
     let [usual, long] = HORIZONS.map(|horizon| horizon.min(MOST_TERMS / (k * (n + m) * (n + 4))));
-    if !specification.time().is_discrete() || usual < SHORTEST {
+    if !specification.has_floor() || usual < SHORTEST {
         return Ok(0.0);
     }
     let level = over(usual, specification, caps, weights, progress)?;

@@ -3,18 +3,22 @@
 mod cancel;
 mod check;
 mod controlled;
+mod demands;
 mod descent;
 mod eigenstructure;
+mod equipped;
 mod failure;
+mod form;
 mod generalised;
 mod improve;
 mod incumbent;
 mod itbf;
 mod least;
-
+mod lifted;
 mod minub;
 mod patterns;
 mod projected;
+mod response;
 mod scaled;
 mod search;
 mod signals;
@@ -22,16 +26,22 @@ mod specification;
 mod spectrum;
 mod starts;
 mod surrogate;
+#[cfg(test)]
+mod tests;
 mod weights;
+mod window;
 
 use nalgebra::{DMatrix, DVector};
 
 pub use self::controlled::Controlled;
+pub(crate) use self::demands::Wish;
 pub use self::eigenstructure::{CanonicalDesign, Choices, canonical_design};
+pub(crate) use self::failure::Limit;
+
 pub use self::itbf::{SwitchedDesign, itbf};
 pub use self::minub::{LeastBound, Reason, Structure, minub};
 pub use self::search::{design, design_to};
-pub use self::specification::{Goal, Specification};
+pub use self::specification::{Goal, Law, Specification};
 use super::{Progress, Result, System};
 use crate::linalg::C64;
 use crate::linalg::eigen::{eigenvalues, sort_poles};

@@ -3,9 +3,11 @@
 //! A descent on a function with kinks magnifies a change in the last digit. So the scaled numbers
 //! are also rounded, after which two systems of units nearly always pose the very same problem.
 
+use super::form::Form;
+use super::specification::Role;
 use super::{Goal, Specification};
 use crate::control::propose::sizes::flows;
-use crate::control::{Plant, Progress, Result, System};
+use crate::control::{Interval, Plant, Progress, Result, System};
 use crate::linalg::{Mat, Vector, column, is_finite, vector};
 
 /// The bits that rounding drops of a number's 52. Scaling changes about three.
@@ -14,6 +16,10 @@ const DROPPED_BITS: u32 = 20;
 const ROOM: f64 = 4e-6;
 /// The same for several modes, whose bounds rest on solvers with a tolerance.
 const ROOM_OF_A_LIST: f64 = 1e-3;
+/// The same for a digital controller, whose arithmetic will add to the bounds.
+const ROOM_FOR_CODE: f64 = 2e-3;
+/// The same for the sensitivity, of which the search has only an estimate.
+const ROOM_OF_A_PEAK: f64 = 1e-5;
 
 pub struct Scaled {
     pub specification: Specification,
@@ -86,7 +92,22 @@ impl Scaled {
             &states
         };
         let amounts = |x: &Vector, units: &Vector| vector(&converted(&column(x), units, &none));
-        let room = if given.plants.len() > 1 {
+        // Integrators and filters are in the units of their sensors.
+        let (m, filters) = (given.inputs(), given.filters().unwrap_or(0));
+        let followed = given
+            .integral
+            .iter()
+            .copied()
+            .chain(0..filters)
+            .map(|j| sensors[j]);
+        let measured = Vector::from_vec(sensors.iter().copied().chain(followed).collect());
+        let moved = Vector::from_fn(
+            m + filters,
+            |i, _| if i < m { inputs[i] } else { sensors[i - m] },
+        );
+        let room = if given.clock.sample.is_some() {
+            ROOM_FOR_CODE
+        } else if given.switches() {
             ROOM_OF_A_LIST
         } else {
             ROOM
@@ -99,7 +120,10 @@ impl Scaled {
                 w: amounts(w, w),
                 f: system.f.as_ref().map(|f| converted(f, w, &states)),
                 time: system.time,
-                range: None,
+                range: system.range.as_ref().map(|range| Interval {
+                    lo: amounts(&range.lo, w),
+                    hi: amounts(&range.hi, w),
+                }),
                 c: None,
                 d: None,
                 radius: None,
@@ -114,7 +138,7 @@ impl Scaled {
                 )
             }),
             direct: given.direct.as_ref().map(|e| converted(e, outputs, w)),
-            units: (given.goal() == Goal::Gain).then(|| (inputs.clone(), sensors.clone())),
+            units: (given.goal() == Goal::Gain).then(|| (moved.clone(), measured.clone())),
             target: tighter(amounts(&given.target, outputs)),
             input_limits: given
                 .input_limits
@@ -128,22 +152,37 @@ impl Scaled {
             start: given
                 .start
                 .as_ref()
-                .map(|k| converted(k, &inputs, &sensors)),
+                .map(|k| Form::of(given).nearest(&converted(k, &moved, &measured))),
             plants: given.plants.iter().map(plant).collect(),
-            goal: given.goal,
-            margin: given.margin,
-            order: given.order,
+            through: given
+                .through
+                .as_ref()
+                .map(|through| converted(through, &sensors, &inputs)),
+            seen: given.seen.as_ref().map(|seen| converted(seen, &sensors, w)),
+            rounding: given.rounding.as_ref().map(|size| amounts(size, &inputs)),
+            windows: given.windows.as_ref().map(|all| {
+                all.iter()
+                    .enumerate()
+                    .map(|(i, window)| window.in_unit(unit(outputs, i)))
+                    .collect()
+            }),
+            limits: None,
+            sensitivity: given.sensitivity * (1.0 - ROOM_OF_A_PEAK),
+            role: Role::Scaled,
+            ..given.clone()
         };
         Ok(specification.has_finite_data().then_some(Self {
             specification,
-            inputs,
-            sensors,
+            inputs: moved,
+            sensors: measured,
         }))
     }
 
     /// The gain `k` of the scaled problem, in the user's units.
     pub fn restore(&self, k: &Mat) -> Mat {
-        k.map_with_location(|i, j, x| x * unit(&self.inputs, i) / unit(&self.sensors, j))
+        Form::of(&self.specification).nearest(
+            &k.map_with_location(|i, j, x| x * unit(&self.inputs, i) / unit(&self.sensors, j)),
+        )
     }
 }
 
@@ -157,7 +196,15 @@ impl Specification {
             .chain(outputs)
             .chain(&self.direct)
             .chain(&self.measure)
+            .chain(&self.through)
+            .chain(&self.seen)
             .chain(&self.start);
-        all.all(is_finite) && self.noise.iter().flatten().all(|x| x.is_finite())
+        all.all(is_finite)
+            && self
+                .noise
+                .iter()
+                .chain(&self.rounding)
+                .flatten()
+                .all(|x| x.is_finite())
     }
 }

@@ -2,11 +2,16 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::window::Window;
+use crate::control::model::statespace::UNSPECIFIED;
 use crate::control::model::system::{check_direct, check_finite, shape};
-use crate::control::{Error, Plant, Result, Switched, Time};
+use crate::control::{Error, Interval, Plant, Result, Switched, Time};
 use crate::limits::{ORDER, exceeded};
 use crate::linalg::{Mat, Vector, column, eye};
 use crate::number::{counted, short};
+
+/// The limit on the sensitivity that is kept wherever the others allow.
+const USUAL_SENSITIVITY: f64 = 2.0;
 
 /// What a design makes as small as it can, within the limits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,10 +25,43 @@ pub enum Goal {
     Bound,
 }
 
+/// When the controller acts.
+#[derive(Debug, Clone)]
+pub struct Clock {
+    /// The sample time of the plant itself, as a model has it.
+    pub ts: f64,
+    pub sample: Option<f64>,
+    pub delay: Vector,
+    pub jitter: f64,
+}
+
+/// A structure that a controller must have.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Law {
+    /// A PI controller from each sensor to the input of the same number.
+    Pi,
+    /// The same with a filtered derivative.
+    Pid,
+    /// A static gain that is zero wherever this is false.
+    Masked(DMatrix<bool>),
+}
+
+/// What a specification is for within a search.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// It is the user's, and what passes its check is guaranteed.
+    Given,
+    /// It steers the search, so estimates of the margins will do.
+    Scaled,
+    /// It only gives a start, and its controller sees every state exactly.
+    Ideal,
+}
+
 /// A plant, or the corners of a family of them, with limits, sensors and a goal.
 #[derive(Debug, Clone)]
 pub struct Specification {
-    pub(super) plants: Vec<Plant>,
+    pub(crate) plants: Vec<Plant>,
     /// `C` and `D` of the limited outputs, unless those are the states.
     pub(super) outputs: Option<(Mat, Mat)>,
     /// What the disturbances add to those outputs directly.
@@ -38,7 +76,26 @@ pub struct Specification {
     pub(super) measure: Option<Mat>,
     pub(super) noise: Option<Vector>,
     pub(super) order: Option<usize>,
+    /// A gain on the plant with its integrators.
     pub(super) start: Option<Mat>,
+    /// The limits as they were given, and under a disturbance that is not centred how each is used.
+    pub(crate) limits: Option<Interval>,
+    pub(super) windows: Option<Vec<Window>>,
+    /// What the sensors see directly of the inputs, and of the disturbances.
+    pub(super) through: Option<Mat>,
+    pub(super) seen: Option<Mat>,
+    /// The bound on each actuator's error.
+    pub(super) rounding: Option<Vector>,
+    pub(super) clock: Clock,
+    pub(super) switching: bool,
+    pub(super) has_decay: bool,
+    /// The limit on the sensitivity, and whether it must hold.
+    pub(super) sensitivity: f64,
+    pub(super) is_sensitivity_firm: bool,
+    /// The sensors that have integrators.
+    pub(super) integral: Vec<usize>,
+    pub(super) law: Option<Law>,
+    pub(super) role: Role,
 }
 
 /// A positive limit for each of `count` signals, from one for each or one for all.
@@ -107,8 +164,7 @@ impl Specification {
     }
 
     fn unlimited(plants: Vec<Plant>) -> Result<Self> {
-        let switched = Switched::new(plants.iter().map(|plant| plant.system.clone()).collect())?;
-        switched.modes[0].require_centred("a design")?;
+        Switched::new(plants.iter().map(|plant| plant.system.clone()).collect())?;
         if let Some(odd) = plants
             .iter()
             .find(|plant| plant.b.shape() != plants[0].b.shape())
@@ -123,6 +179,16 @@ impl Specification {
             ));
         }
         Ok(Self {
+            clock: Clock {
+                ts: if plants[0].system.time.is_discrete() {
+                    UNSPECIFIED
+                } else {
+                    0.0
+                },
+                sample: None,
+                delay: Vector::zeros(plants[0].b.ncols()),
+                jitter: 0.0,
+            },
             plants,
             outputs: None,
             direct: None,
@@ -135,6 +201,18 @@ impl Specification {
             noise: None,
             order: None,
             start: None,
+            limits: None,
+            windows: None,
+            through: None,
+            seen: None,
+            rounding: None,
+            switching: true,
+            has_decay: false,
+            sensitivity: USUAL_SENSITIVITY,
+            is_sensitivity_firm: false,
+            integral: Vec::new(),
+            law: None,
+            role: Role::Given,
         })
     }
 
@@ -183,6 +261,26 @@ impl Specification {
             } else {
                 rate
             },
+            has_decay: true,
+            ..self
+        })
+    }
+
+    /// Limits the peak of the sensitivity at each actuator. Without this it is kept to 2 wherever
+    /// the other limits allow, and infinity frees it.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] for a limit that is not above 1.
+    pub fn with_sensitivity(self, limit: f64) -> Result<Self> {
+        if limit.is_nan() || limit <= 1.0 {
+            return Err(Error::invalid(
+                "Ms",
+                "Ms must be above 1, which is the sensitivity with no controller; Inf frees it",
+            ));
+        }
+        Ok(Self {
+            sensitivity: limit,
+            is_sensitivity_firm: true,
             ..self
         })
     }
@@ -203,7 +301,15 @@ impl Specification {
             ));
         }
         check_finite("measure", &measure)?;
+        if !self.integral.is_empty() || self.law.is_some() {
+            return Err(Error::invalid(
+                "measure",
+                "the sensors must be set before the integrators and the structure",
+            ));
+        }
         Ok(Self {
+            through: None,
+            seen: None,
             measure: Some(measure),
             noise: None,
             ..self
@@ -216,7 +322,7 @@ impl Specification {
     /// [`Error::Invalid`] for a wrong length, or an entry that is negative or not finite.
     pub fn with_noise(self, noise: &DVector<f64>) -> Result<Self> {
         check_finite("noise", &column(noise))?;
-        let count = self.sensors().nrows();
+        let count = self.sensor_count();
         if noise.iter().any(|&x| x < 0.0) || (noise.len() != 1 && noise.len() != count) {
             return Err(Error::invalid(
                 "noise",
@@ -229,52 +335,6 @@ impl Specification {
         let noise = Vector::from_fn(count, |i, _| noise[i % noise.len()]);
         Ok(Self {
             noise: noise.iter().any(|&x| x > 0.0).then_some(noise),
-            ..self
-        })
-    }
-
-    /// The number of the controller's own states. By default it is 0 if that works, and else the
-    /// plant's.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] above the order of the plant.
-    pub fn with_order(self, order: usize) -> Result<Self> {
-        if order > self.states() {
-            return Err(Error::invalid(
-                "order",
-                format!("order must be at most that of the plant, {}", self.states()),
-            ));
-        }
-        Ok(Self {
-            order: Some(order),
-            ..self
-        })
-    }
-
-    /// A gain to start from as well: `u = k y`, or `[D C; B A]` of a controller with states. Set
-    /// the sensors and the order before it.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] unless it is finite and fits them.
-    pub fn with_start(self, k: DMatrix<f64>) -> Result<Self> {
-        let (m, q) = (self.inputs(), self.sensors().nrows());
-        let order = self
-            .order
-            .unwrap_or(k.nrows().saturating_sub(m).min(self.states()));
-        if k.shape() != (m + order, q + order) {
-            return Err(Error::invalid(
-                "K0",
-                format!(
-                    "K0 is {} but must be {}x{}",
-                    shape(&k),
-                    m + order,
-                    q + order
-                ),
-            ));
-        }
-        check_finite("K0", &k)?;
-        Ok(Self {
-            start: Some(k),
             ..self
         })
     }
@@ -330,7 +390,10 @@ impl Specification {
             input_limits: self.input_limits.as_ref().map(|umax| umax * WIDER),
             ..slowed.clone()
         };
-        let fits = growth.is_finite() && self.order.is_none_or(|order| order == 0);
+        let fits = growth.is_finite()
+            && self.integral.is_empty()
+            && self.law.is_none()
+            && self.order.is_none_or(|order| order == 0);
         faster
             .into_iter()
             .chain([wider, slowed].into_iter().filter(|_| fits).map(Ok))
@@ -363,27 +426,32 @@ impl Specification {
     /// The same with every state measured, and no noise.
     pub(super) fn fully_measured(&self) -> Self {
         Self {
-            measure: None,
             noise: None,
+            law: None,
+            role: Role::Ideal,
             ..self.clone()
         }
     }
 
-    pub(crate) fn goal(&self) -> Goal {
-        self.goal.unwrap_or(if self.input_limits.is_some() {
-            Goal::Effort
-        } else {
-            Goal::Gain
-        })
+    /// Whether the sensors are the states, and those are all that a controller needs to know.
+    pub(super) fn measures_states(&self) -> bool {
+        self.measure.is_none() && self.through.is_none() && self.clock.delay.max() == 0.0
     }
 
     /// Whether the controller has the exact states.
     pub(super) fn sees_all(&self) -> bool {
-        self.measure.is_none() && self.noise.is_none()
+        self.measures_states() && self.noise.is_none() && self.seen.is_none()
     }
 
-    pub(super) fn time(&self) -> Time {
-        self.plants[0].system.time
+    /// The time domain of the controller.
+    pub(crate) fn time(&self) -> Time {
+        self.clock
+            .sample
+            .map_or(self.plants[0].system.time, |_| Time::Discrete)
+    }
+
+    pub(super) fn sensor_count(&self) -> usize {
+        self.measure.as_ref().map_or(self.states(), Mat::nrows)
     }
 
     pub(super) fn states(&self) -> usize {
@@ -403,36 +471,5 @@ impl Specification {
         self.outputs
             .clone()
             .unwrap_or_else(|| (eye(self.states()), Mat::zeros(self.states(), self.inputs())))
-    }
-
-    /// A value for the outputs and then the inputs. Infinity leaves one out.
-    fn stacked(&self, outputs: bool, inputs: Option<f64>) -> Vector {
-        let each = |l: usize| {
-            inputs.map_or(f64::INFINITY, |default| {
-                self.input_limits.as_ref().map_or(default, |umax| umax[l])
-            })
-        };
-        let first = self
-            .target
-            .iter()
-            .map(|&b| if outputs { b } else { f64::INFINITY });
-        Vector::from_iterator(
-            self.target.len() + self.inputs(),
-            first.chain((0..self.inputs()).map(each)),
-        )
-    }
-
-    /// What the outputs and then the inputs must stay within.
-    pub(super) fn caps(&self) -> Vector {
-        self.stacked(self.goal() != Goal::Bound, Some(f64::INFINITY))
-    }
-
-    /// The units in which the peak that is to be small is measured.
-    pub(super) fn weights(&self) -> Vector {
-        if self.goal() == Goal::Bound {
-            self.stacked(true, None)
-        } else {
-            self.stacked(false, Some(1.0))
-        }
     }
 }

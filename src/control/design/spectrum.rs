@@ -8,11 +8,15 @@ use crate::linalg::balance::{balance, scale_rows, unscale_rows};
 use crate::linalg::modes::{Modes, Side};
 use crate::linalg::schur::Schur;
 use crate::linalg::solve::inverse;
-use crate::linalg::{C64, CMat, Mat, complex, largest, max_abs, modulus, mul, mul3, real};
+use crate::linalg::{
+    C64, CMat, Mat, complex, is_finite, largest, max_abs, modulus, mul, mul3, real,
+};
 
 /// Time constants for which a mode is followed, and radians of the fastest live mode in a step.
 const LIFE: f64 = 15.0;
 const STEP: f64 = 0.7;
+/// A discrete response of up to so many steps is taken at each of them.
+const EVERY_STEP: f64 = 300.0;
 /// How far nearly defective poles are moved apart at each try, relative to their margins.
 const NUDGES: [f64; 4] = [1e-5, 1e-3, 3e-2, 0.0];
 /// Bounds on the inverse of the eigenvectors: one that leaves half the digits, and a last resort.
@@ -33,6 +37,8 @@ pub struct Spectrum {
     pub driven: CMat,
     /// The loop's `D`.
     pub direct: Mat,
+    /// The gain, with the sensors' direct term solved for.
+    pub gain: Mat,
     pub time: Time,
 }
 
@@ -40,7 +46,11 @@ impl Spectrum {
     /// `None` unless `A + B k` is stable. Nearly defective poles are first nudged apart.
     pub fn new(plant: &Generalised, k: &Mat, progress: &Progress) -> Result<Option<Self>> {
         let time = plant.time;
-        let (scale, mut a) = balance(&plant.closed_matrix(k));
+        let closed = plant.closed_matrix(k);
+        if !is_finite(&closed) {
+            return Ok(None);
+        }
+        let (scale, mut a) = balance(&closed);
         let singles: Vec<Vec<usize>> = (0..a.nrows()).map(|i| vec![i]).collect();
         for nudge in NUDGES {
             let Some(schur) = attempt(Schur::real(&a, progress))?
@@ -70,6 +80,7 @@ impl Spectrum {
                     left: mul(&complex(&c), &v),
                     measured: mul(&complex(&plant.measure), &v),
                     direct,
+                    gain: plant.effective(k),
                     disturbed: into(&h),
                     driven: into(&plant.b),
                     time,
@@ -92,6 +103,25 @@ impl Spectrum {
         self.time.margin(self.time.slowest(&self.poles))
     }
 
+    /// A pole as the exponent of its motion.
+    pub fn rate(&self, pole: C64) -> C64 {
+        if self.time.is_discrete() {
+            pole.ln()
+        } else {
+            pole
+        }
+    }
+
+    /// The rate at which the slowest pole decays.
+    pub fn decay(&self) -> f64 {
+        -self.rate(self.time.slowest(&self.poles)).re
+    }
+
+    /// What a mode's motion is divided by in its integral or its sum.
+    pub fn divisor(&self, pole: C64) -> C64 {
+        pole - f64::from(self.time.is_discrete())
+    }
+
     /// The derivative of [`margin`](Self::margin) in the entries of the gain.
     pub fn margin_gradient(&self) -> Mat {
         let slowest = self.time.slowest(&self.poles);
@@ -112,19 +142,23 @@ impl Spectrum {
     pub fn times(&self, most: usize) -> Option<Vec<f64>> {
         let life = |pole: C64| LIFE / self.time.margin(pole);
         let end = LIFE / self.margin();
-        if self.time.is_discrete() {
-            let count = end + self.poles.len() as f64;
-            return (count <= most as f64).then(|| (0..count as usize).map(|t| t as f64).collect());
+        let (is_discrete, count) = (self.time.is_discrete(), end + self.poles.len() as f64);
+        if is_discrete && count <= EVERY_STEP.min(most as f64) {
+            return Some((0..count as usize).map(|t| t as f64).collect());
         }
+        let speeds: Vec<(f64, f64)> = self
+            .poles
+            .iter()
+            .map(|&pole| (life(pole), modulus(self.rate(pole))))
+            .collect();
         let (mut times, mut t) = (vec![0.0], 0.0);
         while t < end {
-            t += STEP
-                / largest(
-                    self.poles
-                        .iter()
-                        .filter(|&&pole| life(pole) > t)
-                        .map(|&pole| modulus(pole)),
-                );
+            let step = STEP / largest(speeds.iter().filter(|mode| mode.0 > t).map(|mode| mode.1));
+            t += if is_discrete {
+                step.floor().max(1.0)
+            } else {
+                step
+            };
             times.push(t);
             if times.len() > most {
                 return None;
@@ -145,10 +179,19 @@ impl Spectrum {
             .filter(|(a, _)| self.sides[*a] != Side::Mirror)
         {
             let (mut value, mut derivative) = (C64::ONE, C64::ZERO);
-            let (mut step, mut factor) = (0.0, C64::ONE);
+            let (mut step, mut factor, mut change) = (0.0, C64::ONE, C64::ZERO);
             for (s, &t) in times.iter().enumerate() {
                 if s > 0 && self.time.is_discrete() {
-                    (value, derivative) = (value * pole, derivative * pole + value);
+                    if t - times[s - 1] != step {
+                        step = t - times[s - 1];
+                        let before = if step > 1.0 {
+                            pole.powf(step - 1.0)
+                        } else {
+                            C64::ONE
+                        };
+                        (factor, change) = (before * pole, before * step);
+                    }
+                    (value, derivative) = (value * factor, derivative * factor + value * change);
                 } else if s > 0 {
                     if (t - times[s - 1] - step).abs() > 1e-9 * step {
                         step = t - times[s - 1];

@@ -5,13 +5,16 @@ use super::check::check;
 use super::descent::{estimates, worst};
 use super::generalised::Generalised;
 use super::signals::{sizes, weighted};
+use super::specification::Role;
 use super::weights::{AIMED_SHARE, Weights};
 use crate::control::model::error::attempt;
 use crate::control::propose::sizes::covariance;
 use crate::control::{Progress, Result};
 use crate::linalg::balance::{balance, scale_rows};
 use crate::linalg::riccati::Regulator;
-use crate::linalg::{Mat, Vector, above, beside, eye, largest, mul, norm1, rows, symmetric};
+use crate::linalg::{
+    Mat, Vector, above, beside, columns, eye, largest, mul, norm1, rows, symmetric,
+};
 
 /// Rounds of tuning, and the work that they may take if there are more than the fewest.
 const ROUNDS: (usize, usize) = (12, 40);
@@ -49,10 +52,10 @@ pub const RECIPES: [Recipe; 4] = [
 ];
 
 /// The plant at the centre of the modes, made as much less stable as the decay demands.
-pub fn central(specification: &Specification) -> Generalised {
+pub fn central(specification: &Specification) -> Result<Generalised> {
     /// The start is a little faster than it has to be.
     const HASTE: f64 = 1.02;
-    let modes = Generalised::modes(specification, 0);
+    let modes = Generalised::modes(specification, 0)?;
     let mean =
         |part: fn(&Generalised) -> &Mat| modes.iter().map(part).sum::<Mat>() / modes.len() as f64;
     let shift = if specification.time().is_discrete() {
@@ -60,13 +63,13 @@ pub fn central(specification: &Specification) -> Generalised {
     } else {
         HASTE * specification.margin
     };
-    Generalised {
+    Ok(Generalised {
         a: mean(|mode| &mode.a),
         b: mean(|mode| &mode.b),
         h: mean(|mode| &mode.h),
         ..modes[0].clone()
     }
-    .slowed(-shift)
+    .slowed(-shift))
 }
 
 /// The gain for `u = K x` with the least cost `x'Qx + |rows|² + u'Ru`, for the rows `C x + D u`.
@@ -122,7 +125,6 @@ fn first_regulator(plant: &Generalised, progress: &Progress) -> Result<Option<Ma
 
 /// The gain `L` of an observer whose error follows `A - L M`.
 fn observer(
-    specification: &Specification,
     plant: &Generalised,
     spread: &Mat,
     recipe: Recipe,
@@ -152,14 +154,8 @@ fn observer(
                 strength
             }
     };
-    let noise = Vector::from_fn(seen.len(), |j, _| {
-        specification
-            .noise
-            .as_ref()
-            .map(|noise| noise[j])
-            .filter(|&x| x > 0.0)
-            .unwrap_or_else(|| floor(j))
-    });
+    let noise = (plant.noise.abs() * &plant.w)
+        .map_with_location(|j, _, x| if x > 0.0 { x } else { floor(j) });
     let r = Mat::from_diagonal(&(noise * recipe.distrust).map(|x| x * x));
     let dual = Regulator {
         a: &plant.a.transpose(),
@@ -171,14 +167,15 @@ fn observer(
     Ok(attempt(dual.solve(progress))?.map(|(l, _)| l.transpose()))
 }
 
-/// The bounds that `k` seems to give. For several modes nothing short of the check will do.
+/// The bounds that `k` seems to give. Under switching nothing short of the check will do.
 fn rate(
     specification: &Specification,
     plants: &[Generalised],
     k: &Mat,
     progress: &Progress,
 ) -> Result<Option<(Vector, f64)>> {
-    let is_switched = plants.len() > 1;
+    let can_check = !(specification.needs_loop() && specification.role == Role::Ideal);
+    let is_switched = specification.switches() && can_check;
     Ok(
         match (!is_switched)
             .then(|| estimates(plants, k, progress))
@@ -289,12 +286,21 @@ fn spread_under(
     covariance(&(&plant.a + mul(&plant.b, k)), input, plant.time, progress)
 }
 
-/// The controller that applies `k` to the state of an observer with the gain `l`.
+/// The controller that applies `k` to the state of an observer with the gain `l`, and to the integrators.
 fn behind_observer(plant: &Generalised, k: &Mat, l: &Mat) -> Mat {
-    let a = &plant.a + mul(&plant.b, k) - mul(l, &plant.measure);
+    let n = plant.a.nrows();
+    let k = beside(&columns(k, n, k.ncols() - n), &columns(k, 0, n));
+    let b = plant
+        .through
+        .iter()
+        .fold(plant.b.clone(), |b, through| b - mul(l, through));
+    let own = beside(
+        &Mat::zeros(n, k.ncols() - n),
+        &(&plant.a - mul(l, &plant.measure)),
+    );
     above(
-        &beside(&Mat::zeros(k.nrows(), l.ncols()), k),
-        &beside(l, &a),
+        &beside(&Mat::zeros(k.nrows(), l.ncols()), &k),
+        &beside(l, &(own + mul(&b, &k))),
     )
 }
 
@@ -305,23 +311,34 @@ pub fn tuned(
     recipe: Recipe,
     progress: &Progress,
 ) -> Result<Option<Mat>> {
-    let (plant, n) = (central(specification), specification.states());
-    let real = central(&specification.without_decay());
+    let (plant, bare) = (
+        central(specification)?,
+        Specification {
+            integral: Vec::new(),
+            ..specification.clone()
+        },
+    );
+    let real = central(&bare.without_decay())?;
+    let n = real.a.nrows();
     let Some(mut regulators) = Regulators::new(specification, &plant, progress)? else {
         return Ok(None);
     };
     let mut l = None;
     if observed {
-        let Some(found) = observer(specification, &plant, &regulators.spread, recipe, progress)?
-        else {
+        let (plant, spread) = (
+            central(&bare)?,
+            regulators.spread.view((0, 0), (n, n)).into_owned(),
+        );
+        let Some(found) = observer(&plant, &spread, recipe, progress)? else {
             return Ok(None);
         };
         // In discrete time the central plant is scaled down for the decay, and its observer with it.
         l = Some(found * (norm1(&real.b) / norm1(&plant.b).max(f64::MIN_POSITIVE)));
     }
-    let plants = Generalised::modes(specification, if observed { n } else { 0 });
+    let plants = Generalised::modes(specification, if observed { n } else { 0 })?;
     let (mut weights, mut spent) = (Weights::new(specification), 0.0);
     let mut best: Option<((f64, f64), Mat)> = None;
+
     for round in 0..ROUNDS.1 {
         progress.check()?;
         if spent > TUNING_WORK && round > ROUNDS.0 {
@@ -362,8 +379,8 @@ pub fn uniform(specification: &Specification, progress: &Progress) -> Result<Opt
     const SPACING: usize = 4;
     const HALVINGS: usize = 14;
     let (plant, plants, caps) = (
-        central(specification),
-        Generalised::modes(specification, 0),
+        central(specification)?,
+        Generalised::modes(specification, 0)?,
         specification.caps(),
     );
     let units = specification.norm_units(&plant.b.transpose());

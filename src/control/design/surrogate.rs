@@ -6,6 +6,8 @@
 
 use super::generalised::Generalised;
 use super::spectrum::Spectrum;
+use super::window::Window;
+use crate::linalg::balance::scale_rows;
 use crate::linalg::eigen::spectral_radius;
 use crate::linalg::solve::inverse;
 use crate::linalg::{C64, CMat, Mat, Vector, beside, eye, max_abs, modulus, mul, mul3, real};
@@ -36,6 +38,8 @@ pub struct Estimate {
     /// The functional of each channel: weights on the samples of `h`, and on those of `∫h`.
     on_samples: Mat,
     on_integrals: Mat,
+    /// Under a disturbance that is not centred, the factor on the slopes of each row's swing, and its other slopes.
+    steady: Option<(Vector, Mat)>,
 }
 
 impl Estimate {
@@ -43,27 +47,32 @@ impl Estimate {
     pub fn new(plant: &Generalised, spectrum: Spectrum) -> Option<Self> {
         let ((p, n), k) = (plant.c.shape(), plant.w.len());
         let times = spectrum.times(MOST_SAMPLES.min(MOST_NUMBERS / (p * k)))?;
-        let (motion, slope) = spectrum.motions(&times);
+        let ((motion, slope), is_discrete) =
+            (spectrum.motions(&times), spectrum.time.is_discrete());
         let mut samples = mul(&motion, &spectrum.residues(|_| C64::ONE));
-        let (on_samples, on_integrals, norms) = if spectrum.time.is_discrete() {
-            let norms = samples
-                .as_slice()
-                .chunks_exact(times.len())
-                .map(|y| y.iter().map(|y| y.abs()).sum())
-                .collect();
-            samples.apply(|y| *y = sign(*y));
-            (samples, Mat::zeros(0, 0), norms)
-        } else {
-            let mut integrals = mul(&motion, &spectrum.residues(|pole| pole.inv()));
-            let channels = samples
-                .as_mut_slice()
-                .chunks_exact_mut(times.len())
-                .zip(integrals.as_mut_slice().chunks_exact_mut(times.len()));
-            let norms: Vec<f64> = channels
-                .map(|(y, area)| into_functional(&times, y, area))
-                .collect();
-            (samples, integrals, norms)
-        };
+        let (on_samples, on_integrals, norms) =
+            if is_discrete && times[times.len() - 1] < times.len() as f64 {
+                let norms = samples
+                    .as_slice()
+                    .chunks_exact(times.len())
+                    .map(|y| y.iter().map(|y| y.abs()).sum())
+                    .collect();
+                samples.apply(|y| *y = sign(*y));
+                (samples, Mat::zeros(0, 0), norms)
+            } else {
+                let mut integrals = mul(
+                    &motion,
+                    &spectrum.residues(|pole| spectrum.divisor(pole).inv()),
+                );
+                let channels = samples
+                    .as_mut_slice()
+                    .chunks_exact_mut(times.len())
+                    .zip(integrals.as_mut_slice().chunks_exact_mut(times.len()));
+                let norms: Vec<f64> = channels
+                    .map(|(y, area)| into_functional((&times, is_discrete), y, area))
+                    .collect();
+                (samples, integrals, norms)
+            };
         let gain =
             Mat::from_iterator(p, k, norms.iter().map(|norm| norm.abs())) + spectrum.direct.abs();
         let (mut w, mut rho, mut closure) = (plant.w.clone(), 0.0, None);
@@ -79,7 +88,20 @@ impl Estimate {
         let work = 3e4
             + (n * n * (30 * n + 3 * p * (k + plant.b.ncols()))) as f64
             + (times.len() * p * k) as f64 * (30.0 + 0.3 * n as f64);
-        let b = &gain * &w;
+        let mut b = &gain * &w;
+        let steady = plant.steady.as_ref().map(|(centre, windows)| {
+            let ((offset, mut slopes), mut factors) =
+                (spectrum.steady(plant, centre), Vector::repeat(p, 1.0));
+            for (row, signal) in plant.signals() {
+                let (usage, on) = windows
+                    .get(signal)
+                    .unwrap_or(&Window::CENTRED)
+                    .usage(offset[row], b[row]);
+                (b[row], factors[row]) = (usage, on[1]);
+                slopes.row_mut(row).scale_mut(on[0]);
+            }
+            (factors, slopes)
+        });
         b.iter().all(|x| x.is_finite()).then(|| Self {
             spectrum,
             b,
@@ -91,15 +113,21 @@ impl Estimate {
             motions: beside(&motion, &slope),
             on_samples,
             on_integrals,
+            steady,
         })
     }
 
     /// The derivative of `b`: a row for each of its own and a column for each entry of the gain.
     pub fn jacobian(&self, plant: &Generalised) -> Mat {
         let open = self.gain_jacobian(plant, &self.w);
-        self.closure
+        let swing = self
+            .closure
             .as_ref()
-            .map_or_else(|| open.clone(), |closure| mul(closure, &open))
+            .map_or_else(|| open.clone(), |closure| mul(closure, &open));
+        match &self.steady {
+            Some((factors, slopes)) => scale_rows(factors, &swing) + slopes,
+            None => swing,
+        }
     }
 
     /// The derivative of `rho`, as one row, from the Perron vectors of `RF`.
@@ -131,7 +159,7 @@ impl Estimate {
         let motions = self.motions.transpose();
         let by_samples = mul(&motions, &self.on_samples).transpose();
         let by_integrals =
-            (!time.is_discrete()).then(|| mul(&motions, &self.on_integrals).transpose());
+            (!self.on_integrals.is_empty()).then(|| mul(&motions, &self.on_integrals).transpose());
         let functional = |channel: usize, a: usize| {
             let read = |packed: &Mat| {
                 (
@@ -144,9 +172,10 @@ impl Estimate {
                 .as_ref()
                 .map(read)
                 .map_or((value, slope), |(more, more_slope)| {
+                    let divisor = self.spectrum.divisor(poles[a]);
                     (
-                        value + more / poles[a],
-                        slope + (more_slope - more / poles[a]) / poles[a],
+                        value + more / divisor,
+                        slope + (more_slope - more / divisor) / divisor,
                     )
                 })
         };
@@ -214,13 +243,13 @@ fn sign(x: f64) -> f64 {
 ///
 /// A step without a change of sign adds its integral. In one with a change, the parabola through
 /// both ends that has the step's integral is split at its root.
-fn into_functional(times: &[f64], y: &mut [f64], area: &mut [f64]) -> f64 {
+fn into_functional((times, is_discrete): (&[f64], bool), y: &mut [f64], area: &mut [f64]) -> f64 {
     let end = times.len() - 1;
     let (mut norm, mut on_y, mut on_area) = (area[end].abs(), 0.0, 0.0);
     for s in 0..end {
         let (first, last, change) = (y[s], y[s + 1], area[s + 1] - area[s]);
         let (mut weight, mut on_first, mut on_last) = (sign(change), 0.0, 0.0);
-        if first * last < 0.0 {
+        if first * last < 0.0 && !(is_discrete && times[s + 1] - times[s] == 1.0) {
             let (step, side) = (times[s + 1] - times[s], sign(first));
             let mean = change / step;
             let (square, linear) = (

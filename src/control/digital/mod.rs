@@ -14,6 +14,7 @@ mod support;
 mod timing;
 mod worst;
 
+pub(crate) use self::peak::Ends;
 pub use self::peak::LoopPeak;
 pub use self::reach::LoopReach;
 pub use self::robustness::Robustness;
@@ -112,6 +113,13 @@ impl Loop {
     /// What it was made from.
     pub fn parts(&self) -> (&Hardware, &Model, f64) {
         (&self.hardware, &self.controller, self.sign)
+    }
+
+    /// The loop of one plant of its list.
+    pub(crate) fn with_plant(&self, plant: usize) -> Self {
+        let mut alone = self.clone();
+        alone.hardware.plants = vec![self.hardware.plants[plant].clone()];
+        alone
     }
 
     fn is_sampled(&self) -> bool {

@@ -46,6 +46,14 @@ pub struct LoopPeak {
     pub proved: bool,
     /// Why the tolerance was missed, if it was. Under jitter it is not aimed at.
     pub shortfall: Option<Shortfall>,
+    pub(crate) guarantee: Guarantee,
+}
+
+/// Which ends of the enclosure are wanted. Under jitter the lower one is work of its own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ends {
+    Upper,
+    Both,
 }
 
 /// The bound with one plant, or under switching.
@@ -161,7 +169,12 @@ impl Loop {
         Ok((found, cause, cycle.guarantee))
     }
 
-    fn sampled(&self, plant: usize, tolerance: f64, progress: &Progress) -> Result<Part> {
+    fn sampled(
+        &self,
+        plant: usize,
+        (tolerance, ends): (f64, Ends),
+        progress: &Progress,
+    ) -> Result<Part> {
         let (nominal, count) = (self.nominal(plant), self.rows());
         let mut attained = Vector::zeros(count);
         let mut attain = |found: &[Extreme]| {
@@ -171,7 +184,10 @@ impl Loop {
             let tolerance = tolerance.max(JITTERED);
             let (swing, guarantee) =
                 jitter::bound(self, plant, &self.sources(), tolerance, progress)?;
-            for timing in jitter::fixed_timings(self) {
+            for timing in jitter::fixed_timings(self)
+                .into_iter()
+                .filter(|_| ends == Ends::Both)
+            {
                 attempt(self.swings(&Sampled::new(self, plant, timing), tolerance, progress))?
                     .inspect(|found| attain(&found.0));
             }
@@ -210,12 +226,17 @@ impl Loop {
         })
     }
 
-    fn bounded(&self, tolerance: Option<f64>, progress: &Progress) -> Result<LoopPeak> {
+    pub(crate) fn bounded(
+        &self,
+        tolerance: Option<f64>,
+        ends: Ends,
+        progress: &Progress,
+    ) -> Result<LoopPeak> {
         self.require_stable(progress)?;
         let plants = 0..self.hardware.plants.len();
         let parts: Vec<Part> = if self.is_sampled() {
             plants
-                .map(|plant| self.sampled(plant, tolerance.unwrap_or(QUICK), progress))
+                .map(|plant| self.sampled(plant, (tolerance.unwrap_or(QUICK), ends), progress))
                 .collect::<Result<_>>()?
         } else {
             let modes: Vec<Closed> = plants
@@ -266,6 +287,7 @@ impl Loop {
             upper,
             range,
             saturates,
+            guarantee,
         })
     }
 
@@ -276,7 +298,7 @@ impl Loop {
     /// [`Error::UnstableLoop`], and those of [`peak`].
     pub fn peak(&self, tolerance: f64, progress: &Progress) -> Result<LoopPeak> {
         check_tolerance(tolerance)?;
-        self.bounded(Some(tolerance), progress)
+        self.bounded(Some(tolerance), Ends::Both, progress)
     }
 
     /// A quicker bound: the closed form, or for a digital loop the exact bound to one per cent.
@@ -284,6 +306,6 @@ impl Loop {
     /// # Errors
     /// Those of [`peak`](Self::peak).
     pub fn ultimate_bound(&self, progress: &Progress) -> Result<LoopPeak> {
-        self.bounded(None, progress)
+        self.bounded(None, Ends::Upper, progress)
     }
 }

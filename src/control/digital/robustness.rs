@@ -77,7 +77,7 @@ impl Loop {
         Model::from(path).series(&law.into(), progress)
     }
 
-    pub(super) fn sensitivity(&self, plant: usize, progress: &Progress) -> Result<StateSpace> {
+    pub(crate) fn sensitivity(&self, plant: usize, progress: &Progress) -> Result<StateSpace> {
         let one = Model::gain(&eye(self.hardware.controls))?;
         one.feedback(&self.open(plant, progress)?, -1.0, progress)?
             .state_space()

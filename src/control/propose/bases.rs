@@ -36,8 +36,13 @@ const LARGEST_INVERSE: f64 = 1e10;
 const LEAST_INPUT: f64 = 1e-6;
 const SEARCHED: &str = "a searched basis";
 
-/// The bases that are proved to work, best first.
-pub fn find(modes: &[System], rescaled: &Rescaled, progress: &Progress) -> Result<Vec<Basis>> {
+/// The bases that are proved to work, best first, after this `share` of the usual search.
+pub fn find(
+    modes: &[System],
+    rescaled: &Rescaled,
+    share: f64,
+    progress: &Progress,
+) -> Result<Vec<Basis>> {
     let score = |(name, v)| View::new(&rescaled.modes, v).map(|view| (view.score(), name, view));
     let mut scored: Vec<(f64, &'static str, View)> = trials(&rescaled.modes, progress)?
         .into_iter()
@@ -52,7 +57,7 @@ pub fn find(modes: &[System], rescaled: &Rescaled, progress: &Progress) -> Resul
     };
     rank(&mut scored);
     for index in (0..scored.len().min(IMPROVED)).filter(|_| modes[0].order() <= SEARCH_ORDER) {
-        let (score, view) = scored[index].2.clone().improve(progress)?;
+        let (score, view) = scored[index].2.clone().improve(share, progress)?;
         if score < scored[index].0 - LEAST_GAIN {
             scored.push((score, SEARCHED, view));
         }
@@ -183,14 +188,15 @@ impl View {
     }
 
     /// A seeded random search by shears of the basis.
-    fn improve(mut self, progress: &Progress) -> Result<(f64, Self)> {
+    fn improve(mut self, share: f64, progress: &Progress) -> Result<(f64, Self)> {
         let n = self.v.nrows();
         let real = is_real(&self.v);
         let mut rng = fastrand::Rng::with_seed(1);
         let mut best = self.score();
         let mut budget = Budget::new("searching for a basis", WORK, progress);
         let cost = (self.modes.len() * (2000 + 10 * n.pow(3))) as f64;
-        for _ in 0..(300 * n * (n - 1)).min(budget.affords(cost)) {
+        let trials = (300 * n * (n - 1)).min(budget.affords(cost));
+        for _ in 0..(share * trials as f64) as usize {
             budget.spend(cost)?;
             let mut trial = self.clone();
             let size = 10f64.powf(-3.0 * rng.f64());

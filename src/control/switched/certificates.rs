@@ -23,21 +23,37 @@ const LOOSE: f64 = 2.5;
 /// The tolerance, and the share of the usual work, that are enough to judge that.
 const ROUGH: f64 = 0.02;
 
+/// The shares of the search for a basis and of the tightening that a bound gets which is wanted often.
+/// They make it a few per cent larger.
+const OFTEN_SHARE: f64 = 0.08;
+pub const OFTEN_TIGHTENING: f64 = 0.2 * TIGHTENING;
+
 /// How often a bound is wanted, which decides how much a tighter one may cost.
 #[derive(Clone, Copy)]
 pub enum Demand<'a> {
     Once,
-    /// For each of the dozens of gains that a search checks, and chiefly on these rows.
+    /// For the few gains at which a search ends, and chiefly on these rows.
+    Seldom(&'a Mat),
+    /// The same for each of the dozens of gains on its way.
     Often(&'a Mat),
 }
 
 impl Demand<'_> {
+    /// The share of the usual search for a basis.
+    fn share(self) -> f64 {
+        if matches!(self, Self::Often(_)) {
+            OFTEN_SHARE
+        } else {
+            1.0
+        }
+    }
+
     /// The largest order at which an ellipsoid is sought. There one takes up to a minute, and those
     /// of a design that fails take several.
     fn largest_order(self) -> usize {
         match self {
             Self::Once => 200,
-            Self::Often(_) => 50,
+            Self::Seldom(_) | Self::Often(_) => 50,
         }
     }
 
@@ -89,13 +105,15 @@ impl<'a> Certificates<'a> {
         crate::limits::memory(n.max(p) * n.max(k) * (900 + 250 * modes.len()))?;
         witness::refuse_unstable_modes(modes, progress)?;
         let rescaled = Rescaled::natural(modes, progress)?;
+        // These two searches are long where they fail, and a design goes on to another gain.
+        let thrifty = &progress.with_share(progress.share() * demand.share().powi(2));
         let bases = if method == Method::Ellipsoid {
             Vec::new()
         } else {
-            bases::find(modes, &rescaled, progress)?
+            bases::find(modes, &rescaled, demand.share(), progress)?
         };
         if bases.is_empty() {
-            witness::refuse_diverging_sequences(modes, progress)?;
+            witness::refuse_diverging_sequences(modes, thrifty)?;
         }
         let mut found = Self {
             modes,
@@ -113,7 +131,7 @@ impl<'a> Certificates<'a> {
             if method == Method::Best
                 && let Some(basis) = quadratic::roundest_basis(modes, &found.sizes, progress)?
             {
-                found.products = Products::new(modes, basis, progress)?;
+                found.products = Products::new(modes, basis, thrifty)?;
             }
             if found.products.is_none() {
                 return Err(undecided(method, n, demand.largest_order()));
@@ -160,7 +178,7 @@ impl<'a> Certificates<'a> {
             return Ok(());
         }
         let focus = match demand {
-            Demand::Often(rows) => Some(rows.clone()),
+            Demand::Seldom(rows) | Demand::Often(rows) => Some(rows.clone()),
             Demand::Once => modes[0].observed(),
         };
         let focus = focus.unwrap_or_else(|| Mat::zeros(0, sizes.len()));

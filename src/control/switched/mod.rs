@@ -6,7 +6,7 @@ mod witness;
 use crate::control::Interval;
 use nalgebra::DMatrix;
 
-use self::certificates::{Certificates, Demand, TIGHTENING};
+use self::certificates::{Certificates, Demand, OFTEN_TIGHTENING, TIGHTENING};
 use super::bound::closure::{Closed, close};
 use super::certificate::comparison::by_columns;
 use super::gain::{check_tolerance, relative_width};
@@ -70,10 +70,10 @@ pub(crate) fn bound_for(
         return ultimate_bound(first, method, progress);
     }
     let certificates = Certificates::find(&system.modes, method, demand, progress)?;
-    let work = if method == Method::Best {
-        TIGHTENING
-    } else {
-        0.0
+    let work = match demand {
+        _ if method != Method::Best => 0.0,
+        Demand::Often(_) => OFTEN_TIGHTENING,
+        _ => TIGHTENING,
     };
     let closed = close_switched(&certificates, work, TIGHT, progress)?;
     let mut bound = UltimateBound::from_closed(first, &closed, method)?;

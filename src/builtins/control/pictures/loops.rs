@@ -3,8 +3,9 @@
 use super::chosen_states;
 use super::signals::{STACKED, held, over_time};
 use crate::bridge::loops::Closed;
+use crate::control::lti::locus::natural_frequencies;
 use crate::control::model::error::attempt;
-use crate::control::{Interval, Run};
+use crate::control::{Interval, Model, Run};
 use crate::lang::Result;
 use crate::lang::figure::{Chart, Figure, Picture, Request, Series, Stroke};
 
@@ -114,5 +115,84 @@ impl Picture for Ran {
                 .chain((0..u.ncols().min(STACKED / 2)).map(input))
                 .collect(),
         ))
+    }
+}
+
+/// A design: the worst case of the listed plant that goes furthest, its limits, and the sensitivity.
+pub struct Designed {
+    pub closed: Closed,
+    /// For the outputs and then the inputs.
+    pub limits: Interval,
+}
+
+impl Picture for Designed {
+    fn figure(&self, request: &Request) -> Result<Figure> {
+        let (Closed { closed, named, .. }, progress) = (&self.closed, request.progress);
+        let (p, Interval { lo, hi }) = (named.names.len(), &self.limits);
+        let limited = (0..p)
+            .filter(|&i| lo[i].is_finite() || hi[i].is_finite())
+            .take(STACKED / 2);
+        let states = request.states.clone().or_else(|| Some(limited.collect()));
+        let request = &Request {
+            states,
+            companion: None,
+            progress,
+        };
+        let outputs = chosen_states(request, p, STACKED / 2)?;
+        let (mut worst, mut most, mut curves) = (self.closed.clone(), 0.0, Vec::new());
+        for plant in 0..named.hardware.plants.len() {
+            let alone = closed.with_plant(plant);
+            let bound = alone.ultimate_bound(progress)?.upper[outputs[0]];
+            let sensitivity = alone.sensitivity(0, progress)?;
+            for l in 0..named.inputs.len().min(STACKED / 2) {
+                let own = Model::from(sensitivity.channels(&[l], &[l]));
+                let w = natural_frequencies(&own, None, progress)?;
+                let response = own.frequency_response(&w, progress)?;
+                let points = w
+                    .iter()
+                    .zip(response)
+                    .map(|(&w, at)| (w, at[0].norm()))
+                    .collect();
+                let label = if plant == 0 {
+                    format!("sensitivity at {}", named.inputs[l])
+                } else {
+                    String::new()
+                };
+                curves.push(Series::new(&label, points, Stroke::Line, 4 + l));
+            }
+            if bound >= most {
+                (worst.closed, most) = (alone, bound);
+            }
+        }
+        let mut figure = Limits(worst).figure(request)?;
+        for (chart, row) in figure.charts.iter_mut().zip(outputs.into_iter().chain(p..)) {
+            let times = chart
+                .series
+                .iter()
+                .flat_map(|series| &series.points)
+                .map(|point| point.0);
+            let (start, end) = times.fold((f64::NAN, f64::NAN), |(start, end), t| {
+                (t.min(start), t.max(end))
+            });
+            let ends = [lo[row], hi[row]]
+                .into_iter()
+                .filter(|limit| limit.is_finite());
+            let lines: Vec<_> = ends
+                .flat_map(|limit| [(start, limit), (end, limit), (f64::NAN, f64::NAN)])
+                .collect();
+            if !lines.is_empty() {
+                chart
+                    .series
+                    .retain(|series| series.stroke != Stroke::Dashed);
+                chart
+                    .series
+                    .insert(0, Series::new("limit", lines, Stroke::Dashed, 3));
+            }
+        }
+        figure.charts.push(Chart {
+            x_logarithmic: true,
+            ..Chart::new("angular frequency", "sensitivity", curves)
+        });
+        Ok(figure)
     }
 }

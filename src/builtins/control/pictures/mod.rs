@@ -9,7 +9,7 @@ mod signals;
 
 pub use self::envelope::Envelope;
 pub use self::gains::{ClosingBounds, Comparison};
-pub use self::loops::{Limits, Ran};
+pub use self::loops::{Designed, Limits, Ran};
 pub use self::regions::{BoundedRegion, InvariantSet};
 pub use self::shadows::Shadows;
 pub use self::signals::{Disturbance, Run};
