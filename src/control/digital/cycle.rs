@@ -6,6 +6,7 @@
 
 use super::chain::Steps;
 use super::sampled::Sampled;
+use crate::control::model::error::attempt;
 use crate::control::model::system::overflow;
 use crate::control::{Error, Progress, Result, System, Time, peak};
 use crate::linalg::sparse::{Operator, row_terms};
@@ -16,6 +17,8 @@ use crate::verified::{Ball, Guarantee, Real, Upper};
 
 /// The rough bound only scales errors and tails, so a factor of ten is near enough.
 const ROUGH: f64 = 0.9;
+/// The share of the usual work that it gets at first.
+const QUICK: f64 = 5e-3;
 
 /// The bounds on all that moves a loop about its equilibrium.
 #[derive(Clone)]
@@ -281,14 +284,19 @@ fn rough(
     let Ball { mid, radius } = map.columns(0, order);
     let system = System::new(mid, h.select_columns(&acting), Time::Discrete)?
         .with_bound(vector(&w.select_rows(&acting)))?;
-    match peak(
-        &System {
-            radius: Some(radius),
-            ..system
-        },
+    let system = System {
+        radius: Some(radius),
+        ..system
+    };
+    // A state that hardly moves would take the whole budget, and what it adds is lost beside the others.
+    let quick = attempt(peak(
+        &system,
         ROUGH,
-        progress,
-    ) {
+        &progress.with_share(QUICK * progress.share()),
+    ))?;
+    let quick =
+        quick.filter(|found| (&found.upper - &found.lower).max() <= ROUGH * found.upper.max());
+    match quick.map_or_else(|| peak(&system, ROUGH, progress), Ok) {
         Ok(found) => Ok((Upper::of(&found.upper), found.guarantee)),
         Err(Error::Unstable { .. } | Error::Undecided(_)) => Err(Error::Undecided(
             "the loop is too near the boundary, or too ill-conditioned".to_owned(),
