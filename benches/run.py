@@ -189,6 +189,18 @@ def digital_designs() -> None:
         row(f"`{case['name']}`", own, f"{own.result[0]:.3f}", f"{share:.3f}")
 
 
+def generated() -> None:
+    kinds = ("float", "int32", "int16")
+    table("`codegen` for", *(f"`{kind}`" for kind in kinds))
+    for case in json.loads(DIGITAL.read_text()):
+        parts = ", ".join(literal(case["known"][name]) for name in "ABCD")
+        setup = f"{hardware(case)} L = feedback(hw, ss({parts}, hw.sample), 1);"
+        setup += "e = peak(L); cost = @(c) max([c.b; c.u] ./ [e.b; e.u]) - 1;"
+        each = (cub(setup, f"cost(codegen(L, 'law', type='{kind}'))") for kind in kinds)
+        cells = (f"{duration(own.seconds)}, {own.result[0]:.0e}" for own in each)
+        row(f"`{case['name']}`", *cells)
+
+
 def designs(folder: Path) -> None:
     table("`design` on", "cub", "Share of the LQR gain")
     for name, plant in json.loads((folder / "reference.json").read_text()).items():
@@ -328,6 +340,7 @@ def main() -> None:
         row("`itbf`, order 50, 3 modes", own, "", "", "")
         loops()
         digital_designs()
+        generated()
         polytopes()
         growth(folder)
         if folder:

@@ -204,7 +204,7 @@ fn builtins_on_any_arguments_never_panic_and_never_give_nan_as_a_bound() {
         TOPICS
             .iter()
             .flat_map(|topic| topic.functions)
-            .filter(|builtin| !matches!(builtin.name, "save" | "load"))
+            .filter(|builtin| !matches!(builtin.name, "save" | "load" | "codegen"))
     };
     let (general, control): (Vec<_>, Vec<_>) = (
         all().collect(),
@@ -275,7 +275,7 @@ fn builtins_on_any_arguments_never_panic_and_never_give_nan_as_a_bound() {
 fn examples_with_one_number_replaced_never_panic() {
     let touches_files = |example: &str| {
         [
-            "save", "load", "file=", "addpath", "pause", "for ", "while ",
+            "save", "load", "codegen", "file=", "addpath", "pause", "for ", "while ",
         ]
         .iter()
         .any(|word| example.contains(word))

@@ -76,6 +76,10 @@ pub const TOPICS: &[Topic] = &[
         functions: general::files::FUNCTIONS,
     },
     Topic {
+        title: "C code",
+        functions: control::codegen::FUNCTIONS,
+    },
+    Topic {
         title: "Pictures",
         functions: general::figures::plot::FUNCTIONS,
     },

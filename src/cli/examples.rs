@@ -5,12 +5,13 @@ use std::rc::Rc;
 use crate::lang::source::Source;
 use crate::lang::{Diagnostic, Result};
 
-const SCRIPTS: [(&str, &str); 11] = [
+const SCRIPTS: [(&str, &str); 12] = [
     ("tour", include_str!("../../scripts/tour.cub")),
     ("walkthrough", include_str!("../../scripts/walkthrough.cub")),
     ("tracking", include_str!("../../scripts/tracking.cub")),
     ("start-up", include_str!("../../scripts/start-up.cub")),
     ("digital", include_str!("../../scripts/digital.cub")),
+    ("firmware", include_str!("../../scripts/firmware.cub")),
     ("tube", include_str!("../../scripts/tube.cub")),
     (
         "haimovich-2008",

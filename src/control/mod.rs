@@ -15,6 +15,7 @@
 //! | Which set does the state never leave? | [`invariant_set`], [`admissible_set`], [`tube()`] |
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
 //! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf()`] |
+//! | What C code runs that controller, and what holds for it? | [`Code`] |
 //! | What do the papers' own designs give? | [`canonical_design`], [`minub()`] |
 //! | And the textbook's, for `u = -K x`? | [`lqr()`], [`place()`], [`canonical_form`], [`kalman()`] |
 //! | How do I connect a plant and a controller, and see the response? | [`Model`], [`response()`], [`margins`], [`lyapunov()`] |
@@ -22,6 +23,7 @@
 pub(crate) mod bound;
 pub(crate) mod certificate;
 pub(crate) mod classical;
+pub(crate) mod codegen;
 pub(crate) mod design;
 pub(crate) mod digital;
 pub(crate) mod gain;
@@ -42,6 +44,7 @@ pub use classical::kalman::{Kalman, kalman};
 pub use classical::lqr::{Lqr, Weights, lqr};
 pub use classical::lyapunov::lyapunov;
 pub use classical::place::{Placement, place};
+pub use codegen::{Arithmetic, Code, Labels};
 pub use design::{
     CanonicalDesign, Choices, Controlled, Design, Goal, Law, LeastBound, Reason, Specification,
     Structure, SwitchedDesign, canonical_design, design, design_to, itbf, minub,

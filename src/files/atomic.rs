@@ -7,13 +7,26 @@ use crate::lang::{Diagnostic, Result};
 
 /// Writes a temporary file beside `path` and renames it, so a failure leaves the old file whole.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    replace(path, bytes).map_err(|error| {
+    write_together(&[(path, bytes)])
+}
+
+/// The same for several files, none of which is replaced until all are ready.
+pub fn write_together(files: &[(&Path, &[u8])]) -> Result<()> {
+    let failed = |path: &Path, error: std::io::Error| {
         Diagnostic::new(format!(
             "cannot write {}: {}",
             path.display(),
             super::input::plain(&error)
         ))
-    })
+    };
+    let ready = files
+        .iter()
+        .map(|&(path, bytes)| prepare(path, bytes).map_err(|error| failed(path, error)));
+    for ((file, target), (path, _)) in ready.collect::<Result<Vec<_>>>()?.into_iter().zip(files) {
+        file.persist(target)
+            .map_err(|error| failed(path, error.error))?;
+    }
+    Ok(())
 }
 
 /// The file that `path` names in the end, whether it exists yet or not, so that a link stays one.
@@ -31,7 +44,8 @@ fn through_links(path: &Path) -> std::io::Result<PathBuf> {
     Err(std::io::Error::other("its links form a loop"))
 }
 
-fn replace(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
+/// A file with these bytes beside the one that `path` names, and that one's own path.
+fn prepare(path: &Path, bytes: &[u8]) -> std::io::Result<(tempfile::NamedTempFile, PathBuf)> {
     let path = through_links(path)?;
     let old = path.metadata().ok();
     if old
@@ -54,5 +68,5 @@ fn replace(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
         file.as_file().set_permissions(old.permissions())?;
     }
     file.as_file().sync_all()?;
-    file.persist(path).map(drop).map_err(|error| error.error)
+    Ok((file, path))
 }

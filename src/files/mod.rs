@@ -25,7 +25,7 @@ mod workbook;
 
 use std::path::Path;
 
-pub use self::atomic::write_atomically;
+pub use self::atomic::{write_atomically, write_together};
 pub use self::delimited::Dialect;
 pub use self::input::Input;
 pub use self::json::to_json;

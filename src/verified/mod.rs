@@ -13,6 +13,7 @@ mod bound;
 mod enclosure;
 pub mod exact;
 pub mod interval;
+pub mod machine;
 pub mod metzler;
 pub mod mode;
 mod product;

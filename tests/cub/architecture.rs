@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::support::project;
 
 /// Each room with its floor, from the ground up. A room's longest match decides.
-const FLOORS: [&[&str]; 15] = [
+const FLOORS: [&[&str]; 16] = [
     &["budget", "limits", "number", "progress"],
     &["linalg"],
     &["verified"],
@@ -24,6 +24,7 @@ const FLOORS: [&[&str]; 15] = [
     ],
     &["control::digital"],
     &["control::design"],
+    &["control::codegen"],
     &["bridge"],
     &["render", "files"],
     &["builtins", "cli"],

@@ -56,6 +56,7 @@ fn the_code_in_the_manual_runs() {
         "docs/language.md",
         "docs/files.md",
         "docs/reports.md",
+        "docs/code.md",
         "docs/loops.md",
         "docs/recipes.md",
     ]

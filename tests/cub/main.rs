@@ -4,6 +4,8 @@ mod architecture;
 mod bounds;
 mod cases;
 mod classical;
+#[cfg(unix)]
+mod codegen;
 mod compatibility;
 mod controllers;
 mod designs;

@@ -109,7 +109,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             NAMES,
             Param::named("inputs", "A list of labels for the inputs").or_model("inputs"),
         ],
-        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`, for a list those of its first mode, and `modepoles` a column for each; `u`, each input's guaranteed peak; `controller`, an `ss` from y to u, whose `[D C; B A]` is `K`; `loop`, the hardware under it; `Ms`, `gainmargin`, `phasemargin` and `delaymargin`; with \"pi\" or \"pid\", `Kp`, `Ki`, `Kd` and `Tf`, for negative feedback; `least`, a value of the goal that no linear controller gets below, or 0; `method`; `proved`. With \"canonical\", `b` is formula (15), and in place of those from `u` to `least` there are `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
+        details: "Fields: `K`, for which the result stands; `Acl`; `b`, the guaranteed bound; `poles`, for a list those of its first mode, and `modepoles` a column for each; `u`, each input's guaranteed peak; `controller`, an `ss` from y to u, whose `[D C; B A]` is `K`; `loop`, the hardware under it; `limit`, the interval that `b*` stands for; `Ms`, `gainmargin`, `phasemargin` and `delaymargin`; with \"pi\" or \"pid\", `Kp`, `Ki`, `Kd` and `Tf`, for negative feedback; `least`, a value of the goal that no linear controller gets below, or 0; `method`; `proved`. With \"canonical\", `b` is formula (15), and in place of those from `u` to `least` there are `mu`, `V`, `U` and `rho`. A target that cannot be met is an error.",
         example: "design([0 -0.05; 0.05 0], 0.01*eye(2), [0.01; 0.01], w=1/sqrt(2))",
         run: design,
     },

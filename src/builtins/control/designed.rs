@@ -3,7 +3,7 @@
 use super::pictures::Designed;
 use crate::bridge::hardware::Named;
 use crate::bridge::loops::Closed;
-use crate::builtins::result::{Column, Draft, column, list, listed_poles, words};
+use crate::builtins::result::{Column, Draft, column, interval_value, list, listed_poles, words};
 use crate::control::design::{Limit, Wish};
 use crate::control::lti::Names;
 use crate::control::model::error::attempt;
@@ -351,6 +351,14 @@ pub fn show(
         limits.lo.rows_mut(0, given.lo.len()).copy_from(&given.lo);
         limits.hi.rows_mut(0, given.hi.len()).copy_from(&given.hi);
     }
+    let p = named.names.len();
+    let draft = draft.field(
+        "limit",
+        interval_value(&Interval {
+            lo: limits.lo.rows(0, p).into_owned(),
+            hi: limits.hi.rows(0, p).into_owned(),
+        }),
+    );
     match closed {
         Some(closed) => draft.picture(Designed { closed, limits }).finish(),
         None => draft.finish(),

@@ -2,6 +2,7 @@
 
 pub mod bounds;
 pub mod classical;
+pub mod codegen;
 pub mod connections;
 pub mod design;
 mod designed;

@@ -115,6 +115,10 @@ impl Loop {
         (&self.hardware, &self.controller, self.sign)
     }
 
+    pub(crate) fn law(&self) -> &StateSpace {
+        &self.law
+    }
+
     /// The loop of one plant of its list.
     pub(crate) fn with_plant(&self, plant: usize) -> Self {
         let mut alone = self.clone();
