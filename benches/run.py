@@ -54,6 +54,12 @@ LOOP = "A = randn({0}); A = 0.9*A/max(abs(eig(A))); B = randn({0}, 2);"
 LIMITED = LOOP + "b = 2*peak(A, B, dt=1).upper;"
 TARGETS = "b = 0.8*peak(A, B).upper;"
 DIGITAL = HERE.parent / "tests" / "fixtures" / "digital.json"
+NONLINEAR = DIGITAL.with_name("nonlinear.json")
+CHAIN = (
+    "N = {0}; S = diag(ones(N-1, 1), 1); K = 2*eye(N) - S - S'; e = eye(N)(:, 1);"
+    "f = @(x, w) [x(N+1:end); -9.81*sin(x(1:N)) - 0.8*x(N+1:end) - 4*K*x(1:N) + e*w];"
+)
+CHAINED = "peak(f, zeros(2*N, 1), 1).b"
 DELAYED = (
     DENSE + "hw = hardware(A, B(:, 1), H=B, measure=B(:, 1)'/{0}, noise=0.01,"
     " sample=0.05, delay=1.01);"
@@ -201,6 +207,24 @@ def generated() -> None:
         row(f"`{case['name']}`", *cells)
 
 
+def nonlinear() -> None:
+    table("`peak` on", "Sizes bounded", "Widest over what is reached", "Slowest call")
+    for case in json.loads(NONLINEAR.read_text()):
+        ratios, slowest = [], 0.0
+        for level in case["levels"]:
+            call = f"peak({case['f']}, {case['guess']}', {level['w']}, dt={case['dt']})"
+            code = f"tic; try, r = {call}; r = r.max - r.min; catch, r = []; end;"
+            own = measure([[CUB, "-e", code + "fprintf('%.17g ', toc, r)"]])[0]
+            slowest = max(slowest, own.seconds)
+            if own.result:
+                ends = zip(own.result, *level["reached"], strict=True)
+                ratios.append(max(width / (hi - lo) for width, lo, hi in ends))
+        widths = ", ".join(f"{ratio:.3f}" for ratio in ratios)
+        count = f"{len(ratios)} of {len(case['levels'])}"
+        row(case["name"], count, widths, duration(slowest))
+    row("ten pendulums in a chain", "", "", cub(CHAIN.format(10), CHAINED))
+
+
 def designs(folder: Path) -> None:
     table("`design` on", "cub", "Share of the LQR gain")
     for name, plant in json.loads((folder / "reference.json").read_text()).items():
@@ -341,6 +365,7 @@ def main() -> None:
         loops()
         digital_designs()
         generated()
+        nonlinear()
         polytopes()
         growth(folder)
         if folder:

@@ -101,6 +101,9 @@ impl From<Error> for Diagnostic {
             Error::UnstableLoop { notes, .. } => {
                 notes.into_iter().fold(plain.argument("loop"), Self::note)
             }
+            Error::Nonlinear { notes, .. } => {
+                notes.into_iter().fold(plain.argument("f"), Self::note)
+            }
             Error::Interrupted => Interrupted.into(),
             Error::Numerical(_) | Error::Limit(_) => plain,
         }

@@ -8,6 +8,8 @@ pub mod fields;
 pub mod hardware;
 pub mod loops;
 pub mod operators;
+mod symbolic;
+pub mod symbols;
 
 use std::any::Any;
 use std::rc::Rc;

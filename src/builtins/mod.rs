@@ -48,6 +48,10 @@ pub const TOPICS: &[Topic] = &[
         functions: control::runs::FUNCTIONS,
     },
     Topic {
+        title: "Nonlinear plants",
+        functions: control::nonlinear::FUNCTIONS,
+    },
+    Topic {
         title: "Models",
         functions: control::models::FUNCTIONS,
     },

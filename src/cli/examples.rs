@@ -5,13 +5,14 @@ use std::rc::Rc;
 use crate::lang::source::Source;
 use crate::lang::{Diagnostic, Result};
 
-const SCRIPTS: [(&str, &str); 12] = [
+const SCRIPTS: [(&str, &str); 13] = [
     ("tour", include_str!("../../scripts/tour.cub")),
     ("walkthrough", include_str!("../../scripts/walkthrough.cub")),
     ("tracking", include_str!("../../scripts/tracking.cub")),
     ("start-up", include_str!("../../scripts/start-up.cub")),
     ("digital", include_str!("../../scripts/digital.cub")),
     ("firmware", include_str!("../../scripts/firmware.cub")),
+    ("levitation", include_str!("../../scripts/levitation.cub")),
     ("tube", include_str!("../../scripts/tube.cub")),
     (
         "haimovich-2008",

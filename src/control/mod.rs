@@ -15,6 +15,7 @@
 //! | Which set does the state never leave? | [`invariant_set`], [`admissible_set`], [`tube()`] |
 //! | What is the peak-to-peak gain? | [`l1_norm`], [`worst_case_l1_norm`] |
 //! | And under arbitrary switching? | [`switched_bound`], [`switched_peak`], [`itbf()`] |
+//! | How far can a nonlinear plant stray? | [`Nonlinear`] |
 //! | What C code runs that controller, and what holds for it? | [`Code`] |
 //! | What do the papers' own designs give? | [`canonical_design`], [`minub()`] |
 //! | And the textbook's, for `u = -K x`? | [`lqr()`], [`place()`], [`canonical_form`], [`kalman()`] |
@@ -29,6 +30,7 @@ pub(crate) mod digital;
 pub(crate) mod gain;
 pub(crate) mod lti;
 pub(crate) mod model;
+pub(crate) mod nonlinear;
 pub(crate) mod propose;
 pub(crate) mod reach;
 pub(crate) mod sets;
@@ -60,6 +62,7 @@ pub use lti::{Form, Model, Sampling};
 pub use model::{
     Equipment, Error, Hardware, Interval, Plant, Result, StateSpace, Switched, System, Time,
 };
+pub use nonlinear::{Nonlinear, NonlinearPeak, Pushed, Symbol};
 pub use reach::{Horizon, Input, Reach, Verdict, Witness, reach};
 pub use sets::{InvariantSet, Polytope, Tube, admissible_set, invariant_set, tube};
 pub use simulate::{Between, Response, Trajectory, WorstCase, response, simulate, worst_case};

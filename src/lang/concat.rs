@@ -44,7 +44,11 @@ pub fn concatenate(parts: &[Value], direction: Direction, progress: &Progress) -
         };
         return Value::table(all, rows);
     } else if let Some(Value::Object(object)) = any(|part| matches!(part, Value::Object(_))) {
-        return object.operate(Operation::Join(parts, direction), progress);
+        let joined = super::tracing::moved(&parts.iter().collect::<Vec<&Value>>(), |numbers| {
+            concatenate(&numbers, direction, progress)
+        });
+        return joined
+            .unwrap_or_else(|| object.operate(Operation::Join(parts, direction), progress));
     }
     limits::matrix(1, parts.iter().map(Value::count).sum())?;
     if any(|part| matches!(part, Value::Complex(_))).is_some() {

@@ -213,7 +213,9 @@ pub fn not_a_list(value: &Value) -> Diagnostic {
 
 /// `value(indices)`.
 pub fn select(value: &Value, indices: &[Index]) -> Result<Value> {
-    if let Value::Object(object) = value {
+    if let Some(chosen) = super::tracing::moved(&[value], |numbers| select(&numbers[0], indices)) {
+        return chosen;
+    } else if let Value::Object(object) = value {
         let (rows, columns) = object.shape();
         let listed = |index: &Index, extent: usize, noun: &str| -> Result<Vec<usize>> {
             index.check(extent, noun)?;

@@ -1,10 +1,12 @@
 //! Values that the language does not know from the inside, such as models.
 
 use std::any::Any;
+use std::rc::Rc;
 
 use super::Result;
 use super::ast::Binary;
 use super::record::{Panel, Record};
+use super::source::{Source, Span};
 use crate::progress::Progress;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,4 +44,20 @@ pub trait Object<V>: Any {
     fn part(&self, part: &str) -> Result<V>;
     fn panels(&self, digits: usize) -> Vec<Panel<V>>;
     fn operate(&self, operation: Operation<V>, progress: &Progress) -> Result<V>;
+    /// Itself, if it is a matrix of symbols.
+    fn symbols(&self) -> Option<&dyn Symbols<V>> {
+        None
+    }
+}
+
+/// A matrix of symbols, which stand for numbers while a function is traced.
+///
+/// Each entry has a number of its own, and zero is that of zero. So what only moves entries about is
+/// done on a plain matrix of those numbers.
+pub trait Symbols<V> {
+    /// The numbers of the entries of any matrix.
+    fn numbered(&self, value: &V) -> Result<V>;
+    fn restored(&self, numbers: &V) -> Result<V>;
+    /// The operator or the function of this `name`, which stands at this place.
+    fn compute(&self, name: &str, arguments: &[V], place: (&Rc<Source>, Span)) -> Result<V>;
 }

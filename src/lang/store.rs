@@ -14,6 +14,15 @@ use crate::number::counted;
 
 /// `target(indices) = value`.
 pub fn store(target: &mut Value, indices: &[Index], value: &Value) -> Result<()> {
+    let stored = |mut numbers: Vec<Value>| {
+        let mut whole = numbers.remove(0);
+        store(&mut whole, indices, &numbers[0]).map(|()| whole)
+    };
+    if !matches!(target, Value::List(_))
+        && let Some(changed) = super::tracing::moved(&[target, value], stored)
+    {
+        return changed.map(|changed| *target = changed);
+    }
     let shared = |count: usize, size: usize| limits::memory(if count > 1 { 16 * size } else { 0 });
     match (&mut *target, value.main()) {
         (Value::Real(a), Value::Real(b) | Value::Logical(b))

@@ -309,6 +309,10 @@ impl Value {
                 .map_err(|error| error.note("take an item with braces: `x{1}`")),
             Self::Record(record) => fail!("numbers are needed here, not a record")
                 .map_err(|error| error.note(format!("its fields are: {}", record.field_list()))),
+            Self::Object(object) if object.symbols().is_some() => {
+                fail!("this needs the value of something that depends on the state or the disturbance")
+                    .map_err(|error| error.note("a bound covers every value at once, so f cannot branch on one or index by it: use min, max or abs"))
+            }
             Self::Function(_) | Self::Object(_) => {
                 fail!("numbers are needed here, not {}", self.main().describe())
             }

@@ -13,6 +13,7 @@ pub mod jordan;
 pub mod lyapunov;
 pub mod metzler;
 pub mod modes;
+pub mod ode;
 pub mod proposal;
 pub mod qr;
 mod qr_iteration;

@@ -21,6 +21,7 @@ mod real;
 pub mod region;
 mod rounding;
 pub mod simplex;
+pub mod span;
 pub mod spread;
 pub mod stability;
 pub mod sum;

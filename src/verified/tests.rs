@@ -6,7 +6,9 @@ use num_rational::BigRational;
 use num_traits::Signed;
 
 use super::bernstein::{COEFFICIENTS, add_integral, split};
+use super::machine::Floating;
 use super::metzler::{comparison_matrix, least_solution};
+use super::span::Span;
 use super::sum::Response;
 use super::taylor::{Masses, Series};
 use super::*;
@@ -239,6 +241,69 @@ fn an_exponential_holds_that_of_each_matrix_in_the_ball() {
             &a.exponential(t).unwrap(),
             &flow(&(corner * q(t)), &qs(&eye(2)))
         ));
+    }
+}
+
+#[test]
+fn a_span_holds_its_exact_value() {
+    let is_in = |span: Span, x: Q| at_most(&x, span.hi) && at_most(&-x, -span.lo);
+    for (mut rng, power) in cases(1200) {
+        let [x, y, z] = [(); 3].map(|()| number(&mut rng, power));
+        let (a, b) = (Span::exact(x).hull(Span::exact(z)), Span::exact(y));
+        assert!(
+            is_in(a + b, q(x) + q(y)) && is_in(a - b, q(z) - q(y)) && is_in(a * b, q(x) * q(y))
+        );
+        assert!(
+            is_in(b.recip().unwrap(), q(y).recip())
+                && a.recip().is_some() == ((x > 0.0) == (z > 0.0))
+        );
+        assert!(
+            [2, 3, 4]
+                .into_iter()
+                .all(|p| is_in(a.power(f64::from(p)).unwrap(), q(x).pow(p)))
+        );
+    }
+    for (mut rng, _) in cases(20) {
+        let (x, turn) = (
+            4.0 * rng.f64() - 2.0,
+            Mat::from_row_slice(2, 2, &[0.0, -1.0, 1.0, 0.0]),
+        );
+        let (wave, growth) = (
+            flow(&qs(&(turn * x)), &qs(&eye(2))),
+            flow(&qs(&(eye(1) * x)), &qs(&eye(1))),
+        );
+        for span in [
+            Span::exact(x),
+            Span::new(x - 3.0 * rng.f64(), x + 3.0 * rng.f64()),
+        ] {
+            assert!(is_in(span.cos(), wave[0].clone()) && is_in(span.sin(), wave[1].clone()));
+            assert!(is_in(span.monotonic(f64::exp).unwrap(), growth[0].clone()));
+            assert!(span.tan().is_none_or(|tan| is_in(tan, &wave[1] / &wave[0])));
+        }
+    }
+}
+
+#[test]
+fn single_precision_loses_no_more_than_is_allowed() {
+    for (mut rng, _) in cases(600) {
+        let power = [0, -70][rng.usize(..2)];
+        let terms: Vec<[f32; 2]> = (0..rng.usize(1..6))
+            .map(|_| [(); 2].map(|()| number(&mut rng, power) as f32))
+            .collect();
+        let exact: Q = terms.iter().map(|&[a, x]| q(a.into()) * q(x.into())).sum();
+        let sizes: Vec<(f64, Upper<f64>)> = terms
+            .iter()
+            .map(|&[a, x]| (a.into(), Upper::of(f64::from(x))))
+            .collect();
+        for sum in [
+            terms.iter().map(|[a, x]| a * x).sum(),
+            terms.iter().fold(0f32, |sum, [a, x]| a.mul_add(*x, sum)),
+        ] {
+            assert!(at_most(
+                &(q(sum.into()) - &exact).abs(),
+                *Floating::SINGLE.sum(&sizes)
+            ));
+        }
     }
 }
 

@@ -22,7 +22,7 @@ const FLOORS: [&[&str]; 16] = [
         "control::reach",
         "control::sets",
     ],
-    &["control::digital"],
+    &["control::digital", "control::nonlinear"],
     &["control::design"],
     &["control::codegen"],
     &["bridge"],

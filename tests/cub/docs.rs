@@ -57,6 +57,7 @@ fn the_code_in_the_manual_runs() {
         "docs/files.md",
         "docs/reports.md",
         "docs/code.md",
+        "docs/nonlinear.md",
         "docs/loops.md",
         "docs/recipes.md",
     ]

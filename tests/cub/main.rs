@@ -20,6 +20,7 @@ mod language;
 mod limits;
 mod loops;
 mod models;
+mod nonlinear;
 mod octave;
 mod plants;
 mod reach;

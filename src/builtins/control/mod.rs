@@ -12,6 +12,7 @@ pub mod gains;
 pub mod hardware;
 pub mod loops;
 pub mod models;
+pub mod nonlinear;
 pub mod pictures;
 pub mod reach;
 mod reading;

@@ -115,7 +115,7 @@ fn worstcase(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 /// The disturbance, its times if any are given, and the sample time.
-fn signal(call: &Call) -> Result<(Mat, Option<Vector>, f64)> {
+pub fn signal(call: &Call) -> Result<(Mat, Option<Vector>, f64)> {
     let (dt, t) = (
         system::sample_time(call)?,
         call.optional("t", Call::vector)?,
@@ -146,7 +146,7 @@ fn signal(call: &Call) -> Result<(Mat, Option<Vector>, f64)> {
 
 /// Refuses times that are not a sample time apart. A `dt` of 1 with matrices, and a model that states
 /// no sample time, say only that time is discrete.
-fn check_period(call: &mut Call, t: &Vector) -> Result<()> {
+pub fn check_period(call: &mut Call, t: &Vector) -> Result<()> {
     /// Times that were typed or summed may miss by this share of a period.
     const NEAR: f64 = 1e-6;
     let (dt, name) = (

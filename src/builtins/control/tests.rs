@@ -116,6 +116,12 @@ const ARGUMENTS: &str = r#"
     pade sys | tf(1, [1 1], 'InputDelay', 1) | tf(1, [1 1], 'InputDelay', 2)
     pade order | | 2
     loop tol | | .3
+    f | @(x, w) [-.5 .3; .1 -.4]*x + [1; .5]*sin(w) | @(x, w) [-.6 .3; .1 -.4]*x + [1; .5]*sin(w)
+    function x | [0; 0] | [0; NaN]
+    function C | | [1 2]
+    linearize f | @(x, u) sin(x)*cos(u) | @(x, u) sin(2*x)*cos(u)
+    linearize x | 0 | pi
+    linearize u | 0 | 1
     Ms | | 1.01
     integral | | 1
     design structure | | [1 0]
@@ -254,7 +260,7 @@ fn values(builtin: &Builtin, param: &Param) -> Vec<(&'static str, &'static str)>
     let owners = builtin
         .classes()
         .iter()
-        .filter(|&&class| class == "loop")
+        .filter(|class| ["loop", "function"].contains(class))
         .chain([&builtin.name]);
     let all = owners
         .map(|owner| of(owner))

@@ -74,6 +74,17 @@ pub enum Error {
         /// The spectral radius of its transition matrix.
         growth: f64,
     },
+    /// A nonlinear function is not defined where it is needed, or has no bound.
+    #[error("{message}")]
+    #[non_exhaustive]
+    Nonlinear {
+        /// What is wrong.
+        message: String,
+        /// What else is known.
+        notes: Vec<String>,
+        /// The operation at fault, counted in the order in which they were traced.
+        operation: Option<usize>,
+    },
     /// A loop is not stable, or could not be shown to be.
     #[error("{message}")]
     #[non_exhaustive]

@@ -197,7 +197,10 @@ impl<'a, 'h> Call<'a, 'h> {
     ) -> Result<Self> {
         let form = arguments
             .first()
-            .and_then(|first| stand_in::class(&first.value))
+            .and_then(|first| {
+                stand_in::class(&first.value)
+                    .or(matches!(first.value, Value::Function(_)).then_some("function"))
+            })
             .and_then(|class| {
                 let mut all = interpreter.topics.iter().flat_map(|topic| topic.functions);
                 all.find(|form| form.classes().contains(&class) && form.name == builtin.name)

@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
-use super::builtin::{Call, Passed};
+use super::builtin::{Builtin, Call, Passed};
 use super::expression::first;
 use super::search::Code;
 use super::{Interpreter, Scope};
 use crate::lang::ast::{Argument, Function, Name};
 use crate::lang::diagnostic::{Cause, fail};
 use crate::lang::source::Span;
+use crate::lang::tracing::{Use, symbols, symbols_within, use_of};
 use crate::lang::value::Callable;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::limits;
@@ -58,6 +59,58 @@ impl Interpreter<'_> {
         self.nested(span, |this| {
             this.call_with(callable, arguments, wanted, span)
         })
+    }
+
+    /// The same on symbols.
+    pub fn trace(&mut self, callable: &Callable, values: Vec<Value>, span: Span) -> Result<Value> {
+        let before = std::mem::replace(&mut self.is_tracing, true);
+        let result = self.call(callable, values, span);
+        self.is_tracing = before;
+        result
+    }
+
+    /// A builtin while a function is traced.
+    fn call_traced(
+        &mut self,
+        builtin: &'static Builtin,
+        mut arguments: Vec<Passed>,
+        wanted: usize,
+        span: Span,
+    ) -> Result<Vec<Value>> {
+        let (name, given): (_, Vec<Value>) = (
+            builtin.name,
+            arguments
+                .iter()
+                .map(|passed| passed.value.clone())
+                .collect(),
+        );
+        let (usage, own) = (use_of(name), given.iter().find_map(symbols_within));
+        match (usage, own) {
+            (Use::Changes, _) => Err(Diagnostic::new(format!(
+                "`{name}` makes f another function each time, which has no bound"
+            ))
+            .note("what is uncertain belongs in w")),
+            (Use::Computes, Some(_)) if wanted > 1 => {
+                fail!("within f, `{name}` gives only one result")
+            }
+            (Use::Computes, Some(own)) => {
+                Ok(vec![own.compute(name, &given, (&self.source, span))?])
+            }
+            (Use::Moves(count), Some(own)) => {
+                for passed in arguments.iter_mut().take(count) {
+                    passed.value = own.numbered(&passed.value)?;
+                }
+                self.call_builtin(builtin, arguments, wanted, span)?
+                    .iter()
+                    .map(|numbers| own.restored(numbers))
+                    .collect()
+            }
+            (Use::Measures, Some(own)) if given.first().and_then(symbols).is_some() => {
+                arguments[0].value = own.numbered(&given[0])?;
+                self.call_builtin(builtin, arguments, wanted, span)
+            }
+            _ => self.call_builtin(builtin, arguments, wanted, span),
+        }
     }
 
     pub fn is_function(&self, name: &str) -> bool {
@@ -143,6 +196,21 @@ impl Interpreter<'_> {
         if let Some(warning) = self.hidden_file(name) {
             self.host.warn(&warning.at(&self.source, span));
         }
+        if self.is_tracing {
+            return self
+                .call_traced(builtin, arguments, wanted, span)
+                .map_err(|error| error.at(&self.source, span));
+        }
+        self.call_builtin(builtin, arguments, wanted, span)
+    }
+
+    fn call_builtin(
+        &mut self,
+        builtin: &'static Builtin,
+        arguments: Vec<Passed>,
+        wanted: usize,
+        span: Span,
+    ) -> Result<Vec<Value>> {
         limits::memory(
             BYTES_PER_NUMBER
                 * arguments

@@ -11,6 +11,7 @@ use crate::lang::diagnostic::fail;
 use crate::lang::index::{Index, pick, select};
 use crate::lang::object::Direction;
 use crate::lang::source::Span;
+use crate::lang::tracing::symbols;
 use crate::lang::value::Callable;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::linalg::C64;
@@ -184,6 +185,14 @@ impl Interpreter<'_> {
         if operator.is_comparison() {
             self.comparison = Some((place, operator, left.clone(), right.clone()));
         }
+        if let Some(symbols) = symbols(left).or(symbols(&right)) {
+            let computed = symbols.compute(
+                operator.symbol(),
+                &[left.clone(), right.clone()],
+                (&self.source, place),
+            );
+            return computed.map_err(|error| error.at(&self.source, place));
+        }
         binary(operator, left, &right, self).map_err(|error| error.at(&self.source, place))
     }
 
@@ -305,7 +314,9 @@ impl Interpreter<'_> {
             let subscript = self.evaluate(value);
             self.lasts.pop();
             let index = match (whole, subscript?) {
-                (Some(Value::Object(model)), names) if given.len() == 2 => {
+                (Some(Value::Object(model)), names)
+                    if given.len() == 2 && model.symbols().is_none() =>
+                {
                     Index::of_signals(&**model, position, &names)
                 }
                 (_, subscript) => Index::new(&subscript),

@@ -75,7 +75,8 @@ impl Interpreter<'_> {
         self.block(otherwise)
     }
 
-    /// Runs `handler` if `body` fails. An interrupt and `exit` pass through.
+    /// Runs `handler` if `body` fails. An interrupt and `exit` pass through, and so does any error
+    /// on symbols, as the handler would be one branch of two.
     pub(super) fn attempt(
         &mut self,
         body: &[Statement],
@@ -83,7 +84,10 @@ impl Interpreter<'_> {
         handler: &[Statement],
     ) -> Result<Option<Jump>> {
         match self.block(body) {
-            Err(error) if !matches!(error.0.cause, Cause::Interrupted | Cause::Exit(_)) => {
+            Err(error)
+                if !self.is_tracing
+                    && !matches!(error.0.cause, Cause::Interrupted | Cause::Exit(_)) =>
+            {
                 if let Some(variable) = variable {
                     let fields = [
                         ("message", error.0.message.as_str().into()),

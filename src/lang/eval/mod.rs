@@ -60,6 +60,8 @@ pub struct Interpreter<'h> {
     comparison: Option<(Span, Binary, Value, Value)>,
     calls: usize,
     levels: usize,
+    /// Whether a function is running on symbols.
+    is_tracing: bool,
 }
 
 impl<'h> Interpreter<'h> {
@@ -88,6 +90,7 @@ impl<'h> Interpreter<'h> {
             lasts: Vec::new(),
             comparison: None,
             calls: 0,
+            is_tracing: false,
             levels: 0,
         }
     }

@@ -12,7 +12,7 @@ pub use self::gains::{ClosingBounds, Comparison};
 pub use self::loops::{Designed, Limits, Ran};
 pub use self::regions::{BoundedRegion, InvariantSet};
 pub use self::shadows::Shadows;
-pub use self::signals::{Disturbance, Run};
+pub use self::signals::{Disturbance, Motion, Run};
 use crate::control::model::system::check_index;
 use crate::lang::Result;
 use crate::lang::builtin::invalid;

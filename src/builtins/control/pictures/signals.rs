@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::{chosen_states, titled};
 use crate::control::model::error::attempt;
-use crate::control::{Method, Progress, Switched, peak, switched_bound};
+use crate::control::{Interval, Method, Progress, Switched, peak, switched_bound};
 use crate::lang::figure::{Chart, Figure, Picture, Point, Request, Series, Stroke};
 use crate::lang::{Diagnostic, Result};
 use crate::linalg::{Mat, Vector, vector};
@@ -117,6 +117,54 @@ impl Run {
             &self.labels[state],
             limits.into_iter().chain([response]).collect(),
         )
+    }
+}
+
+/// The outputs of a nonlinear plant, and the range that they stay within if that is known.
+pub struct Motion {
+    pub title: String,
+    pub labels: Vec<String>,
+    pub t: Vector,
+    pub y: Mat,
+    pub range: Option<Interval>,
+}
+
+impl Picture for Motion {
+    fn figure(&self, request: &Request) -> Result<Figure> {
+        let (states, ends) = (
+            chosen_states(request, self.y.ncols(), STACKED)?,
+            [self.t.min(), self.t.max()],
+        );
+        let one = |&i: &usize| {
+            let lines = |range: &Interval| {
+                [range.lo[i], range.hi[i]]
+                    .into_iter()
+                    .flat_map(|y| [(ends[0], y), (ends[1], y), (f64::NAN, f64::NAN)])
+                    .collect()
+            };
+            let limits = self
+                .range
+                .as_ref()
+                .map(|range| Series::new("bound", lines(range), Stroke::Dashed, 1));
+            let points = self
+                .t
+                .iter()
+                .copied()
+                .zip(self.y.column(i).iter().copied())
+                .collect();
+            Chart::new(
+                "",
+                &self.labels[i],
+                limits
+                    .into_iter()
+                    .chain([Series::new("motion", points, Stroke::Line, 0)])
+                    .collect(),
+            )
+        };
+        Ok(over_time(
+            &titled(&self.title, states.len(), self.y.ncols()),
+            states.iter().map(one).collect(),
+        ))
     }
 }
 
