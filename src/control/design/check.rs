@@ -5,6 +5,7 @@ use super::demands::{Wish, Wishes, estimated};
 use super::descent::{GAIN_ERRORS, amplified};
 use super::form::Form;
 use super::generalised::{Generalised, Loops};
+use super::response::Sensitivity;
 use super::specification::Role;
 use super::spectrum::Spectrum;
 use super::window::Window;
@@ -164,11 +165,22 @@ fn usage(specification: &Specification, range: &Interval) -> Vector {
     usage
 }
 
-/// The peak of the sensitivity, by Hamiltonian matrices.
-pub fn sensitivity(plant: &Generalised, k: &Mat, progress: &Progress) -> Result<f64> {
+/// The peak of the sensitivity. Hamiltonian matrices confirm it at each actuator whose estimate is near the `limit`.
+fn sensitivity(
+    plant: &Generalised,
+    k: &Mat,
+    (spectrum, limit): (Option<&Spectrum>, f64),
+    progress: &Progress,
+) -> Result<f64> {
+    /// The estimate looks at each pole, so it does not miss by this factor.
+    const NEAR: f64 = 1.25;
     let mut returned = plant.returned(k);
     returned.d += eye(plant.inputs);
     (0..plant.inputs).try_fold(0.0f64, |most, l| {
+        let estimate = spectrum.map(|spectrum| Sensitivity::new(plant, spectrum, l).peak());
+        if let Some(clear) = estimate.filter(|estimate| NEAR * estimate < limit) {
+            return Ok(most.max(clear));
+        }
         let peak = attempt(Model::from(returned.channels(&[l], &[l])).peak_gain(progress))?;
         Ok(most.max(peak.map_or(f64::INFINITY, |peak| peak.0)))
     })
@@ -191,7 +203,12 @@ fn wishes(
         if limits[Wish::Sensitivity].is_finite()
             && (spectrum.is_none() || specification.role == Role::Given)
         {
-            own[Wish::Sensitivity] = sensitivity(plant, k, progress)?;
+            own[Wish::Sensitivity] = sensitivity(
+                plant,
+                k,
+                (spectrum.as_ref(), limits[Wish::Sensitivity]),
+                progress,
+            )?;
         }
         worst = Wishes([0, 1].map(|i| worst.0[i].max(own.0[i])));
     }
