@@ -313,3 +313,19 @@ fn the_contents_come_before_any_code_and_a_fraction_keeps_its_layout() {
     .map(|part| page.find(part).unwrap());
     assert!(places.is_sorted(), "{places:?}");
 }
+
+#[test]
+fn a_word_in_a_formula_is_no_macro() {
+    let folder = Folder::new();
+    folder.write(
+        "words.cub",
+        "%% Words\n% $u_{\\text{command}} + x_{def} \\bullet y$\n\nx = 1;\n",
+    );
+    assert_eq!(
+        folder
+            .cub(&["report", "words.cub", "-o", "words.html"])
+            .status,
+        0
+    );
+    assert!(folder.read("words.html").contains("<mtext>command</mtext>"));
+}

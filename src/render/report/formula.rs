@@ -5,8 +5,8 @@ use pulldown_latex::{Parser, RenderConfig, Storage, push_mathml};
 
 /// The longest formula, which also bounds how deeply its parser recurses.
 const LONGEST: usize = 1000;
-/// Commands that define macros, whose expansion need not end, and one that the parser mishandles.
-const REFUSED: [&str; 6] = ["def", "command", "\\let", "futurelet", "\\csname", "\\char"];
+/// How the commands end that define macros, whose expansion need not end, and one that the parser mishandles.
+const REFUSED: [&str; 5] = ["def", "command", "let", "csname", "char"];
 /// The converter puts this space inside the element that carries the limits of `\max`, where it
 /// takes the place of the name.
 const THIN_SPACE: &str = "<mspace width=\"0.1667em\" />";
@@ -57,7 +57,13 @@ const ATTRIBUTES: [&str; 17] = [
 
 /// `None` for a formula that is wrong, or that would give anything but plain mathematics.
 pub fn mathml(source: &str, is_displayed: bool) -> Option<String> {
-    if source.len() > LONGEST || REFUSED.iter().any(|word| source.contains(word)) {
+    let mut commands = source
+        .split('\\')
+        .skip(1)
+        .filter_map(|rest| rest.split(|c: char| !c.is_ascii_alphabetic()).next());
+    let is_refused =
+        |command: &str| command != "bullet" && REFUSED.iter().any(|end| command.ends_with(end));
+    if source.len() > LONGEST || commands.any(is_refused) {
         return None;
     }
     let typeset = || {
