@@ -32,7 +32,10 @@ pub enum Value {
 }
 
 pub enum Callable {
+    /// A name that is looked up where it is called.
     Named(Name),
+    /// A handle, with the function of a file that its name stood for where it was made.
+    Bound(Name, Option<Rc<super::ast::Function>>),
     Closure {
         lambda: Rc<Lambda>,
         captured: Vec<(Name, Value)>,
@@ -44,7 +47,7 @@ impl Callable {
     /// The function as it was written.
     pub fn text(&self) -> String {
         match self {
-            Self::Named(name) => format!("@{name}"),
+            Self::Named(name) | Self::Bound(name, _) => format!("@{name}"),
             Self::Closure { lambda, .. } => lambda.source.slice(lambda.span).to_owned(),
         }
     }
@@ -228,7 +231,7 @@ impl Value {
             Self::Record(record) => record.bulk(),
             Self::Function(callable) => match **callable {
                 Callable::Closure { bulk, .. } => bulk,
-                Callable::Named(_) => Bulk::default(),
+                Callable::Named(_) | Callable::Bound(..) => Bulk::default(),
             },
             Self::Object(object) => Bulk {
                 depth: 0,

@@ -104,6 +104,45 @@ fn files_beside_the_script_or_on_the_path_can_be_called() {
 }
 
 #[test]
+fn names_are_found_where_octave_finds_them() {
+    let folder = Folder::new();
+    for (path, value) in [
+        ("level.m", 2),
+        ("a/level.m", 1),
+        ("a/twin.m", 1),
+        ("b/twin.m", 2),
+    ] {
+        let name = path.trim_end_matches(".m").rsplit('/').next().unwrap();
+        folder.write(path, format!("function y = {name}()\ny = {value};"));
+    }
+    folder
+        .write(
+            "a/run0.m",
+            "function y = run0(f)\ny = f();\nfunction y = mine()\ny = -1;",
+        )
+        .write("a/uses.m", "function y = uses()\ny = level();")
+        .write(
+            "outer.m",
+            "function y = outer()\ny = run0(@hidden);\nfunction y = hidden()\ny = 8;",
+        )
+        .write("first.m", "b = local();\nfunction y = local()\ny = 2;\nend")
+        .write(
+            "second.m",
+            "first\nc = local();\nfunction y = local()\ny = 3;\nend",
+        );
+    for code in [
+        "addpath a; f = @level; assert([f() run0(f) uses() outer()], [2 2 2 8])",
+        "function y = mine(), y = 5; end; addpath a; assert(run0(@mine), 5)",
+        "addpath('a', 'b'); assert(twin(), 1)",
+        "addpath a; addpath('b', '-end'); assert(twin(), 1); addpath b; assert(twin(), 2)",
+        "second; assert([b c], [2 3]); second; assert([b c], [2 3])",
+        "A = 1; save('data.cub', 'A'); data; A = 5; save('data.cub', 'A'); A = 0; data; assert(A, 5)",
+    ] {
+        folder.passes(code);
+    }
+}
+
+#[test]
 fn clearvars_takes_patterns_and_exceptions() {
     passes(
         "a1 = 1; a2 = 2; b = 3; clearvars a* -except a2; assert([exist('a1') exist('a2') exist('b')], [0 1 1])",

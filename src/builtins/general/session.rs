@@ -76,7 +76,9 @@ pub const FUNCTIONS: &[Builtin] = &[
         "Adds folders in which functions, scripts and data are looked for",
         "addpath(\".\")",
         |call| {
-            for name in words_of(call)?
+            let (words, mut folders) = (words_of(call)?, Vec::new());
+            let are_last = words.iter().any(|word| word == "-end");
+            for name in words
                 .into_iter()
                 .filter(|name| !matches!(name.as_str(), "-begin" | "-end"))
             {
@@ -86,10 +88,11 @@ pub const FUNCTIONS: &[Builtin] = &[
                     .map(|folder| folder.join(&name))
                     .find(|path| path.is_dir());
                 match found {
-                    Some(folder) => call.interpreter.add_folder(folder),
+                    Some(folder) => folders.push(folder),
                     None => call.warn(Diagnostic::new(format!("there is no folder {name}"))),
                 }
             }
+            call.interpreter.add_folders(folders, are_last);
             Ok(Vec::new())
         },
     ),

@@ -157,6 +157,12 @@ impl Interpreter<'_> {
     ) -> Result<Vec<Value>> {
         match callable {
             Callable::Named(name) => self.call_named(name, arguments, wanted, span),
+            Callable::Bound(name, function) => {
+                match function.as_ref().or(self.functions.get(name)).cloned() {
+                    Some(function) => self.call_function(&function, arguments, wanted, span),
+                    None => self.call_named(name, arguments, wanted, span),
+                }
+            }
             Callable::Closure {
                 lambda, captured, ..
             } => {

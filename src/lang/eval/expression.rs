@@ -71,9 +71,9 @@ impl Interpreter<'_> {
             },
             ExprKind::Postfix(base, suffixes) => self.postfix(base, suffixes, 1).and_then(first),
             ExprKind::Lambda(lambda) => self.close_over(lambda),
-            ExprKind::Handle(name) if self.is_function(name) => {
-                Ok(Value::Function(Rc::new(Callable::Named(Rc::clone(name)))))
-            }
+            ExprKind::Handle(name) if self.is_function(name) => Ok(Value::Function(Rc::new(
+                Callable::Bound(Rc::clone(name), self.function_of_a_file(name)?),
+            ))),
             ExprKind::Handle(name) => Err(self.unknown(name)),
         }
     }

@@ -23,7 +23,7 @@ pub enum Code {
 
 #[derive(Default)]
 pub struct Search {
-    /// The folders of `addpath`, latest first.
+    /// The folders of `addpath`, in the order in which they are searched.
     folders: Vec<PathBuf>,
     files: HashMap<PathBuf, Code>,
     /// The functions of each function file, by its name. Only that file sees them.
@@ -52,14 +52,25 @@ pub fn definitions(statements: &[Statement]) -> HashMap<Name, Rc<Function>> {
 }
 
 impl Interpreter<'_> {
-    pub fn add_folder(&mut self, folder: PathBuf) {
-        self.search.folders.retain(|known| *known != folder);
-        self.search.folders.insert(0, folder);
+    pub fn add_folders(&mut self, folders: Vec<PathBuf>, are_last: bool) {
+        let known = &mut self.search.folders;
+        known.retain(|known| !folders.contains(known));
+        let place = if are_last { known.len() } else { 0 };
+        known.splice(place..place, folders);
     }
 
     /// The folders in which a file is looked for, in order.
     pub fn folders(&self) -> impl Iterator<Item = PathBuf> {
-        let own = self.source.folder.iter().cloned().chain([PathBuf::new()]);
+        // A function on the path has no more claim to its own folder than any other has.
+        let is_on_path =
+            |folder: &&PathBuf| self.is_in_function_file() && self.search.folders.contains(folder);
+        let own = self
+            .source
+            .folder
+            .iter()
+            .filter(move |folder| !is_on_path(folder))
+            .cloned()
+            .chain([PathBuf::new()]);
         own.chain(self.search.folders.iter().cloned())
     }
 
@@ -79,16 +90,40 @@ impl Interpreter<'_> {
             .or(self.functions.get(name))
     }
 
+    /// The function that `name` calls from here, if that is in a function file.
+    pub(super) fn function_of_a_file(&mut self, name: &str) -> Result<Option<Rc<Function>>> {
+        let own = self
+            .search
+            .private
+            .get(&self.source.name)
+            .and_then(|own| own.get(name));
+        if own.is_some() || self.functions.contains_key(name) || self.builtins.contains_key(name) {
+            return Ok(own.cloned());
+        }
+        Ok(if let Code::Function(function) = self.load_code(name)? {
+            Some(function)
+        } else {
+            None
+        })
+    }
+
     pub(super) fn is_in_function_file(&self) -> bool {
         self.search.private.contains_key(&self.source.name)
     }
 
     pub(super) fn load_code(&mut self, name: &str) -> Result<Code> {
         let path = self.file_for(name).ok_or_else(|| self.unknown(name))?;
-        if let Some(code) = self.search.files.get(&path) {
-            return Ok(code.clone());
+        let known = self.search.files.get(&path).cloned();
+        if let Some(function @ Code::Function(_)) = known {
+            return Ok(function);
         }
+        // A script may have been written since, as `save` does.
         let source = self.host.read_code(&path)?;
+        if let Some(same) =
+            known.filter(|code| matches!(code, Code::Script(old, _) if old.text == source.text))
+        {
+            return Ok(same);
+        }
         let statements = parse(&source)?;
         self.canvas.include(&source.text);
         let is_definition =
@@ -100,10 +135,7 @@ impl Interpreter<'_> {
                     .insert(source.name.clone(), definitions(&statements));
                 Code::Function(Rc::clone(function))
             }
-            _ => {
-                self.functions.extend(definitions(&statements));
-                Code::Script(source, statements.into())
-            }
+            _ => Code::Script(source, statements.into()),
         };
         self.search.files.insert(path, code.clone());
         Ok(code)
@@ -122,10 +154,20 @@ impl Interpreter<'_> {
             );
         }
         let outer = std::mem::replace(&mut self.source, Rc::clone(source));
+        // Each of the two scripts keeps its own function of a name that both define.
+        let mut hidden = Vec::new();
+        for (name, function) in definitions(statements) {
+            let old = self.functions.insert(Rc::clone(&name), function);
+            hidden.extend(
+                old.filter(|old| Rc::ptr_eq(&old.source, &outer))
+                    .map(|old| (name, old)),
+            );
+        }
         self.search.open_scripts += 1;
         let outcome = self.block(statements);
         self.search.open_scripts -= 1;
         self.source = outer;
+        self.functions.extend(hidden);
         outcome.map(drop)
     }
 
