@@ -131,6 +131,14 @@ fn dead_time_is_exact() {
 }
 
 #[test]
+fn a_crossover_far_from_every_corner_is_found() {
+    passes(
+        "s = tf('s'); G = 1/(s*(0.1*s + 1)); [~, pm, ~, w] = margin(1e-6*G); assert([pm w], [90 1e-6], -1e-6)
+         [~, pm] = margin(1e9/(s + 1)); assert(pm, 90, 1e-6)",
+    );
+}
+
+#[test]
 fn norms_of_a_resonance_and_of_a_filter() {
     passes(
         "z = 1e-4; G = tf(1, [1 2*z 1]); assert(norm(G, Inf), 1/(2*z*sqrt(1 - z^2)), -1e-8)

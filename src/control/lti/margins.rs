@@ -50,6 +50,15 @@ fn sweep(model: &Model, progress: &Progress) -> Result<Vec<f64>> {
         .unwrap_or_default();
         known.sort_by(f64::total_cmp);
         sweep.extend(known.windows(2).map(|pair| pair[0].midpoint(pair[1])));
+        // The first and the last crossing need a point on their outer sides too.
+        sweep.extend(known.iter().find(|&&w| w > 0.0).map(|w| w / 2.0));
+        sweep.extend(
+            known
+                .last()
+                .filter(|_| model.ts == 0.0)
+                .map(|w| 2.0 * w)
+                .filter(|w| w.is_normal()),
+        );
     }
     sweep.sort_by(f64::total_cmp);
     Ok(sweep)
