@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::intervals::{interval_in, interval_value};
 use crate::control::model::statespace::describe_sampling;
 use crate::control::model::system::{check_finite, check_input_matrix, check_state_matrix, shape};
 use crate::control::{Equipment, Hardware, Interval, Progress, StateSpace};
@@ -130,16 +131,13 @@ impl Given<'_> {
 
     fn equipment(&self) -> Result<Equipment> {
         let usual = Equipment::default();
-        let w = match self.get("w") {
-            Some(Value::Record(ends)) if ends.get("lo").is_some() => {
-                let end = |name: &str| real_matrix("w", ends.field(name)?).map(|end| vector(&end));
-                Interval::new(end("lo")?, end("hi")?)
-                    .map_err(|error| Diagnostic::from(error).argument("w"))?
-            }
-            _ => Interval::symmetric(self.vector("w", &Vector::repeat(1, 1.0))?).map_err(|_| {
-                invalid("w", "w must not be negative or NaN: it bounds a magnitude")
-            })?,
-        };
+        let w =
+            match self.get("w").map_or(Ok(None), |w| interval_in("w", w))? {
+                Some(range) => range,
+                None => Interval::symmetric(self.vector("w", &Vector::repeat(1, 1.0))?).map_err(
+                    |_| invalid("w", "w must not be negative or NaN: it bounds a magnitude"),
+                )?,
+            };
         let switching = match self.scalar("switching")? {
             Some(x) if x != 0.0 && x != 1.0 => {
                 return Err(invalid("switching", "switching must be true or false"));
@@ -312,11 +310,10 @@ impl Object<Value> for Named {
                 .into_iter()
                 .zip(signals),
         );
-        let Interval { lo, hi } = hardware.w.clone();
-        let w = if lo == -&hi {
-            hi.into()
+        let w = if hardware.w.lo == -&hardware.w.hi {
+            hardware.w.hi.clone().into()
         } else {
-            Record::new([("lo", lo.into()), ("hi", hi.into())]).into()
+            interval_value(&hardware.w)
         };
         let words = |labels: &[String]| {
             Value::list(labels.iter().map(|label| label.as_str().into()).collect())

@@ -6,6 +6,7 @@ mod display;
 mod errors;
 pub mod fields;
 pub mod hardware;
+pub mod intervals;
 pub mod loops;
 pub mod operators;
 mod symbolic;

@@ -1,6 +1,7 @@
 //! Builds a result: its fields, and the panels that it prints as.
 
-use crate::control::{Interval, Time};
+pub use crate::bridge::intervals::interval_value;
+use crate::control::Time;
 use crate::lang::builtin::one;
 use crate::lang::figure::Picture;
 use crate::lang::record::Cell;
@@ -117,14 +118,6 @@ impl Draft {
 /// A list of matrices.
 pub fn list<T: Into<Value>>(items: impl IntoIterator<Item = T>) -> Result<Value> {
     Value::list(items.into_iter().map(Into::into).collect())
-}
-
-pub fn interval_value(interval: &Interval) -> Value {
-    Record::new([
-        ("lo", interval.lo.clone().into()),
-        ("hi", interval.hi.clone().into()),
-    ])
-    .into()
 }
 
 /// The states of a simulation, which otherwise stands for its outputs; any other value as it is.

@@ -225,3 +225,8 @@ pub fn symmetric(a: &Mat) -> Mat {
 pub fn normal(rng: &mut fastrand::Rng) -> f64 {
     (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()
 }
+
+/// -1, 0 or 1.
+pub fn sign(x: f64) -> f64 {
+    f64::from(x > 0.0) - f64::from(x < 0.0)
+}

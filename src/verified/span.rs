@@ -5,6 +5,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 use super::rounding::{TINY, plus, times};
 use super::{Real, Upper};
+use crate::linalg::sign;
 
 /// The system's elementary functions are taken to be good to this share of their value.
 const LIBRARY_ERROR: f64 = 8.0 * f64::EPSILON;
@@ -76,7 +77,6 @@ impl Span {
     }
 
     pub fn sign(self) -> Self {
-        let sign = |x: f64| f64::from(x > 0.0) - f64::from(x < 0.0);
         Self::new(sign(self.lo), sign(self.hi))
     }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use crate::bridge::delays::as_delayed;
 use crate::bridge::hardware::Named;
+use crate::bridge::intervals::interval_in;
 use crate::bridge::loops::Closed;
 use crate::bridge::{self, object_in};
 use crate::builtins::result::{Column, Draft, column, words};
@@ -12,10 +13,10 @@ use crate::control::codegen::{MARK, check_name};
 use crate::control::model::error::attempt;
 use crate::control::{Arithmetic, Code, Interval, Labels, Progress};
 use crate::files::write_together;
-use crate::lang::builtin::{Builtin, Call, Param, invalid, mismatch, real_matrix};
+use crate::lang::builtin::{Builtin, Call, Param, invalid, mismatch};
 use crate::lang::record::Cell;
 use crate::lang::{Diagnostic, Result, Value};
-use crate::linalg::{Vector, vector};
+use crate::linalg::Vector;
 use crate::number::{apart, general};
 
 /// From the cheapest.
@@ -134,19 +135,9 @@ fn read(call: &Call) -> Result<(Source, Labels, Option<Interval>)> {
         ));
     }
     let limits = |limit: &Value| -> Result<Interval> {
-        let Value::Record(ends) = limit else {
-            return Err(mismatch(
-                "sys",
-                "a design whose limit is an interval",
-                limit,
-            ));
-        };
-        let end = |name: &str| real_matrix("sys", ends.field(name)?).map(|end| vector(&end));
-        let own = Interval::new(end("lo")?, end("hi")?)?.sized(
-            "sys",
-            closed.named.names.len(),
-            "output",
-        )?;
+        let own = interval_in("sys", limit)?
+            .ok_or_else(|| mismatch("sys", "a design whose limit is an interval", limit))?
+            .sized("sys", closed.named.names.len(), "output")?;
         let umax = &closed.named.hardware.equipment.umax;
         let joined = |end: &Vector, side: f64| {
             Vector::from_vec(

@@ -1,10 +1,11 @@
 //! The arguments that describe a system, which many functions share.
 
+use crate::bridge::intervals::interval_in;
 use crate::control::certificate::stability::{is_shown_stable, is_shown_unstable};
 use crate::control::{Interval, System, Time};
 use crate::lang::builtin::{Call, Param, invalid, real_matrix};
 use crate::lang::{Diagnostic, Result, Value};
-use crate::linalg::{C64, Mat, eye, vector};
+use crate::linalg::{C64, Mat, eye};
 use crate::number::{counted, pole, short};
 
 pub const STATE_MATRIX: Param = Param::required("A", "The state matrix").or_model("A");
@@ -172,19 +173,8 @@ pub fn discrete_sample_time(call: &Call) -> Result<f64> {
 
 /// The argument `name`, if it is a record with the fields `lo` and `hi`.
 pub fn given_interval(call: &Call, name: &'static str) -> Result<Option<Interval>> {
-    let Some(Value::Record(record)) = call.passed(name).map(|passed| &passed.value) else {
-        return Ok(None);
-    };
-    let (Some(lo), Some(hi)) = (record.get("lo"), record.get("hi")) else {
-        return Ok(None);
-    };
-    let interval = Interval::new(
-        vector(&real_matrix(name, lo)?),
-        vector(&real_matrix(name, hi)?),
-    );
-    interval
-        .map(Some)
-        .map_err(|error| Diagnostic::from(error).argument(name))
+    call.passed(name)
+        .map_or(Ok(None), |passed| interval_in(name, &passed.value))
 }
 
 /// The limits in the argument `name`: an interval, or magnitudes.

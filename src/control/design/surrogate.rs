@@ -10,7 +10,7 @@ use super::window::Window;
 use crate::linalg::balance::scale_rows;
 use crate::linalg::eigen::spectral_radius;
 use crate::linalg::solve::inverse;
-use crate::linalg::{C64, CMat, Mat, Vector, beside, eye, max_abs, modulus, mul, mul3, real};
+use crate::linalg::{C64, CMat, Mat, Vector, beside, eye, max_abs, modulus, mul, mul3, real, sign};
 
 /// The most samples, and the most samples times channels.
 const MOST_SAMPLES: usize = 30_000;
@@ -232,10 +232,6 @@ impl Estimate {
         }
         jacobian
     }
-}
-
-fn sign(x: f64) -> f64 {
-    f64::from(x > 0.0) - f64::from(x < 0.0)
 }
 
 /// The norm of a channel from its samples `y` and those of its integral, `area`. Both are replaced

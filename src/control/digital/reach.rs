@@ -68,16 +68,7 @@ impl Loop {
         } else if horizon.end.is_nan() || horizon.end < 0.0 {
             return Err(Error::invalid("T", "the horizon T must not be negative"));
         }
-        let rest = Interval {
-            lo: Vector::zeros(n),
-            hi: Vector::zeros(n),
-        };
-        let start = horizon
-            .start
-            .as_ref()
-            .unwrap_or(&rest)
-            .sized("x0", n, "state")?;
-        start.require_finite("x0")?;
+        let start = horizon.start_of(n)?;
         let free = Interval::symmetric(Vector::repeat(1, f64::INFINITY))?;
         let limit =
             horizon

@@ -35,7 +35,7 @@ fn plain(function: Function) -> fn(f64) -> f64 {
         Function::Cosh => f64::cosh,
         Function::Tanh => f64::tanh,
         Function::Abs => f64::abs,
-        Function::Sign => |x| f64::from(x > 0.0) - f64::from(x < 0.0),
+        Function::Sign => crate::linalg::sign,
     }
 }
 

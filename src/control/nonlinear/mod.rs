@@ -19,6 +19,7 @@ pub(crate) use self::plant::too_large;
 pub use self::pushes::Pushed;
 use self::search::{COARSE, FINE, Held, Lost};
 use self::split::Split;
+use super::certificate::stability::is_shown_unstable;
 use super::model::error::attempt;
 use super::model::system::{check_finite, check_index, shape};
 use super::{Error, Interval, Progress, Result};
@@ -218,22 +219,22 @@ impl Nonlinear {
             .take(n.min(8))
             .map(|&x| general(x, 5))
             .collect();
-        Ok(
-            (self.time.margin(slowest) < -CLEARLY * scale).then(|| Error::Nonlinear {
-                message: format!(
-                    "the equilibrium at [{}{}] is not stable in {}",
-                    place.join("; "),
-                    if n > 8 { "; ..." } else { "" },
-                    self.time
-                ),
-                notes: vec![
-                    format!("its linearisation has the eigenvalue {}", pole(slowest)),
-                    "a feedback law is part of f; another guess may find another equilibrium"
-                        .to_owned(),
-                ],
-                operation: None,
-            }),
-        )
+        let grows = self.time.margin(slowest) < -CLEARLY * scale
+            && is_shown_unstable(&linear.a, self.time, progress)?;
+        Ok(grows.then(|| Error::Nonlinear {
+            message: format!(
+                "the equilibrium at [{}{}] is not stable in {}",
+                place.join("; "),
+                if n > 8 { "; ..." } else { "" },
+                self.time
+            ),
+            notes: vec![
+                format!("its linearisation has the eigenvalue {}", pole(slowest)),
+                "a feedback law is part of f; another guess may find another equilibrium"
+                    .to_owned(),
+            ],
+            operation: None,
+        }))
     }
 
     /// The largest share of the disturbance for which a bound is found.

@@ -70,6 +70,23 @@ impl Default for Horizon {
     }
 }
 
+impl Horizon {
+    /// The box of starts for so many `states`.
+    pub(crate) fn start_of(&self, states: usize) -> Result<Interval> {
+        let rest = Interval {
+            lo: Vector::zeros(states),
+            hi: Vector::zeros(states),
+        };
+        let start = self
+            .start
+            .as_ref()
+            .unwrap_or(&rest)
+            .sized("x0", states, "state")?;
+        start.require_finite("x0")?;
+        Ok(start)
+    }
+}
+
 /// The range of each output from time zero to the horizon, for every start and every disturbance.
 ///
 /// # Errors
@@ -87,16 +104,7 @@ pub fn reach(system: &System, horizon: &Horizon, progress: &Progress) -> Result<
         ));
     }
     limits::matrix(ROWS as usize + 1, p)?;
-    let rest = Interval {
-        lo: Vector::zeros(n),
-        hi: Vector::zeros(n),
-    };
-    let start = horizon
-        .start
-        .as_ref()
-        .unwrap_or(&rest)
-        .sized("x0", n, "state")?;
-    start.require_finite("x0")?;
+    let start = horizon.start_of(n)?;
     let limit = horizon
         .limit
         .as_ref()
