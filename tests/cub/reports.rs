@@ -319,7 +319,7 @@ fn a_word_in_a_formula_is_no_macro() {
     let folder = Folder::new();
     folder.write(
         "words.cub",
-        "%% Words\n% $u_{\\text{command}} + x_{def} \\bullet y$\n\nx = 1;\n",
+        "%% Words\n% $u_{\\text{command}} + x_{def} \\bullet y$ $\\boxed{a^2} \\text{50\\% of x\\_1}$\n\nx = 1;\n",
     );
     assert_eq!(
         folder
@@ -327,5 +327,12 @@ fn a_word_in_a_formula_is_no_macro() {
             .status,
         0
     );
-    assert!(folder.read("words.html").contains("<mtext>command</mtext>"));
+    let page = folder.read("words.html");
+    for part in [
+        "<mtext>command</mtext>",
+        "<mrow class=\"boxed\"><msup>",
+        "<mtext>50% of x_1</mtext>",
+    ] {
+        assert!(page.contains(part), "{part}");
+    }
 }

@@ -10,6 +10,10 @@ const REFUSED: [&str; 5] = ["def", "command", "let", "csname", "char"];
 /// The converter puts this space inside the element that carries the limits of `\max`, where it
 /// takes the place of the name.
 const THIN_SPACE: &str = "<mspace width=\"0.1667em\" />";
+/// The converter lacks `\boxed`. A space of this width, which nobody would ask for, marks its group.
+const BOX_MARK: (&str, &str) = ("\\kern0.0123em ", "<mrow><mspace width=\"0.0123em\" />");
+/// What a backslash makes a plain character of, in text.
+const ESCAPED: [&str; 8] = ["%", "&amp;", "$", "#", "_", "{", "}", " "];
 const SCRIPTED: [&str; 6] = ["munder", "mover", "munderover", "msub", "msup", "msubsup"];
 const ELEMENTS: [&str; 22] = [
     "math",
@@ -66,6 +70,9 @@ pub fn mathml(source: &str, is_displayed: bool) -> Option<String> {
     if source.len() > LONGEST || commands.any(is_refused) {
         return None;
     }
+    let source = &source
+        .replace("\\boxed {", "\\boxed{")
+        .replace("\\boxed{", &format!("{{{}", BOX_MARK.0));
     let typeset = || {
         let (storage, mut markup) = (Storage::new(), String::new());
         let events: Vec<_> = Parser::new(source, &storage)
@@ -98,6 +105,11 @@ pub fn mathml(source: &str, is_displayed: bool) -> Option<String> {
             &format!("{THIN_SPACE}<{name}>"),
         )
     });
+    let markup: String = markup
+        .replace(BOX_MARK.1, "<mrow class=\"boxed\">")
+        .split_inclusive("</mtext>")
+        .map(unescaped)
+        .collect();
     markup
         .split('<')
         .skip(1)
@@ -106,6 +118,15 @@ pub fn mathml(source: &str, is_displayed: bool) -> Option<String> {
                 .is_some_and(|(tag, _)| is_harmless(tag))
         })
         .then_some(markup)
+}
+
+/// `markup`, which may end with an element of text, without the escapes in that.
+fn unescaped(markup: &str) -> String {
+    let (before, text) = markup.split_at(markup.rfind("<mtext").unwrap_or(markup.len()));
+    before.to_owned()
+        + &ESCAPED.iter().fold(text.to_owned(), |text, plain| {
+            text.replace(&format!("\\{plain}"), plain)
+        })
 }
 
 fn is_harmless(tag: &str) -> bool {
