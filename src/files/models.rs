@@ -40,6 +40,14 @@ fn items(value: &Value) -> &[Value] {
     }
 }
 
+/// A warning, if the properties of a MATLAB object count time otherwise than in seconds.
+pub fn other_time_unit(properties: &Record) -> Option<String> {
+    let unit = properties.get("TimeUnit_")?.lines()?.concat();
+    (!matches!(unit.as_str(), "" | "seconds")).then(|| {
+        format!("a model's TimeUnit is {unit}, and its numbers are kept: each time, rate and sample time that goes with it must be in {unit} too")
+    })
+}
+
 /// A model, or a list for an array of them, from the properties of a MATLAB object.
 pub fn from_matlab(form: Form, properties: &Record) -> Held {
     let one = |data: &Value| -> Result<Value> {

@@ -252,6 +252,11 @@ fn matlabs_models_are_read() {
             "",
         ),
         (
+            "zpk-minutes",
+            "assert(Kcl.z{1}, -2000, -1e-8)",
+            "TimeUnit is minutes",
+        ),
+        (
             "tf-2x2",
             "assert(size(K_tf2), [2 2]); assert(dcgain(K_tf2)(1), -147059.9197, 1e-4)",
             "",

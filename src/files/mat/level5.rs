@@ -24,7 +24,8 @@ const FUNCTION: usize = 16;
 const OPAQUE: usize = 17;
 
 /// The properties that make up a model. MATLAB's others need not be readable.
-const PROPERTIES: [&str; 16] = [
+const PROPERTIES: [&str; 17] = [
+    "TimeUnit_",
     "Data_",
     "InputName_",
     "OutputName_",
@@ -279,7 +280,12 @@ impl Reader<'_, '_> {
             }
             let fields = Record::new(fields);
             all.push(match models::form_of(object.class) {
-                Some(form) => models::from_matlab(form, &fields),
+                Some(form) => {
+                    let warning = models::other_time_unit(&fields)
+                        .filter(|warning| !self.reading.warnings.contains(warning));
+                    self.reading.warnings.extend(warning);
+                    models::from_matlab(form, &fields)
+                }
                 None => Ok(fields.into()),
             });
         }
