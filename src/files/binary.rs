@@ -99,3 +99,24 @@ impl<'a> Cursor<'a> {
         )
     }
 }
+
+/// Names the binary formats that cub does not read, from the first bytes of a file.
+pub fn refuse_foreign(head: &[u8], extension: &str) -> Result<()> {
+    if head.starts_with(b"Octave-1-") || head.starts_with(b"\x1f\x8b") {
+        Err(
+            Diagnostic::new("it is in Octave's binary format, or compressed with gzip")
+                .note("save it again with `save -v7`, or unpack it"),
+        )
+    } else if head.starts_with(b"\xd0\xcf\x11\xe0") {
+        Err(
+            Diagnostic::new("it is an old Excel workbook, or one with a password")
+                .note("save it again as .xlsx, without a password"),
+        )
+    } else if matches!(extension, "npy" | "npz") {
+        Err(Diagnostic::new(
+            "it is not a NumPy file, or its start is damaged",
+        ))
+    } else {
+        Ok(())
+    }
+}

@@ -70,10 +70,22 @@ fn extension(path: &Path) -> String {
 /// Reads a file by its content. Only scripts are known by their extension.
 pub fn read(path: &Path, options: &Options, reading: &mut Reading) -> Result<Contents> {
     let input = Input::open(path, limits::FILE_BYTES)?;
-    decode(&input, &extension(path), options, reading).map_err(|mut error| {
-        error.0.message = format!("cannot load {}: {}", path.display(), error.0.message);
-        error
-    })
+    decode(&input, &extension(path), options, reading).map_err(|error| naming(path, error))
+}
+
+fn naming(path: &Path, mut error: Diagnostic) -> Diagnostic {
+    error.0.message = format!("cannot load {}: {}", path.display(), error.0.message);
+    error
+}
+
+/// Each numeric cell of a sheet of a workbook, with its row and its column counted from zero.
+pub fn numeric_cells(
+    path: &Path,
+    sheet: Option<&Sheet>,
+    reading: &Reading,
+) -> Result<Vec<(usize, usize, f64)>> {
+    workbook::numeric_cells(&Input::open(path, limits::FILE_BYTES)?, sheet, reading)
+        .map_err(|error| naming(path, error))
 }
 
 pub fn decode(
@@ -106,7 +118,7 @@ pub fn decode(
     } else if let Some(variables) = mat::read(input, reading)? {
         Contents::Variables(variables)
     } else {
-        refuse_other_binaries(&head, extension)?;
+        binary::refuse_foreign(&head, extension)?;
         let progress = reading.progress.clone();
         decode_text(
             &Text::new(input, &progress)?,
@@ -125,24 +137,6 @@ pub fn decode(
 /// Undoes what [`encode`] did to names and results so that a format could hold them.
 pub fn restore(variables: Variables, reading: &mut Reading) -> Result<Variables> {
     results::unpack(names::restore(variables)?, &mut reading.warnings)
-}
-
-fn refuse_other_binaries(head: &[u8], extension: &str) -> Result<()> {
-    if head.starts_with(b"Octave-1-") || head.starts_with(b"\x1f\x8b") {
-        Err(
-            Diagnostic::new("it is in Octave's binary format, or compressed with gzip")
-                .note("save it again with `save -v7`, or unpack it"),
-        )
-    } else if head.starts_with(b"\xd0\xcf\x11\xe0") {
-        Err(
-            Diagnostic::new("it is an old Excel workbook, or one with a password")
-                .note("save it again as .xlsx, without a password"),
-        )
-    } else if matches!(extension, "npy" | "npz") {
-        fail!("it is not a NumPy file, or its start is damaged")
-    } else {
-        Ok(())
-    }
 }
 
 fn decode_text(

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{Cursor, Read};
 
-use calamine::{Data, Ods, Reader, Xlsx};
+use calamine::{Data, Ods, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::binary::corrupt;
 use super::delimited::{self, Dialect, Row, Table};
@@ -40,7 +40,12 @@ impl Kind {
     pub fn of(input: &Input) -> Result<Option<Self>> {
         let bytes = input.whole()?;
         let archive = Archive::new(Cursor::new(&bytes)).map_err(damaged)?;
-        let has = |name: &str| archive.index_for_name(name).is_some();
+        // Some programs write the folders in an archive as Windows does.
+        let has = |name: &str| {
+            [name, &name.replace('/', "\\")]
+                .iter()
+                .any(|name| archive.index_for_name(name).is_some())
+        };
         Ok(has("xl/workbook.xml")
             .then_some(Self::Xlsx)
             .or(has("content.xml").then_some(Self::Ods)))
@@ -54,13 +59,7 @@ pub fn read(
     dialect: &Dialect,
     reading: &mut Reading,
 ) -> Result<Value> {
-    let bytes = input.whole()?;
-    check_archive(&bytes, reading)?;
-    let mut cells = Cells::default();
-    let (names, index) = match kind {
-        Kind::Xlsx => read_xlsx(&bytes, sheet, &mut cells, reading)?,
-        Kind::Ods => read_ods(&bytes, sheet, &mut cells)?,
-    };
+    let (cells, names, index) = cells(input, kind, sheet, reading)?;
     let rows = cells.rows(dialect.header.unwrap_or(0));
     let table = Table {
         rows: &|| Box::new(rows.iter().cloned().map(Ok)),
@@ -75,12 +74,55 @@ pub fn read(
             .take()
             .unwrap_or_else(|| format!("read {rows}x{columns}"));
         reading.note = Some(format!(
-            "{read}, from `{}`, the first of {} sheets; sheet= chooses another",
-            names[0],
+            "{read}, from `{}`, the first {} {} sheets; sheet= chooses another",
+            names[index],
+            if index == 0 {
+                "of"
+            } else {
+                "table that is shown among"
+            },
             names.len()
         ));
     }
     Ok(matrix)
+}
+
+/// The cells of a sheet, the names of all sheets, and its place among them.
+fn cells(
+    input: &Input,
+    kind: Kind,
+    sheet: Option<&Sheet>,
+    reading: &Reading,
+) -> Result<(Cells, Vec<String>, usize)> {
+    let bytes = input.whole()?;
+    check_archive(&bytes, reading)?;
+    let mut cells = Cells::default();
+    let (names, index) = match kind {
+        Kind::Xlsx => read_xlsx(&bytes, sheet, &mut cells, reading)?,
+        Kind::Ods => read_ods(&bytes, sheet, &mut cells)?,
+    };
+    Ok((cells, names, index))
+}
+
+/// Each numeric cell of a sheet, with its row and its column counted from zero.
+pub fn numeric_cells(
+    input: &Input,
+    sheet: Option<&Sheet>,
+    reading: &Reading,
+) -> Result<Vec<(usize, usize, f64)>> {
+    let head = input.part(0, 8)?;
+    super::binary::refuse_foreign(&head, "")?;
+    let Some(kind) = head
+        .starts_with(b"PK")
+        .then(|| Kind::of(input))
+        .transpose()?
+        .flatten()
+    else {
+        return Err(
+            Diagnostic::new("it is no .xlsx or .ods workbook").note("`load` reads tables in text")
+        );
+    };
+    Ok(cells(input, kind, sheet, reading)?.0.numbers)
 }
 
 /// Checks the checksum of every entry, and that what they unpack to fits in memory.
@@ -97,22 +139,31 @@ fn check_archive(bytes: &[u8], reading: &Reading) -> Result<()> {
     Ok(limits::memory(4 * (limits::FILE_BYTES - room as usize))?)
 }
 
-/// The position of the wanted sheet among `names`.
-fn choose(names: &[String], sheet: Option<&Sheet>) -> Result<usize> {
-    let (found, wanted) = match sheet.unwrap_or(&Sheet::At(0)) {
-        Sheet::At(index) => (
+/// The names of `all` sheets, and the position of the wanted one: by default, the first table that is shown.
+fn choose(all: &[calamine::Sheet], sheet: Option<&Sheet>) -> Result<(Vec<String>, usize)> {
+    let names: Vec<String> = all.iter().map(|sheet| sheet.name.clone()).collect();
+    let is_table = |sheet: &calamine::Sheet| sheet.typ == SheetType::WorkSheet;
+    let (found, wanted) = match sheet {
+        None => (
+            all.iter()
+                .position(|sheet| is_table(sheet) && sheet.visible == SheetVisible::Visible),
+            "with cells that is shown".to_owned(),
+        ),
+        Some(Sheet::At(index)) => (
             (*index < names.len()).then_some(*index),
             index.saturating_add(1).to_string(),
         ),
-        Sheet::Named(name) => (
+        Some(Sheet::Named(name)) => (
             names.iter().position(|known| known == name),
             format!("`{name}`"),
         ),
     };
-    found.ok_or_else(|| {
-        Diagnostic::new(format!("there is no sheet {wanted}"))
-            .note(format!("its sheets are: {}", names.join(", ")))
-    })
+    let message = match found {
+        Some(index) if is_table(&all[index]) => return Ok((names, index)),
+        Some(_) => format!("the sheet {wanted} has no cells: it may be a chart"),
+        None => format!("there is no sheet {wanted}"),
+    };
+    Err(Diagnostic::new(message).note(format!("its sheets are: {}", names.join(", "))))
 }
 
 fn read_xlsx(
@@ -122,8 +173,7 @@ fn read_xlsx(
     reading: &Reading,
 ) -> Result<(Vec<String>, usize)> {
     let mut book = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
-    let names = book.sheet_names();
-    let index = choose(&names, sheet)?;
+    let (names, index) = choose(book.sheets_metadata(), sheet)?;
     let mut stream = book
         .worksheet_cells_reader(&names[index])
         .map_err(damaged)?;
@@ -155,8 +205,7 @@ fn read_ods(
     limits::matrix(extent, 1)?;
     limits::memory(BYTES_PER_CELL * extent)?;
     let mut book = Ods::new(Cursor::new(bytes)).map_err(damaged)?;
-    let names = book.sheet_names();
-    let index = choose(&names, sheet)?;
+    let (names, index) = choose(book.sheets_metadata(), sheet)?;
     let values = book.worksheet_range(&names[index]).map_err(damaged)?;
     let formulas = book.worksheet_formula(&names[index]).map_err(damaged)?;
     let place = |start: Option<(u32, u32)>, i: usize, j: usize| {
@@ -219,10 +268,25 @@ fn repeated_cells(content: &str) -> usize {
     total.saturating_add(extent.0.saturating_mul(extent.1))
 }
 
+/// `x` as whole digits and an exponent, so that it says nothing of the decimal mark of cells with text.
+fn without_marks(x: f64) -> String {
+    let written = format!("{x:e}");
+    let parts = written.split_once('.').and_then(|(whole, rest)| {
+        let (fraction, exponent) = rest.split_once('e')?;
+        Some(format!(
+            "{whole}{fraction}e{}",
+            exponent.parse::<i32>().ok()? - fraction.len() as i32
+        ))
+    });
+    parts.unwrap_or(written)
+}
+
 /// The cells of a sheet as text, by the number of their row.
 #[derive(Default)]
 struct Cells {
     rows: BTreeMap<usize, Vec<String>>,
+    /// Those that are numbers or dates, with their rows and columns.
+    numbers: Vec<(usize, usize, f64)>,
     /// How many there are, and up to how many the memory has been checked.
     count: usize,
     checked: usize,
@@ -240,9 +304,8 @@ impl Cells {
             }
             Data::Empty => return Ok(()),
             Data::Float(x) if x.fract() == 0.0 && x.abs() < 1e15 => x.to_string(),
-            // With its exponent written out, no number can be taken for one with grouped thousands.
-            Data::Float(x) => format!("{x:e}"),
-            Data::DateTime(_) => "a date".to_owned(),
+            Data::Float(x) => without_marks(*x),
+            Data::DateTime(_) | Data::DateTimeIso(_) | Data::DurationIso(_) => "a date".to_owned(),
             other => other.to_string().trim().to_owned(),
         };
         if j >= MOST_COLUMNS {
@@ -261,6 +324,12 @@ impl Cells {
         }
         row.resize(row.len().max(j + 1), String::new());
         row[j] = text;
+        self.numbers.extend(match value {
+            Data::Float(x) => Some((i, j, *x)),
+            Data::Int(x) => Some((i, j, *x as f64)),
+            Data::DateTime(date) => Some((i, j, date.as_f64())),
+            _ => None,
+        });
         Ok(())
     }
 

@@ -118,3 +118,69 @@ fn a_bracket_that_a_comment_hides_opens_nothing() {
         .write("x.txt", "a%.array([1, 2]\n]\n")
         .fails("load('x.txt')", &["closes nothing"]);
 }
+
+#[test]
+fn workbooks_are_read_as_they_look() {
+    let plain = "[1.5 2; 3 4.25]";
+    for (arguments, wanted, said) in [
+        ("chart_first.xlsx'", plain, "the first table that is shown"),
+        ("title_offset.xlsx'", plain, "skipping 1 line of headings"),
+        ("title_offset.xlsx', labels=1", plain, ""),
+        ("backslash.xlsx'", plain, ""),
+        (
+            "hidden_first.xlsx'",
+            "[9 8; 7 6]",
+            "the first table that is shown",
+        ),
+        ("hidden_first.xlsx', sheet=1", plain, ""),
+        (
+            "textcomma_mixed.xlsx', decimal=','",
+            "[1.5 2.5; 3 4.25]",
+            "",
+        ),
+        ("text_thousands.xlsx', decimal='.'", "[1250 2.5; 3 4]", ""),
+        ("dates.ods'", "[1.5; 2.5]", "1 column of labels"),
+    ] {
+        let output = among_fixtures(&format!("assert(load('sheets/{arguments}), {wanted})"));
+        assert!(
+            output.status == 0 && output.err.contains(said),
+            "{arguments}: {}",
+            output.err
+        );
+    }
+    for (code, said) in [
+        ("load sheets/text_thousands.xlsx", "`1,250` is ambiguous"),
+        (
+            "load('sheets/chart_first.xlsx', sheet=1)",
+            "it may be a chart",
+        ),
+        ("xlsread('text/own.csv')", "`load` reads tables in text"),
+        ("xlsread('sheets.xlsx', 1, '2B')", "a range is written like"),
+    ] {
+        let output = among_fixtures(code);
+        assert!(
+            output.status == 1 && output.err.contains(said),
+            "{code}: {}",
+            output.err
+        );
+    }
+    crate::support::Folder::new()
+        .write("x.csv", "Plant,,\n,,\n,1.5,2\n,3,4.25\n")
+        .cub(&["-e", &format!("disp(isequal(load('x.csv'), {plain}))")])
+        .out
+        .contains("true")
+        .then_some(())
+        .expect("a title may stand further left in text too");
+}
+
+#[test]
+fn xlsread_gives_the_numeric_cells() {
+    let output = among_fixtures(
+        "assert(xlsread('sheets/title_offset'), [1.5 2; 3 4.25])
+         assert(xlsread('sheets/title_offset.xlsx', 'C1:D9'), [2; 4.25])
+         assert(xlsread('sheets/title_offset.xlsx', 1, 'b:b'), [1.5; 3])
+         assert(xlsread('sheets/text_thousands.xlsx', 'Sheet'), [NaN 2.5; 3 4])
+         assert(xlsread('sheets/dates.ods', 1, 'D1:D2'), [])",
+    );
+    assert_eq!((output.status, output.err.as_str()), (0, ""));
+}

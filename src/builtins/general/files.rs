@@ -1,5 +1,6 @@
-//! `load` and `save`.
+//! `load`, `save` and `xlsread`.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use crate::files::{self, Contents, Dialect, Options, Reading, Sheet, Variables, usable_name};
@@ -36,7 +37,7 @@ pub const FUNCTIONS: &[Builtin] = &[
             ),
             Param::named(
                 "sheet",
-                "A workbook: the name or the number of a sheet; the first by default",
+                "A workbook: the name or the number of a sheet; by default the first table that is shown",
             ),
         ],
         details: "By itself it binds the file's variables; `s = load(file)` gives them as a record. A file of one bare matrix gives that matrix.",
@@ -57,6 +58,18 @@ pub const FUNCTIONS: &[Builtin] = &[
         example: "K = [1 2; 3 4] / 3; save(\"gain.mat\", \"K\")",
         run: save,
     },
+    Builtin {
+        name: "xlsread",
+        summary: "The numeric cells of a sheet, with NaN for any others between them",
+        params: &[
+            Param::required("file", "An .xlsx or .ods workbook"),
+            Param::optional("sheet", "Its name or its number; or the range"),
+            Param::optional("range", "Such as \"B2:D10\" or \"C:C\""),
+        ],
+        details: "Rows and columns without a number are left off the edges. `load` is stricter, and says what it skips.",
+        example: "if exist(\"log.xlsx\"), data = xlsread(\"log.xlsx\", 1, \"B2:D10\"), end",
+        run: read_cells,
+    },
 ];
 
 /// The argument `file`, with a leading `~/` as the home folder.
@@ -68,8 +81,8 @@ pub fn path(call: &Call) -> Result<PathBuf> {
         .map_or_else(|| PathBuf::from(&name), |(rest, home)| home.join(rest)))
 }
 
-/// The file in the working folder or else beside the script or on the path, as it is named or else with `.mat`.
-fn existing_path(call: &Call) -> Result<PathBuf> {
+/// The file in the working folder or else beside the script or on the path, as it is named or else with this `extension`.
+fn existing_path(call: &Call, extension: &str) -> Result<PathBuf> {
     let path = path(call)?;
     let elsewhere: Vec<PathBuf> = call
         .interpreter
@@ -77,7 +90,9 @@ fn existing_path(call: &Call) -> Result<PathBuf> {
         .map(|folder| folder.join(&path))
         .collect();
     let named = [path.clone()].into_iter().chain(elsewhere);
-    let completed = named.clone().map(|path| path.with_added_extension("mat"));
+    let completed = named
+        .clone()
+        .map(|path| path.with_added_extension(extension));
     Ok(named
         .chain(completed)
         .find(|path| path.exists() && !path.is_dir())
@@ -121,18 +136,87 @@ fn chosen(call: &Call, all: Variables, place: &str) -> Result<Variables> {
     Ok(if call.rest.is_empty() { all } else { chosen })
 }
 
+fn sheet(call: &Call, name: &'static str) -> Result<Sheet> {
+    match call.value(name)? {
+        Value::Text(text) => Ok(Sheet::Named(text.to_string())),
+        _ => call.index(name).map(Sheet::At),
+    }
+}
+
+/// The rows and the columns of a range such as `B2:D10`, counted from zero.
+fn cell_range(call: &Call, name: &'static str) -> Result<[RangeInclusive<usize>; 2]> {
+    let corner = |text: &str, open: usize| {
+        let (letters, digits) = text.split_at(
+            text.find(|c: char| !c.is_ascii_alphabetic())
+                .unwrap_or(text.len()),
+        );
+        let column = letters.bytes().try_fold(0usize, |sum, letter| {
+            sum.checked_mul(26)?
+                .checked_add(usize::from(letter - b'A') + 1)
+        })?;
+        let row = if digits.is_empty() {
+            open
+        } else {
+            digits.parse::<usize>().ok()?.checked_sub(1)?
+        };
+        Some((row, column.checked_sub(1)?))
+    };
+    let text = call.text(name)?.to_ascii_uppercase().replace('$', "");
+    let (first, last) = text.split_once(':').unwrap_or((&text, &text));
+    let ((top, left), (bottom, right)) = corner(first, 0)
+        .zip(corner(last, usize::MAX))
+        .ok_or_else(|| invalid(name, "a range is written like \"B2:D10\""))?;
+    Ok([
+        top.min(bottom)..=top.max(bottom),
+        left.min(right)..=left.max(right),
+    ])
+}
+
+fn read_cells(call: &mut Call) -> Result<Vec<Value>> {
+    // No sheet has a colon in its name.
+    let (sheet, range) =
+        if !call.has("range") && call.text("sheet").is_ok_and(|text| text.contains(':')) {
+            (None, Some(cell_range(call, "sheet")?))
+        } else {
+            (
+                call.optional("sheet", sheet)?,
+                call.optional("range", cell_range)?,
+            )
+        };
+    let reading = Reading::new(&call.interpreter.progress);
+    let mut cells = files::numeric_cells(&existing_path(call, "xlsx")?, sheet.as_ref(), &reading)
+        .map_err(|error| error.argument("file"))?;
+    cells.retain(|(i, j, _)| {
+        range
+            .as_ref()
+            .is_none_or(|[rows, columns]| rows.contains(i) && columns.contains(j))
+    });
+    let extent = |place: fn(&(usize, usize, f64)) -> usize| {
+        cells
+            .iter()
+            .map(place)
+            .min()
+            .zip(cells.iter().map(place).max())
+            .map_or((0, 0), |(first, last)| (first, last - first + 1))
+    };
+    let ((top, rows), (left, columns)) = (extent(|cell| cell.0), extent(|cell| cell.1));
+    crate::limits::matrix(rows, columns)?;
+    let mut numbers = crate::linalg::Mat::repeat(rows, columns, f64::NAN);
+    cells
+        .into_iter()
+        .for_each(|(i, j, x)| numbers[(i - top, j - left)] = x);
+    one(numbers)
+}
+
 fn load(call: &mut Call) -> Result<Vec<Value>> {
-    let path = existing_path(call)?;
+    let path = existing_path(call, "mat")?;
     let dialect = Dialect {
         delimiter: call.optional("delimiter", character)?,
         decimal: call.choice("decimal", &[(".", '.'), (",", ',')])?,
         header: call.optional("header", Call::count)?,
         labels: call.optional("labels", Call::count)?,
     };
-    let sheet = call.optional("sheet", |call, name| match call.value(name)? {
-        Value::Text(text) => Ok(Sheet::Named(text.to_string())),
-        _ => call.index(name).map(Sheet::At),
-    })?;
+    let sheet = call.optional("sheet", sheet)?;
     let mut reading = Reading::new(&call.interpreter.progress);
     let contents = files::read(&path, &Options { dialect, sheet }, &mut reading)
         .map_err(|error| error.argument("file"))?;

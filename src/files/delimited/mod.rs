@@ -62,7 +62,7 @@ pub fn read_text(text: &Text, dialect: &Dialect, reading: &mut Reading) -> Resul
 /// Reads a table from which the lines of `dialect.header` have been left out.
 pub fn read(table: &Table, dialect: &Dialect, reading: &mut Reading) -> Result<Value> {
     let mut sample = sample((table.rows)())?;
-    let margin = Margin::new(&sample);
+    let margin = Margin::new(&sample, dialect);
     sample = sample
         .into_iter()
         .filter_map(|row| margin.trim(row).transpose())
@@ -123,16 +123,26 @@ fn sample(rows: Rows) -> Result<Vec<Row>> {
 /// The empty columns at the left of a table.
 struct Margin {
     columns: usize,
+    /// The lines before this one are titles, which may stand further left.
+    top: usize,
     /// Whether there are several columns, among which a lone `""` is a blank line.
     is_wide: bool,
 }
 
 impl Margin {
-    fn new(sample: &[Row]) -> Self {
+    fn new(sample: &[Row], dialect: &Dialect) -> Self {
         let indent = |row: &Row| row.cells.iter().position(|cell| !cell.is_empty());
-        let columns = sample.iter().filter_map(indent).min().unwrap_or(0);
+        // A user who counts the columns of labels counts the empty ones under a title too.
+        let is_title = |row: &&Row| {
+            dialect.labels.is_none()
+                && indent(row) == Some(row.cells.len() - 1)
+                && row.cells.last().is_some_and(|cell| words::is_label(cell))
+        };
+        let below = &sample[sample.iter().take_while(is_title).count()..];
+        let columns = below.iter().filter_map(indent).min().unwrap_or(0);
         Self {
             columns,
+            top: below.first().map_or(0, |row| row.line),
             is_wide: sample.iter().any(|row| row.cells.len() > columns + 1),
         }
     }
@@ -140,6 +150,9 @@ impl Margin {
     fn trim(&self, mut row: Row) -> Result<Option<Row>> {
         if row.cells == [""] {
             return Ok((!self.is_wide).then_some(row));
+        } else if row.line < self.top {
+            row.cells.drain(..self.columns.min(row.cells.len() - 1));
+            return Ok(Some(row));
         } else if row
             .cells
             .iter()
