@@ -22,6 +22,17 @@ pub enum StatementKind {
         value: Expr,
         silent: bool,
     },
+    /// `a = b = 0`.
+    AssignEach {
+        targets: Vec<Option<Target>>,
+        value: Expr,
+        silent: bool,
+    },
+    /// `global x = 1` or `persistent n`: variables that outlive a call, and their first values.
+    Declare {
+        is_persistent: bool,
+        variables: Vec<(Name, Option<Expr>)>,
+    },
     If {
         branches: Vec<(Expr, Vec<Statement>)>,
         otherwise: Vec<Statement>,
@@ -72,6 +83,8 @@ pub struct Target {
 pub struct Function {
     pub name: Name,
     pub parameters: Vec<Name>,
+    /// The values of the parameters that a call leaves out.
+    pub defaults: Vec<(Name, Expr)>,
     pub results: Vec<Name>,
     pub body: Vec<Statement>,
     pub source: Rc<Source>,
@@ -89,6 +102,20 @@ pub struct Lambda {
 pub struct Expr {
     pub span: Span,
     pub kind: ExprKind,
+}
+
+impl Expr {
+    /// The subscripts of the braces that it ends in. `c{:}` stands for any number of values.
+    pub fn picks(&self) -> Option<&[Argument]> {
+        let ExprKind::Postfix(_, suffixes) = &self.kind else {
+            return None;
+        };
+        if let SuffixKind::Pick(given) = &suffixes.last()?.kind {
+            Some(given)
+        } else {
+            None
+        }
+    }
 }
 
 pub enum ExprKind {

@@ -9,7 +9,7 @@ use crate::limits;
 use crate::linalg::Scalar;
 use crate::progress::Progress;
 
-/// `[a b …]` or `[a; b; …]`.
+/// `[a b …]` or `[a; b; …]`. Rows of text are padded with spaces.
 pub fn concatenate(parts: &[Value], direction: Direction, progress: &Progress) -> Result<Value> {
     let any = |test: fn(&Value) -> bool| parts.iter().map(Value::main).find(|part| test(part));
     if let [only] = parts {
@@ -49,6 +49,18 @@ pub fn concatenate(parts: &[Value], direction: Direction, progress: &Progress) -
         });
         return joined
             .unwrap_or_else(|| object.operate(Operation::Join(parts, direction), progress));
+    }
+    let lines = || {
+        parts
+            .iter()
+            .filter(|part| part.count() > 0)
+            .map(Value::lines)
+            .collect::<Option<Vec<_>>>()
+    };
+    if direction == Direction::Down
+        && let Some(lines) = lines().filter(|lines| lines.len() > 1)
+    {
+        return Value::from_lines(&lines.concat());
     }
     limits::matrix(1, parts.iter().map(Value::count).sum())?;
     if any(|part| matches!(part, Value::Complex(_))).is_some() {

@@ -165,8 +165,10 @@ impl Place {
     pub fn new(indices: &[Index]) -> Result<Self> {
         let only = |index: &Index| match index {
             Index::Some { positions, .. } if positions.len() == 1 => Ok(positions[0]),
-            _ => Err(Diagnostic::new("braces take exactly one item of a list")
-                .note("parentheses take several, as a list")),
+            _ => Err(
+                Diagnostic::new("here braces take exactly one item of a list")
+                    .note("parentheses take several, as a list"),
+            ),
         };
         match indices {
             [index] => only(index).map(Self::Position),
@@ -201,6 +203,17 @@ pub fn pick(value: &Value, indices: &[Index]) -> Result<Value> {
         return Err(not_a_list(value));
     };
     Ok(list.items()[Place::new(indices)?.within(list)?].clone())
+}
+
+/// `value{indices}`, where any number of items may stand.
+pub fn pick_all(value: &Value, indices: &[Index]) -> Result<Vec<Value>> {
+    if Place::new(indices).is_err()
+        && matches!(value.main(), Value::List(_))
+        && let Value::List(chosen) = select(value, indices)?
+    {
+        return Ok(chosen.items().to_vec());
+    }
+    Ok(vec![pick(value, indices)?])
 }
 
 pub fn not_a_list(value: &Value) -> Diagnostic {

@@ -91,6 +91,14 @@ pub fn scan(text: &str) -> impl Iterator<Item = Token> + '_ {
             }
             '%' | '#' => (Kind::Comment, line_length()),
             '.' if rest.starts_with("...") => (Kind::Continuation, line_length()),
+            '\\' if rest[1..]
+                .trim_start_matches([' ', '\t'])
+                .chars()
+                .next()
+                .is_none_or(|next| "\n%#".contains(next)) =>
+            {
+                (Kind::Continuation, line_length())
+            }
             '.' if rest.starts_with(".'") => (Kind::Other, 2),
             '\'' | '’' if transposes => (Kind::Other, first.len_utf8()),
             '\'' | '"' | '‘' | '’' | '“' | '”' => text_token(rest, first),

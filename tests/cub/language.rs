@@ -117,3 +117,80 @@ fn control_functions_satisfy_their_equations() {
          [V, J] = jordan(A); assert(J, [2 1 0 0; 0 2 0 0; 0 0 2 0; 0 0 0 5], 1e-12); assert(V*J/V, A, 1e-11)",
     );
 }
+
+#[test]
+fn braces_spread_a_list_wherever_several_values_fit() {
+    passes(
+        "c = {1, [2 3], 4}; assert([c{:}], 1:4); assert({0, c{2:end}}, {0, [2 3], 4}); assert(max(c{[1 3]}), 4)
+         [a, b] = c{:}; assert(b, [2 3]); none = {}; assert([none{:}], []); assert(size({none{:}}), [0 0])
+         A = [1 2; 3 4]; at = {2, 1}; assert(A(at{:}), 3); [d{1:2}] = size(ones(3, 5)); assert(d, {3, 5})",
+    );
+    assert_eq!(passes("c = {1, 2}; c{:}"), "ans = 1\nans = 2\n");
+    fails("c = {1, 2}; c{:} + 1", &["exactly one item"]);
+    fails("c = {1, 2}; [a, b, d] = c{:}", &["2 results, not 3"]);
+}
+
+#[test]
+fn functions_take_and_give_any_number_of_values() {
+    passes(
+        "function [n, varargout] = f(first, varargin), n = nargin; varargout = varargin; end
+         function varargout = passed(varargin), [varargout{1:nargout}] = f(varargin{:}); end
+         [n, a, b] = passed(1, 'x', 3); assert({n, a, b}, {3, 'x', 3}); assert(f(1), 1)
+         g = @(varargin) numel(varargin); assert([g() g(1, 2)], [0 2])",
+    );
+    fails(
+        "function varargout = f(), varargout = {1}; end\n[a, b] = f()",
+        &["1 result, not 2"],
+    );
+    fails(
+        "function varargout = f(), varargout = 1; end\nf()",
+        &["must be a list"],
+    );
+}
+
+#[test]
+fn a_parameter_that_is_left_out_has_its_default() {
+    passes(
+        "function r = f(a, b = 2*a, c = [5 6]), r = [nargin a b c]; end
+         assert(f(1), [1 1 2 5 6]); assert(f(1, 7), [2 1 7 5 6]); assert(f(1, :, 0), [3 1 2 0]); assert(f(1, c=0), [2 1 2 0])",
+    );
+    fails("f = @(x = 1) x", &["only a named function"]);
+}
+
+#[test]
+fn only_the_first_declaration_gives_a_value() {
+    passes(
+        "global g = 1 h = [2 3]\nglobal g = 5\nassert([g h], 1:3)
+         function r = f(), global g = 9; persistent n = 10; n++; r = g + n; end
+         function r = other(), persistent n; r = n; end
+         assert([f() f()], [12 13]); assert(other(), []); clear all; assert(f(), 12)",
+    );
+    fails("persistent n", &["inside a function"]);
+    fails(
+        "function r = f(x, w), persistent n = 0; n++; r = -n*x + w; end\npeak(@f, 0, 1)",
+        &["changing `n`"],
+    );
+}
+
+#[test]
+fn an_assignment_may_have_several_targets_in_a_chain() {
+    assert_eq!(
+        passes("a = b(2) = s.c = 3\nassert({a, b, s.c}, {3, [0 3], 3})"),
+        "a = 3\n"
+    );
+    fails("a = 1 = 2", &["only a variable"]);
+}
+
+#[test]
+fn a_backslash_continues_a_line_unless_it_divides() {
+    passes(
+        "x = 1 + \\\n 2; y = [1 \\ % more\n 2]; z = max(1, \\\n 2 \\\n + 3 \\\n); assert([x y z], [3 1 2 5])",
+    );
+    passes("A = 4; assert([(A \\\n 2), (A \\\n (2)), (A \\\n -2)], [.5 .5 -.5])");
+}
+
+#[test]
+fn rows_of_text_are_padded() {
+    passes("m = ['abc'; ''; 'd']; assert(m, ['abc'; 'd  ']); assert(size([m; 'efgh']), [3 4])");
+    fails("['abc'; 65]", &["same number of columns"]);
+}

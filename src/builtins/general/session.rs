@@ -199,11 +199,18 @@ fn clear(call: &mut Call) -> Result<Vec<Value>> {
         || named
             .iter()
             .any(|word| matches!(word.as_str(), "all" | "-all" | "variables"));
+    let forgets = named.iter().any(|word| {
+        matches!(word.as_str(), "all" | "-all")
+            || call.interpreter.is_function(word) && !call.interpreter.is_variable(word)
+    });
     let mut variables = call.interpreter.variables();
     variables.retain(|(name, _)| (everything || is_among(name, named)) && !is_among(name, kept));
     variables
         .iter()
         .for_each(|(name, _)| call.interpreter.unset(name));
+    if forgets {
+        call.interpreter.forget_persistent();
+    }
     Ok(Vec::new())
 }
 

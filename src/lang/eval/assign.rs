@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use super::Interpreter;
-use crate::lang::ast::{Expr, ExprKind, Name, SuffixKind, Target};
-use crate::lang::bulk::Bulk;
+use crate::lang::ast::{Expr, ExprKind, Name, Suffix, SuffixKind, Target};
+use crate::lang::bulk::{Bulk, check_items};
 use crate::lang::diagnostic::fail;
 use crate::lang::index::{Index, Place, not_a_list};
 use crate::lang::store::{delete, store};
@@ -30,36 +30,106 @@ impl Interpreter<'_> {
             .iter()
             .flatten()
             .try_for_each(|target| self.refuse_compound_product(target))?;
-        let values = self.evaluate_many(expr, targets.len())?;
-        if values.len() < targets.len() {
+        let places = targets
+            .iter()
+            .map(|target| self.several_places(target.as_ref()))
+            .collect::<Result<Vec<_>>>()?;
+        let wanted = places
+            .iter()
+            .map(|places| places.as_ref().map_or(1, Vec::len))
+            .sum();
+        let values = self.evaluate_many(expr, wanted)?;
+        if values.len() < wanted {
             let message = if values.is_empty() {
                 "this call gives no value".to_owned()
             } else {
                 format!(
-                    "this gives {}, not {}",
-                    counted(values.len(), "result"),
-                    targets.len()
+                    "this gives {}, not {wanted}",
+                    counted(values.len(), "result")
                 )
             };
             return Err(Diagnostic::new(message).at(&self.source, expr.span));
         }
         let deletes = matches!(&expr.kind, ExprKind::Matrix(rows) if rows.is_empty());
-        for (target, value) in targets
-            .iter()
-            .zip(values)
-            .filter_map(|(target, value)| Some((target.as_ref()?, value)))
-        {
-            // A lone write to a part fails whole or not at all, so it needs no copy to go back to.
-            if target.path.is_empty() || targets.len() > 1 || self.levels > 1 {
-                self.remember(&target.name);
+        let mut values = values.into_iter();
+        for (target, places) in targets.iter().zip(places) {
+            let places = places.map_or(vec![None], |places| places.into_iter().map(Some).collect());
+            for (place, value) in places.into_iter().zip(&mut values) {
+                let Some(target) = target else { continue };
+                self.prepare_for(target, wanted == 1)?;
+                let steps =
+                    place.map_or_else(|| self.steps(target), |place| Ok(vec![Step::Item(place)]));
+                steps
+                    .and_then(|steps| self.write(&target.name, &steps, value, deletes))
+                    .map_err(|error| error.at(&self.source, target.span))?;
             }
-            self.write(target, value, deletes)
-                .map_err(|error| error.at(&self.source, target.span))?;
-            if let Some(value) = self.scope.get(&target.name).filter(|_| !silent) {
-                self.host.show(&target.name, value, self.digits)?;
-            }
+            self.echo(target.as_ref(), silent)?;
         }
         Ok(())
+    }
+
+    /// `a = b = 0`, from the right.
+    pub(super) fn assign_each(
+        &mut self,
+        targets: &[Option<Target>],
+        expr: &Expr,
+        silent: bool,
+    ) -> Result<()> {
+        let value = self.evaluate(expr)?;
+        for target in targets.iter().flatten().rev() {
+            self.refuse_compound_product(target)?;
+            self.prepare_for(target, false)?;
+            self.steps(target)
+                .and_then(|steps| self.write(&target.name, &steps, value.clone(), false))
+                .map_err(|error| error.at(&self.source, target.span))?;
+        }
+        self.echo(targets.iter().flatten().next(), silent)
+    }
+
+    fn prepare_for(&mut self, target: &Target, is_alone: bool) -> Result<()> {
+        // A lone write to a part fails whole or not at all, so it needs no copy to go back to.
+        if target.path.is_empty() || !is_alone || self.levels > 1 {
+            self.remember(&target.name);
+        }
+        self.refuse_memory(&target.name)
+            .map_err(|error| error.at(&self.source, target.span))
+    }
+
+    fn echo(&mut self, target: Option<&Target>, silent: bool) -> Result<()> {
+        match target
+            .filter(|_| !silent)
+            .and_then(|target| Some((&target.name, self.scope.get(&target.name)?)))
+        {
+            Some((name, value)) => self.host.show(name, value, self.digits),
+            None => Ok(()),
+        }
+    }
+
+    /// The items that a target such as `c{1:n}` stands for, each of which takes a result.
+    fn several_places(&mut self, target: Option<&Target>) -> Result<Option<Vec<Place>>> {
+        let Some((
+            name,
+            [
+                Suffix {
+                    kind: SuffixKind::Pick(given),
+                    ..
+                },
+            ],
+        )) = target.map(|target| (&target.name, &target.path[..]))
+        else {
+            return Ok(None);
+        };
+        if !matches!(&given[..], [only] if matches!(only.value.kind, ExprKind::Range(_) | ExprKind::All))
+        {
+            return Ok(None);
+        }
+        let whole = self.scope.get(name).cloned();
+        let index = self.indices(given, whole.as_ref())?.swap_remove(0);
+        let count = index.count(whole.map_or(0, |whole| whole.count()));
+        check_items(count)?;
+        Ok(Some(
+            (0..count).map(|k| Place::Position(index.at(k))).collect(),
+        ))
     }
 
     /// `x*=2` could be meant either way, so it is refused where `x` is a variable.
@@ -79,25 +149,21 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn write(&mut self, target: &Target, value: Value, deletes: bool) -> Result<()> {
-        let steps = self.steps(target)?;
+    fn write(&mut self, name: &Name, steps: &[Step], value: Value, deletes: bool) -> Result<()> {
         if let Some(Step::Item(_) | Step::Field(_)) = steps.first() {
-            let held = self
-                .scope
-                .get(&target.name)
-                .map_or(0, |root| root.bulk().weight);
+            let held = self.scope.get(name).map_or(0, |root| root.bulk().weight);
             Bulk {
                 depth: value.bulk().depth + steps.len(),
                 weight: held + value.bulk().weight,
             }
             .check()?;
         }
-        match self.scope.get_mut(&target.name) {
-            Some(root) => write_part(root, &steps, value, deletes),
+        match self.scope.get_mut(name) {
+            Some(root) => write_part(root, steps, value, deletes),
             None => {
                 let mut root = Value::empty();
-                write_part(&mut root, &steps, value, deletes)?;
-                self.scope.insert(Rc::clone(&target.name), root);
+                write_part(&mut root, steps, value, deletes)?;
+                self.scope.insert(Rc::clone(name), root);
                 Ok(())
             }
         }

@@ -7,6 +7,7 @@ use super::expression::first;
 use super::search::Code;
 use super::{Interpreter, Scope};
 use crate::lang::ast::{Argument, Function, Name};
+use crate::lang::bulk::check_items;
 use crate::lang::diagnostic::{Cause, fail};
 use crate::lang::source::Span;
 use crate::lang::tracing::{Use, symbols, symbols_within, use_of};
@@ -33,6 +34,18 @@ const FOREIGN: [(&[&str], &str); 5] = [
     (&["do", "until"], "write the loop with `while`"),
     (&["import"], "every function is built in"),
 ];
+
+/// The names of a last parameter and a last result that stand for any number of them.
+const MORE_ARGUMENTS: &str = "varargin";
+const MORE_RESULTS: &str = "varargout";
+
+/// The `names` without the last if that is `more`, and whether it is.
+fn before<'n>(names: &'n [Name], more: &str) -> (&'n [Name], bool) {
+    match names {
+        [named @ .., last] if &**last == more => (named, true),
+        _ => (names, false),
+    }
+}
 
 impl Interpreter<'_> {
     /// Calls a function value for its first result. `span` is what an error marks.
@@ -136,16 +149,20 @@ impl Interpreter<'_> {
     }
 
     pub(super) fn arguments(&mut self, given: &[Argument]) -> Result<Vec<Passed>> {
-        given
-            .iter()
-            .map(|Argument { label, value }| {
-                Ok(Passed {
-                    label: label.clone(),
-                    value: self.evaluate(value)?,
-                    span: value.span,
-                })
-            })
-            .collect()
+        let (mut all, mut values) = (Vec::with_capacity(given.len()), Vec::new());
+        for Argument { label, value: expr } in given {
+            match label {
+                Some(_) => values.push(self.evaluate(expr)?),
+                None => self.spread(expr, &mut values)?,
+            }
+            all.extend(values.drain(..).map(|value| Passed {
+                label: label.clone(),
+                value,
+                span: expr.span,
+            }));
+            check_items(all.len())?;
+        }
+        Ok(all)
     }
 
     pub(super) fn call_with(
@@ -236,29 +253,36 @@ impl Interpreter<'_> {
         span: Span,
     ) -> Result<Vec<Value>> {
         let name = &function.name;
-        if wanted > function.results.len() {
+        let (named, has_more) = before(&function.results, MORE_RESULTS);
+        if wanted > named.len() && !has_more {
             return fail!(
                 "{name} gives {}, not {wanted}",
                 counted(function.results.len(), "result")
             );
         }
         let count = arguments.len();
+        // A colon in place of an argument asks for its default.
+        let colons: Vec<&Name> = function
+            .parameters
+            .iter()
+            .zip(&arguments)
+            .filter(|(_, passed)| passed.label.is_none() && self.source.slice(passed.span) == ":")
+            .map(|(name, _)| name)
+            .collect();
         let mut scope = self.bind(name, &function.parameters, arguments)?;
         scope.extend([
             ("nargin".into(), count.into()),
             ("nargout".into(), wanted.into()),
         ]);
         let outcome = self.in_scope(scope, &function.source, |this| {
-            this.block(&function.body)?;
-            let mut results = Vec::new();
-            for result in function.results.iter().take(wanted.max(1)) {
-                match this.scope.get(result) {
-                    Some(value) => results.push(value.clone()),
-                    None if wanted == 0 => {}
-                    None => return fail!("{name} ended without setting its result `{result}`"),
+            for (parameter, default) in &function.defaults {
+                if !this.scope.contains_key(parameter) || colons.contains(&parameter) {
+                    let value = this.evaluate(default)?;
+                    this.set(parameter, value);
                 }
             }
-            Ok(results)
+            this.block(&function.body)?;
+            this.results(function, wanted)
         });
         outcome.map_err(|error| {
             if error.0.place.is_none() || error.0.notes.len() >= TRACE {
@@ -277,8 +301,52 @@ impl Interpreter<'_> {
         })
     }
 
-    fn bind(&self, name: &str, parameters: &[Name], arguments: Vec<Passed>) -> Result<Scope> {
-        let mut scope = Scope::with_capacity(parameters.len() + 2);
+    /// What `function`, which has just run, gives.
+    fn results(&self, function: &Function, wanted: usize) -> Result<Vec<Value>> {
+        let (name, (named, has_more), mut results) = (
+            &function.name,
+            before(&function.results, MORE_RESULTS),
+            Vec::new(),
+        );
+        for result in named.iter().take(wanted.max(1)) {
+            match self.scope.get(result) {
+                Some(value) => results.push(value.clone()),
+                None if wanted == 0 => return Ok(results),
+                None => return fail!("{name} ended without setting its result `{result}`"),
+            }
+        }
+        match self.scope.get(MORE_RESULTS).filter(|_| has_more) {
+            Some(Value::List(more)) => results.extend(
+                more.items()
+                    .iter()
+                    .take(wanted.max(1) - results.len())
+                    .cloned(),
+            ),
+            Some(other) => {
+                return fail!(
+                    "`{MORE_RESULTS}` must be a list, but it is {}",
+                    other.describe()
+                );
+            }
+            None => {}
+        }
+        Ok(results)
+    }
+
+    fn bind(&self, name: &str, parameters: &[Name], mut arguments: Vec<Passed>) -> Result<Scope> {
+        let (mut scope, (parameters, has_more)) = (
+            Scope::with_capacity(parameters.len() + 2),
+            before(parameters, MORE_ARGUMENTS),
+        );
+        if has_more {
+            let more = arguments.extract_if(parameters.len().min(arguments.len()).., |passed| {
+                passed.label.is_none()
+            });
+            scope.insert(
+                MORE_ARGUMENTS.into(),
+                Value::list(more.map(|passed| passed.value).collect())?,
+            );
+        }
         for (position, Passed { label, value, span }) in arguments.into_iter().enumerate() {
             let parameter = match &label {
                 Some((label, place)) => {

@@ -5,10 +5,10 @@ use std::rc::Rc;
 use super::Interpreter;
 use crate::lang::arithmetic::{binary, range, transpose, unary};
 use crate::lang::ast::{Argument, Binary, Expr, ExprKind, Lambda, Suffix, SuffixKind};
-use crate::lang::bulk::Bulk;
+use crate::lang::bulk::{Bulk, check_items};
 use crate::lang::concat::concatenate;
 use crate::lang::diagnostic::fail;
-use crate::lang::index::{Index, pick, select};
+use crate::lang::index::{Index, pick, pick_all, select};
 use crate::lang::object::Direction;
 use crate::lang::source::Span;
 use crate::lang::tracing::symbols;
@@ -30,6 +30,22 @@ impl Interpreter<'_> {
             }
             _ => Ok(vec![self.evaluate(expr)?]),
         }
+    }
+
+    /// Adds the value of `expr` to `values`, or each of the items that `c{:}` stands for.
+    pub(super) fn spread(&mut self, expr: &Expr, values: &mut Vec<Value>) -> Result<()> {
+        if expr.picks().is_none() {
+            return self.evaluate(expr).map(|value| values.push(value));
+        }
+        values.extend(self.evaluate_many(expr, 0)?);
+        check_items(values.len())
+    }
+
+    fn entries(&mut self, row: &[Expr]) -> Result<Vec<Value>> {
+        let mut values = Vec::with_capacity(row.len());
+        row.iter()
+            .try_for_each(|entry| self.spread(entry, &mut values))?;
+        Ok(values)
     }
 
     pub(super) fn condition(&mut self, expr: &Expr) -> Result<bool> {
@@ -91,50 +107,45 @@ impl Interpreter<'_> {
     }
 
     fn list(&mut self, rows: &[Vec<Expr>]) -> Result<Value> {
+        let rows: Vec<Vec<Value>> = rows
+            .iter()
+            .map(|row| self.entries(row))
+            .collect::<Result<_>>()?;
         let width = rows.first().map_or(0, Vec::len);
         if rows.iter().any(|row| row.len() != width) {
             return fail!("each row of a list needs the same number of items");
         }
-        let items: Vec<Value> = rows
-            .iter()
-            .flatten()
-            .map(|item| self.evaluate(item))
-            .collect::<Result<_>>()?;
-        let by_columns =
-            (0..items.len()).map(|k| items[k % rows.len() * width + k / rows.len()].clone());
+        let by_columns = (0..width).flat_map(|j| rows.iter().map(move |row| row[j].clone()));
         Value::table(by_columns.collect(), rows.len())
     }
 
-    fn matrix(&mut self, rows: &[Vec<Expr>]) -> Result<Value> {
+    fn place_of(row: &[Expr]) -> Span {
+        row.first()
+            .zip(row.last())
+            .map_or_else(Span::default, |(first, last)| first.span.to(last.span))
+    }
+
+    pub(super) fn row(&mut self, row: &[Expr]) -> Result<Value> {
+        self.progress.check()?;
+        let number = |entry: &Expr| {
+            if let ExprKind::Number(x) = entry.kind {
+                Some(x)
+            } else {
+                None
+            }
+        };
+        match row.iter().map(number).collect::<Option<Vec<f64>>>() {
+            Some(numbers) => Ok(Value::row(numbers)),
+            None => concatenate(&self.entries(row)?, Direction::Across, &self.progress)
+                .map_err(|error| error.at(&self.source, Self::place_of(row))),
+        }
+    }
+
+    pub(super) fn matrix(&mut self, rows: &[Vec<Expr>]) -> Result<Value> {
         let mut joined: Vec<Value> = Vec::with_capacity(rows.len());
         let mut total = 0usize;
         for row in rows {
-            self.progress.check()?;
-            let place = row
-                .first()
-                .zip(row.last())
-                .map_or_else(Span::default, |(first, last)| first.span.to(last.span));
-            let literal: Option<Vec<f64>> = row
-                .iter()
-                .map(|entry| {
-                    if let ExprKind::Number(x) = entry.kind {
-                        Some(x)
-                    } else {
-                        None
-                    }
-                })
-                .collect();
-            let value = match literal {
-                Some(numbers) => Value::row(numbers),
-                None => {
-                    let parts: Vec<Value> = row
-                        .iter()
-                        .map(|entry| self.evaluate(entry))
-                        .collect::<Result<_>>()?;
-                    concatenate(&parts, Direction::Across, &self.progress)
-                        .map_err(|error| error.at(&self.source, place))?
-                }
-            };
+            let value = self.row(row)?;
             total += value.count();
             if total > crate::limits::ELEMENTS {
                 return fail!(
@@ -152,7 +163,7 @@ impl Interpreter<'_> {
                     Direction::Down,
                     &self.progress,
                 )
-                .map_err(|error| error.at(&self.source, place))?;
+                .map_err(|error| error.at(&self.source, Self::place_of(row)))?;
             }
             joined.push(value);
         }
@@ -248,6 +259,10 @@ impl Interpreter<'_> {
                         let arguments = self.arguments(given)?;
                         self.call_with(callable, arguments, asked(rest), place)?
                     }
+                    (SuffixKind::Pick(given), _) if asked(rest) != 1 => {
+                        let indices = self.indices(given, Some(&value))?;
+                        pick_all(&value, &indices).map_err(|error| error.at(&self.source, place))?
+                    }
                     (SuffixKind::Power(operator, exponent), _) => {
                         vec![self.apply(*operator, &value, exponent, place)?]
                     }
@@ -311,17 +326,21 @@ impl Interpreter<'_> {
             } else {
                 [rows, columns].get(position).copied().unwrap_or(1)
             });
-            let subscript = self.evaluate(value);
+            let mut subscripts = Vec::with_capacity(1);
+            let evaluated = self.spread(value, &mut subscripts);
             self.lasts.pop();
-            let index = match (whole, subscript?) {
-                (Some(Value::Object(model)), names)
-                    if given.len() == 2 && model.symbols().is_none() =>
-                {
-                    Index::of_signals(&**model, position, &names)
-                }
-                (_, subscript) => Index::new(&subscript),
-            };
-            indices.push(index.map_err(|error| error.at(&self.source, value.span))?);
+            evaluated?;
+            for subscript in subscripts {
+                let index = match (whole, subscript) {
+                    (Some(Value::Object(model)), names)
+                        if given.len() == 2 && model.symbols().is_none() =>
+                    {
+                        Index::of_signals(&**model, position, &names)
+                    }
+                    (_, subscript) => Index::new(&subscript),
+                };
+                indices.push(index.map_err(|error| error.at(&self.source, value.span))?);
+            }
         }
         Ok(indices)
     }

@@ -114,6 +114,9 @@ impl<'h> Interpreter<'h> {
         self.search.forget_files();
         if self.levels == 0 {
             self.canvas.begin(&source.text);
+            if source.folder.is_some() {
+                self.globals.forget_persistent();
+            }
         }
         self.functions.extend(search::definitions(&statements));
         Ok(statements)
@@ -208,6 +211,11 @@ impl<'h> Interpreter<'h> {
         self.scope.insert(Rc::clone(name), value);
     }
 
+    /// Makes each persistent variable start again.
+    pub fn forget_persistent(&mut self) {
+        self.globals.forget_persistent();
+    }
+
     pub fn unset(&mut self, name: &Name) {
         self.remember(name);
         self.globals.unlink(name);
@@ -262,7 +270,7 @@ impl<'h> Interpreter<'h> {
         self.calls -= 1;
         self.globals.leave(&self.scope);
         (self.scope, self.source, self.lasts) = outer;
-        shared.iter().for_each(|name| self.declare_global(name));
+        shared.into_iter().for_each(|link| self.link(link));
         outcome
     }
 
@@ -279,18 +287,23 @@ impl<'h> Interpreter<'h> {
         self.nested(statement.span, |this| {
             this.progress.check()?;
             this.comparison = None;
-            this.perform(&statement.kind)
+            this.perform(statement)
         })
     }
 
-    fn perform(&mut self, kind: &StatementKind) -> Result<Option<Jump>> {
+    fn perform(&mut self, &Statement { span, ref kind }: &Statement) -> Result<Option<Jump>> {
         match kind {
             StatementKind::Expression { value, silent } => {
                 let variable = match &value.kind {
                     ExprKind::Name(name) if self.scope.contains_key(name) => Some(&**name),
                     _ => None,
                 };
-                if let Some(result) = self.evaluate_many(value, 0)?.into_iter().next() {
+                let count = if value.picks().is_some() {
+                    usize::MAX
+                } else {
+                    1
+                };
+                for result in self.evaluate_many(value, 0)?.into_iter().take(count) {
                     if !silent {
                         self.host
                             .show(variable.unwrap_or("ans"), &result, self.digits)?;
@@ -305,6 +318,15 @@ impl<'h> Interpreter<'h> {
                 value,
                 silent,
             } => self.assign(targets, value, *silent)?,
+            StatementKind::AssignEach {
+                targets,
+                value,
+                silent,
+            } => self.assign_each(targets, value, *silent)?,
+            StatementKind::Declare {
+                is_persistent,
+                variables,
+            } => self.declare(variables, is_persistent.then_some(span))?,
             StatementKind::If {
                 branches,
                 otherwise,

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use pest::iterators::Pairs;
 
-use super::{Builder, Pair, Rule, names, span};
+use super::{Builder, Pair, Rule, span};
 use crate::lang::Result;
 use crate::lang::ast::{Argument, Binary, Expr, ExprKind, Lambda, Name, Suffix, SuffixKind, Unary};
 
@@ -129,7 +129,13 @@ impl Builder<'_> {
         let kind = match operator {
             Some(operator) => ExprKind::Unary(operator, Box::new(inner)),
             None => {
-                let parameters = names(self.take(&mut token.into_inner())?);
+                let (parameters, defaults) =
+                    self.parameters(self.take(&mut token.into_inner())?)?;
+                if let Some((_, value)) = defaults.first() {
+                    return Err(
+                        self.error(value.span, "only a named function can have default values")
+                    );
+                }
                 ExprKind::Lambda(Rc::new(Lambda {
                     names: mentioned(&inner),
                     parameters,

@@ -27,6 +27,7 @@ struct Grammar;
 
 type Pair<'a> = pest::iterators::Pair<'a, Rule>;
 type Branch = (Expr, Vec<Statement>);
+type Defaults = Vec<(Name, Expr)>;
 
 /// Bytes that the parser and the tree take for each token.
 const BYTES_PER_TOKEN: usize = 300;
@@ -192,6 +193,7 @@ impl Builder<'_> {
                 }
             }
             Rule::function => self.function(whole, parts)?,
+            Rule::declaration => self.declaration(parts)?,
             Rule::jump if text == "return" => StatementKind::Jump(Jump::Return),
             Rule::jump if !in_loop => {
                 return Err(self.error(whole, format!("`{text}` is only allowed inside a loop")));
@@ -215,6 +217,7 @@ impl Builder<'_> {
         let mut function = Function {
             name: "".into(),
             parameters: Vec::new(),
+            defaults: Vec::new(),
             results: Vec::new(),
             body: Vec::new(),
             source: Rc::clone(self.source),
@@ -222,7 +225,9 @@ impl Builder<'_> {
         for part in parts {
             match part.as_rule() {
                 Rule::results => function.results = names(part),
-                Rule::parameters => function.parameters = names(part),
+                Rule::parameters => {
+                    (function.parameters, function.defaults) = self.parameters(part)?
+                }
                 Rule::name => function.name = part.as_str().into(),
                 Rule::open_end if self.is_function_file => {}
                 Rule::open_end => {
@@ -239,6 +244,40 @@ impl Builder<'_> {
             }
         }
         Ok(StatementKind::Function(Rc::new(function)))
+    }
+
+    fn parameters(&self, pair: Pair) -> Result<(Vec<Name>, Defaults)> {
+        let (mut names, mut defaults): (Vec<Name>, Defaults) = (Vec::new(), Vec::new());
+        for part in pair.into_inner() {
+            match names.last().filter(|_| part.as_rule() != Rule::declared) {
+                Some(name) => defaults.push((Rc::clone(name), self.expression(part)?)),
+                None => names.push(part.as_str().into()),
+            }
+        }
+        Ok((names, defaults))
+    }
+
+    fn declaration<'a>(&self, parts: impl Iterator<Item = Pair<'a>>) -> Result<StatementKind> {
+        let mut parts = parts
+            .filter(|part| part.as_rule() != Rule::silent)
+            .peekable();
+        let is_persistent = parts
+            .next_if(|part| part.as_rule() == Rule::persistent)
+            .is_some();
+        let variable = |pair: Pair| {
+            let mut parts = pair.into_inner();
+            Ok((
+                self.take(&mut parts)?.as_str().into(),
+                parts
+                    .next()
+                    .map(|first| self.expression(first))
+                    .transpose()?,
+            ))
+        };
+        Ok(StatementKind::Declare {
+            is_persistent,
+            variables: parts.map(variable).collect::<Result<_>>()?,
+        })
     }
 
     /// `help ub` is `help("ub")`.
@@ -320,22 +359,47 @@ impl Builder<'_> {
                     silent: parts.next().is_some(),
                 })
             }
-            _ => {
-                let targets = match first.kind {
-                    ExprKind::Matrix(mut rows) if rows.len() == 1 => rows
-                        .swap_remove(0)
-                        .into_iter()
-                        .map(|entry| self.target(entry))
-                        .collect::<Result<_>>()?,
-                    _ => vec![self.target(first)?],
-                };
-                Ok(StatementKind::Assign {
-                    targets,
-                    value: self.expression(self.take(&mut parts)?)?,
-                    silent: parts.next().is_some(),
-                })
+            _ => self.assignment(first, parts),
+        }
+    }
+
+    /// The `parts` follow the first `=`.
+    fn assignment<'a>(
+        &self,
+        first: Expr,
+        mut parts: impl Iterator<Item = Pair<'a>>,
+    ) -> Result<StatementKind> {
+        let (mut value, mut further, mut silent) =
+            (self.expression(self.take(&mut parts)?)?, Vec::new(), false);
+        for part in parts {
+            match part.as_rule() {
+                Rule::silent => silent = true,
+                Rule::assign => {}
+                _ => further
+                    .push(self.target(std::mem::replace(&mut value, self.expression(part)?))?),
             }
         }
+        let targets = match first.kind {
+            _ if !further.is_empty() => {
+                further.insert(0, self.target(first)?);
+                return Ok(StatementKind::AssignEach {
+                    targets: further,
+                    value,
+                    silent,
+                });
+            }
+            ExprKind::Matrix(mut rows) if rows.len() == 1 => rows
+                .swap_remove(0)
+                .into_iter()
+                .map(|entry| self.target(entry))
+                .collect::<Result<_>>()?,
+            _ => vec![self.target(first)?],
+        };
+        Ok(StatementKind::Assign {
+            targets,
+            value,
+            silent,
+        })
     }
 
     fn target(&self, expr: Expr) -> Result<Option<Target>> {
