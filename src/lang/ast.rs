@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::source::{Source, Span};
+use super::text::Text;
 
 pub type Name = Rc<str>;
 
@@ -121,7 +122,7 @@ impl Expr {
 pub enum ExprKind {
     Number(f64),
     Imaginary(f64),
-    Text(Rc<str>),
+    Text(Text),
     Name(Name),
     /// `end` in an index.
     Last,

@@ -63,6 +63,21 @@ pub fn concatenate(parts: &[Value], direction: Direction, progress: &Progress) -
         return Value::from_lines(&lines.concat());
     }
     limits::matrix(1, parts.iter().map(Value::count).sum())?;
+    if direction == Direction::Across
+        && let Some(lines) = parts
+            .iter()
+            .map(|part| {
+                if let Value::Text(text) = part {
+                    Some(&**text)
+                } else {
+                    None
+                }
+            })
+            .collect::<Option<Vec<&str>>>()
+            .filter(|all| !all.is_empty())
+    {
+        return Ok(Value::Text(lines.concat().into()));
+    }
     if any(|part| matches!(part, Value::Complex(_))).is_some() {
         let blocks = parts
             .iter()

@@ -13,6 +13,7 @@ use crate::number::{counted, short};
 use crate::progress::Progress;
 
 /// One subscript.
+#[derive(Clone)]
 pub enum Index {
     All,
     /// Positions counted from zero, and the shape in which they were given.

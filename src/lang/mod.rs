@@ -16,6 +16,7 @@ pub mod record;
 pub mod scan;
 pub mod source;
 mod store;
+mod text;
 mod tracing;
 pub mod value;
 

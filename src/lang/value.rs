@@ -9,6 +9,7 @@ use super::bulk::{Bulk, Item, check_items};
 use super::diagnostic::fail;
 use super::object::Object;
 use super::record;
+use super::text::Text;
 use crate::limits;
 use crate::linalg::{C64, CMat, Mat, Vector, column, complex, is_real, real};
 
@@ -22,7 +23,7 @@ pub enum Value {
     /// Entries are zero or one.
     Logical(Rc<Mat>),
     Complex(Rc<CMat>),
-    Text(Rc<str>),
+    Text(Text),
     /// The codes of several rows of characters.
     Characters(Rc<Mat>),
     List(Rc<List>),
@@ -254,7 +255,7 @@ impl Value {
             Self::Object(object) => object.shape(),
             Self::List(list) if list.is_table => list.layout(),
             Self::Complex(a) => a.shape(),
-            Self::Text(text) => (usize::from(!text.is_empty()), text.chars().count()),
+            Self::Text(text) => (usize::from(!text.is_empty()), text.count()),
             Self::List(list) => (usize::from(!list.items.is_empty()), list.items.len()),
             Self::Record(_) | Self::Function(_) => (1, 1),
         }
@@ -439,7 +440,7 @@ impl From<bool> for Value {
 
 impl From<&str> for Value {
     fn from(text: &str) -> Self {
-        Self::Text(text.into())
+        Self::Text(text.to_owned().into())
     }
 }
 

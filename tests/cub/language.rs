@@ -194,3 +194,27 @@ fn rows_of_text_are_padded() {
     passes("m = ['abc'; ''; 'd']; assert(m, ['abc'; 'd  ']); assert(size([m; 'efgh']), [3 4])");
     fails("['abc'; 65]", &["same number of columns"]);
 }
+
+/// Each loop passes the size from which values grow in place.
+#[test]
+fn appending_in_a_loop_gives_what_joining_at_once_does() {
+    passes(
+        "n = 100; k = (1:n)'; s = ''; r = []; c = []; A = []; B = []; z = []; p.log = []; F = [0 1];
+         for i = 1:n
+           s = [s 'λ' 'b']; r = [r, i, -i]; c = [c; i]; A = [A; i 2*i; []]; z = [z, 1i^(i > 70)]; p.log = [p.log; i -i];
+           B(end+1, :) = [i 0 i]; B(i, 2) = B(end, 1) + 1; F(i+1, :) = [F(i, 2), mod(sum(F(i, :)), 7)];
+           if i == 80, kept = {s, r, A}; end
+         end
+         assert(s, repmat('λb', 1, n)); assert(r, reshape([k -k]', 1, [])); assert(c, k); assert(A, [k 2*k]); assert(p.log, [k -k])
+         assert(B, [k k+1 k]); assert(z, [ones(1, 70), 1i*ones(1, 30)]); assert(F(97, :), [0 1])
+         assert(kept, {s(1:160), r(1:160), A(1:80, :)}); assert(A(n + 1), 2)
+         A = [A; 1i 0]; assert(A(end), 0); r = [r 'a']; assert(ischar(r)); s = [s; 'x']; assert(size(s), [2 200]); B(:, 4) = k; B(1, :) = []; assert(size(B), [99 4])",
+    );
+    const GROWN: &str = "A = ones(50, 2); A = [A; 2 2];";
+    fails(&format!("{GROWN} A = [A; 1 2 3]"), &["51x2 above 1x3"]);
+    fails(
+        &format!("{GROWN} A(52, :) = [1 2 3]"),
+        &["1x3 values into 1x2"],
+    );
+    fails(&format!("{GROWN} A(52, 1)"), &["51 rows"]);
+}

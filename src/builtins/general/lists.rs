@@ -87,7 +87,7 @@ fn function(call: &Call) -> Result<Rc<Callable>> {
     match call.value("f")? {
         Value::Function(function) => Ok(Rc::clone(function)),
         Value::Text(name) if crate::lang::parse::is_name(name) => {
-            Ok(Rc::new(Callable::Named(Rc::clone(name))))
+            Ok(Rc::new(Callable::Named((**name).into())))
         }
         other => Err(mismatch("f", "a function", other)),
     }

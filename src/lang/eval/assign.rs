@@ -13,7 +13,7 @@ use crate::lang::{Diagnostic, Result, Value};
 use crate::number::counted;
 
 /// A suffix of a target, with its subscripts evaluated.
-enum Step {
+pub(super) enum Step {
     Entries(Vec<Index>),
     Item(Place),
     Field(Name),
@@ -86,7 +86,7 @@ impl Interpreter<'_> {
         self.echo(targets.iter().flatten().next(), silent)
     }
 
-    fn prepare_for(&mut self, target: &Target, is_alone: bool) -> Result<()> {
+    pub(super) fn prepare_for(&mut self, target: &Target, is_alone: bool) -> Result<()> {
         // A lone write to a part fails whole or not at all, so it needs no copy to go back to.
         if target.path.is_empty() || !is_alone || self.levels > 1 {
             self.remember(&target.name);
@@ -95,7 +95,7 @@ impl Interpreter<'_> {
             .map_err(|error| error.at(&self.source, target.span))
     }
 
-    fn echo(&mut self, target: Option<&Target>, silent: bool) -> Result<()> {
+    pub(super) fn echo(&mut self, target: Option<&Target>, silent: bool) -> Result<()> {
         match target
             .filter(|_| !silent)
             .and_then(|target| Some((&target.name, self.scope.get(&target.name)?)))
@@ -149,7 +149,19 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn write(&mut self, name: &Name, steps: &[Step], value: Value, deletes: bool) -> Result<()> {
+    pub(super) fn write(
+        &mut self,
+        name: &Name,
+        steps: &[Step],
+        value: Value,
+        deletes: bool,
+    ) -> Result<()> {
+        if let [Step::Entries(indices)] = steps
+            && !deletes
+            && self.scope.store_turned(name, indices, &value).is_some()
+        {
+            return Ok(());
+        }
         if let Some(Step::Item(_) | Step::Field(_)) = steps.first() {
             let held = self.scope.get(name).map_or(0, |root| root.bulk().weight);
             Bulk {
@@ -170,7 +182,14 @@ impl Interpreter<'_> {
     }
 
     /// Evaluates the subscripts of a target. `end` refers to the part as it is now.
-    fn steps(&mut self, target: &Target) -> Result<Vec<Step>> {
+    pub(super) fn steps(&mut self, target: &Target) -> Result<Vec<Step>> {
+        if target.path.is_empty() {
+            return Ok(Vec::new());
+        } else if let [only] = &target.path[..]
+            && let Some(indices) = self.turned_indices(&target.name, only)
+        {
+            return Ok(vec![Step::Entries(indices?)]);
+        }
         let mut current = self.scope.get(&target.name).cloned();
         let mut steps = Vec::with_capacity(target.path.len());
         for suffix in &target.path {

@@ -334,10 +334,8 @@ impl Interpreter<'_> {
     }
 
     fn bind(&self, name: &str, parameters: &[Name], mut arguments: Vec<Passed>) -> Result<Scope> {
-        let (mut scope, (parameters, has_more)) = (
-            Scope::with_capacity(parameters.len() + 2),
-            before(parameters, MORE_ARGUMENTS),
-        );
+        let (mut scope, (parameters, has_more)) =
+            (Scope::default(), before(parameters, MORE_ARGUMENTS));
         if has_more {
             let more = arguments.extract_if(parameters.len().min(arguments.len()).., |passed| {
                 passed.label.is_none()
@@ -368,7 +366,7 @@ impl Interpreter<'_> {
                     .at(&self.source, span)
                 })?,
             };
-            if scope.insert(Rc::clone(parameter), value).is_some() && &**parameter != "~" {
+            if scope.insert(Rc::clone(parameter), value) && &**parameter != "~" {
                 return Err(
                     Diagnostic::new(format!("`{parameter}` is given twice")).at(&self.source, span)
                 );

@@ -58,7 +58,7 @@ impl Interpreter<'_> {
         match &expr.kind {
             ExprKind::Number(x) => Ok((*x).into()),
             ExprKind::Imaginary(x) => Ok(C64::new(0.0, *x).into()),
-            ExprKind::Text(text) => Ok(Value::Text(Rc::clone(text))),
+            ExprKind::Text(text) => Ok(Value::Text(text.clone())),
             ExprKind::Name(name) => self
                 .scope
                 .get(name)
@@ -249,6 +249,20 @@ impl Interpreter<'_> {
                 }
                 self.call_named(name, arguments, asked(suffixes), place)?
             }
+            ExprKind::Name(name)
+                if let [suffix, rest @ ..] = suffixes
+                    && let Some(indices) = self.turned_indices(name, suffix) =>
+            {
+                let indices = indices?;
+                suffixes = rest;
+                match self.scope.select_turned(name, &indices) {
+                    Some(part) => vec![part],
+                    None => vec![
+                        select(&self.evaluate(base)?, &indices)
+                            .map_err(|error| error.at(&self.source, base.span.to(suffix.span)))?,
+                    ],
+                }
+            }
             _ => vec![self.evaluate(base)?],
         };
         while let [suffix, rest @ ..] = suffixes {
@@ -307,13 +321,34 @@ impl Interpreter<'_> {
         }
     }
 
+    /// The subscripts that `suffix` holds, if `name` is a matrix that is kept as its transpose.
+    pub(super) fn turned_indices(
+        &mut self,
+        name: &str,
+        suffix: &Suffix,
+    ) -> Option<Result<Vec<Index>>> {
+        let SuffixKind::Call(given) = &suffix.kind else {
+            return None;
+        };
+        let shape = self.scope.turned_shape(name)?;
+        Some(self.subscripts(given, shape, None))
+    }
+
     /// The subscripts into `whole`, which may not exist yet.
     pub(super) fn indices(
         &mut self,
         given: &[Argument],
         whole: Option<&Value>,
     ) -> Result<Vec<Index>> {
-        let (rows, columns) = whole.map_or((0, 0), Value::shape);
+        self.subscripts(given, whole.map_or((0, 0), Value::shape), whole)
+    }
+
+    fn subscripts(
+        &mut self,
+        given: &[Argument],
+        (rows, columns): (usize, usize),
+        whole: Option<&Value>,
+    ) -> Result<Vec<Index>> {
         let mut indices = Vec::with_capacity(given.len());
         for (position, Argument { label, value }) in given.iter().enumerate() {
             if let Some((_, place)) = label {

@@ -1,5 +1,6 @@
 //! The evaluator: the workspace, and statements.
 
+mod append;
 mod arguments;
 mod assign;
 pub mod builtin;
@@ -7,6 +8,7 @@ mod call;
 mod expression;
 mod flow;
 mod globals;
+mod scope;
 mod search;
 mod stand_in;
 
@@ -16,6 +18,7 @@ use std::time::Instant;
 
 use self::builtin::{Builtin, Topic};
 use self::globals::Globals;
+use self::scope::Scope;
 use self::search::Search;
 use super::ast::{Binary, ExprKind, Function, Jump, Name, Statement, StatementKind};
 use super::canvas::Canvas;
@@ -31,8 +34,6 @@ use crate::progress::Progress;
 pub const DEFAULT_DIGITS: usize = 5;
 /// The most expressions and blocks that may be open at once, over all calls.
 const OPEN_LEVELS: usize = 10_000;
-
-type Scope = HashMap<Name, Value>;
 
 pub struct Interpreter<'h> {
     pub host: &'h mut dyn Host,
@@ -83,7 +84,7 @@ impl<'h> Interpreter<'h> {
             search: Search::default(),
             globals: Globals::default(),
             functions: HashMap::new(),
-            scope: Scope::new(),
+            scope: Scope::default(),
             undo: HashMap::new(),
             source: Source::new("", "", None),
             place: Span::default(),
@@ -133,9 +134,9 @@ impl<'h> Interpreter<'h> {
             (self.rng, self.digits) = before;
             for (name, old) in undo {
                 match old {
-                    Some(value) => self.scope.insert(name, value),
+                    Some(value) => drop(self.scope.insert(name, value)),
                     None => self.scope.remove(&name),
-                };
+                }
             }
         }
         let goes_on = matches!(outcome, Ok(None));
@@ -156,7 +157,7 @@ impl<'h> Interpreter<'h> {
     /// Runs a script in a workspace of its own, and returns that.
     pub fn run_apart(&mut self, source: &Rc<Source>) -> Result<Vec<(Name, Value)>> {
         let statements = self.prepare(source)?;
-        self.in_scope(Scope::new(), source, |this| {
+        self.in_scope(Scope::default(), source, |this| {
             this.block(&statements).map(|_| this.variables())
         })
     }
@@ -317,7 +318,11 @@ impl<'h> Interpreter<'h> {
                 targets,
                 value,
                 silent,
-            } => self.assign(targets, value, *silent)?,
+            } => {
+                if !self.append(targets, value, *silent)? {
+                    self.assign(targets, value, *silent)?
+                }
+            }
             StatementKind::AssignEach {
                 targets,
                 value,

@@ -1,0 +1,41 @@
+//! A string that is cheap to clone, to measure and to lengthen.
+
+use std::rc::Rc;
+
+/// The characters, and how many they are.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Text(Rc<(String, usize)>);
+
+impl Text {
+    pub fn count(&self) -> usize {
+        self.0.1
+    }
+
+    /// Copies what is there only if it is shared.
+    pub fn push(&mut self, more: &Self) {
+        let (text, count) = Rc::make_mut(&mut self.0);
+        text.push_str(more);
+        *count += more.count();
+    }
+}
+
+impl From<String> for Text {
+    fn from(text: String) -> Self {
+        let count = text.chars().count();
+        Self(Rc::new((text, count)))
+    }
+}
+
+impl std::ops::Deref for Text {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.0.0
+    }
+}
+
+impl std::fmt::Display for Text {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.0.0.fmt(formatter)
+    }
+}
