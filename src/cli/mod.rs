@@ -154,10 +154,7 @@ fn main_call(file: &Path, source: &Rc<Source>) -> Option<Rc<Source>> {
     let main = functions.next()??;
     let is_main = main.parameters.is_empty()
         && file.file_stem()? == &*main.name
-        && TOPICS
-            .iter()
-            .flat_map(|topic| topic.functions)
-            .all(|builtin| builtin.name != &*main.name)
+        && crate::lang::yields_to_files(&main.name)
         && functions.all(|other| other.is_some());
     is_main.then(|| {
         Source::new(

@@ -33,6 +33,7 @@ pub use self::names::usable_name;
 pub use self::reading::Reading;
 use self::text::Text;
 pub use self::workbook::Sheet;
+use crate::lang::absent::Absent;
 use crate::lang::ast::Name;
 use crate::lang::diagnostic::fail;
 use crate::lang::{Diagnostic, Result, Value};
@@ -185,8 +186,8 @@ pub fn encode(
     for (name, value) in variables {
         if value.bulk().depth > SAVED_DEPTH {
             return fail!("`{name}` is nested beyond the depth limit of {SAVED_DEPTH} for files");
-        } else if holds_function(value) {
-            return fail!("`{name}` holds a function, which cannot be saved");
+        } else if let Some(what) = unsavable(value) {
+            return fail!("`{name}` holds {what}, which cannot be saved");
         }
     }
     limits::memory(
@@ -223,12 +224,14 @@ pub fn encode(
     }
 }
 
-pub fn holds_function(value: &Value) -> bool {
+/// What `value` holds that no format can.
+pub fn unsavable(value: &Value) -> Option<&'static str> {
     match value {
-        Value::Function(_) => true,
+        Value::Function(_) => Some("a function"),
+        _ if Absent::within(value).is_some() => Some("the result of a skipped picture"),
         _ => children(value)
             .iter()
-            .any(|(_, child)| holds_function(child)),
+            .find_map(|(_, child)| unsavable(child)),
     }
 }
 

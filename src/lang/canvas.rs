@@ -12,9 +12,12 @@ pub const AMENDING: [&str; 14] = [
     "hold", "subplot", "title", "sgtitle", "xlabel", "ylabel", "legend", "grid", "xlim", "ylim",
     "axis", "xline", "yline", "line",
 ];
-pub const DRAWING: [&str; 16] = [
-    "plot", "stairs", "stem", "scatter", "semilogx", "semilogy", "loglog", "step", "impulse",
-    "initial", "lsim", "bode", "pzmap", "nyquist", "rlocus", "margin",
+pub const DRAWING: [&str; 7] = [
+    "plot", "stairs", "stem", "scatter", "semilogx", "semilogy", "loglog",
+];
+/// Those that draw only if no results are asked for.
+pub const RESPONSES: [&str; 9] = [
+    "step", "impulse", "initial", "lsim", "bode", "pzmap", "nyquist", "rlocus", "margin",
 ];
 /// With more figures open than this, the oldest is drawn and closed.
 const MOST_OPEN: usize = 100;
@@ -88,7 +91,7 @@ fn last_change(code: &str) -> Option<usize> {
             &code[token.span.end..],
         );
         if !rest.trim_start_matches(' ').starts_with('=')
-            && (AMENDING.contains(&word) || DRAWING.contains(&word))
+            && (AMENDING.contains(&word) || DRAWING.contains(&word) || RESPONSES.contains(&word))
         {
             (last, amends) = (token.span.end, amends || AMENDING.contains(&word));
         }
@@ -138,6 +141,16 @@ impl Canvas {
                 .map_or(1, |last| last.saturating_add(1))
         });
         self.sheet();
+        Ok(())
+    }
+
+    /// Draws what the current axes hold and empties them, unless they are held.
+    pub fn vacate(&mut self, host: &mut dyn Host) -> Result<()> {
+        let pane = self.sheet().pane();
+        if !pane.hold && !pane.is_blank() {
+            self.draw(Some(self.current), host)?;
+            self.sheet().pane().figure = Figure::default();
+        }
         Ok(())
     }
 

@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 
+use super::absent::Absent;
 use super::diagnostic::fail;
 use super::object::{Direction, Operation};
 use super::{Result, Value};
@@ -43,6 +44,8 @@ pub fn concatenate(parts: &[Value], direction: Direction, progress: &Progress) -
             1
         };
         return Value::table(all, rows);
+    } else if let Some(absent) = parts.iter().find_map(Absent::beyond) {
+        return Ok(absent);
     } else if let Some(Value::Object(object)) = any(|part| matches!(part, Value::Object(_))) {
         let joined = super::tracing::moved(&parts.iter().collect::<Vec<&Value>>(), |numbers| {
             concatenate(&numbers, direction, progress)

@@ -17,6 +17,8 @@ pub enum Cause {
     Incomplete,
     /// A name means nothing here, as happens where a script needs what cub lacks.
     Undefined,
+    /// Something is needed of a figure or a dialogue that cub does not have.
+    Picture,
     /// A value is well formed, but more than cub can hold.
     Limit,
     Interrupted,

@@ -1,5 +1,6 @@
 //! The language: parser, values and evaluator. It is handed its functions and its output.
 
+pub mod absent;
 mod arithmetic;
 pub mod ast;
 pub mod bulk;
@@ -22,5 +23,5 @@ pub mod value;
 
 pub use arithmetic::{broadcast, range, transpose};
 pub use diagnostic::{Diagnostic, Result};
-pub use eval::{DEFAULT_DIGITS, Interpreter, builtin};
+pub use eval::{DEFAULT_DIGITS, Interpreter, builtin, yields_to_files};
 pub use value::Value;

@@ -114,3 +114,16 @@ fn every_kind_of_result_that_a_release_saved_opens_whole() {
         }
     }
 }
+
+#[test]
+fn a_users_file_keeps_a_name_that_a_builtin_has_taken() {
+    let folder = crate::support::Folder::new();
+    folder
+        .write("pade.m", "function r = pade(x)\nr = 7*x;")
+        .write("get.m", "function r = get()\nr = 2;")
+        .write("plot3.m", "function plot3(x)\ndisp(x);")
+        .write("hardware.m", "ran = true;")
+        .write("linearize.m", "function linearize()\ndisp('mine');");
+    assert_eq!(folder.passes("f = @pade; assert([pade(1) f(2) get()], [7 14 2]); plot3('a'); hardware; assert(ran); h = hardware(0, 1);"), "a\n");
+    assert_eq!(folder.cub(&["linearize.m"]).out, "mine\n");
+}

@@ -70,3 +70,97 @@ fn limits_cut_a_line_off_and_do_not_bend_it() {
     fails("xlim([2 1])", &["lower end before"]);
     fails("subplot(2, 1, 3)", &["from 1 to 2"]);
 }
+
+fn script(code: &str) -> crate::support::Output {
+    Folder::new().write("s.m", code).cub(&["s.m"])
+}
+
+#[test]
+fn a_picture_never_stops_a_script() {
+    for (code, warnings, said) in [
+        (
+            "for k = 1:3, plot3(1, 2, 3); end, plot3(1, 2, 3)",
+            1,
+            "no `plot3`",
+        ),
+        (
+            "for k = 1:3, plot([1 2 3], [1 2]); end",
+            1,
+            "each x needs its y",
+        ),
+        (
+            "[ax, h1, h2] = plotyy(1, 1, 2, 2); ax(2).Color = 'r'; set(h1, 'a', 1); save all.mat",
+            5,
+            "`plotyy`, which was skipped",
+        ),
+        (
+            "p = get(gca, 'Position'); p(3) = 1; set(gcf, 'Position', 2*[p(1) 0])",
+            2,
+            "no properties",
+        ),
+        (
+            "h(2) = plot(1:2); g = plot(1:2); legend([h g], 'a'); t = text(1, 1, 'a'); t.Size = 2; c = g.Color;",
+            1,
+            "part of a figure",
+        ),
+        ("errordlg('too hot')", 1, "its message is: too hot"),
+        ("bode([1 2], [1 2 3]); xlim([2 1])", 2, "needs a model"),
+        ("surf(1); saveas(gcf, 'a.svg')", 2, "the figure is empty"),
+        ("try, sgrid; catch, error('caught'); end", 1, "no `sgrid`"),
+        (
+            "try, plot([]); error('missed'); catch e, assert(e.message, 'there is nothing to plot'); end",
+            0,
+            "",
+        ),
+    ] {
+        let output = script(&format!("x = 1; {code}\ndisp('the end')"));
+        assert!(
+            output.status == 0 && output.out.contains("the end") && output.err.contains(said),
+            "{code}\n{}",
+            output.err
+        );
+        assert_eq!(
+            output.err.matches("warning: ").count(),
+            warnings,
+            "{code}\n{}",
+            output.err
+        );
+    }
+}
+
+#[test]
+fn no_value_is_made_up_for_a_computation() {
+    for code in [
+        "k = rlocfind(tf(1, [1 1])); feedback(tf(1, [1 1]), k);",
+        "p = get(gca, 'Position'); y = 2*p(1);",
+        "x = [1 2]; x(1) = ginput(1); disp(x(2))",
+        "switch questdlg('go?'), case 'Yes', end",
+        "if isempty(input('k?')), end",
+        "for k = input('k?'), end",
+        "y = step(1, [1 1]);",
+        "plot3(1, 2, misspelt)",
+        "plot(peak(1))",
+        "plot([1 2], file='no/folder.svg')",
+        "plot([], file='a.svg')",
+        "plot(1:2); saveas(gcf, 'no/folder.svg')",
+        "set(tf(1, [1 1]), 'Tz', 1)",
+    ] {
+        let output = script(&format!("{code}\ndisp('the end')"));
+        assert!(
+            output.status == 1 && !output.out.contains("the end"),
+            "{code}\n{}",
+            output.err
+        );
+    }
+    fails("x = 1; plot3(1, 2, 3)", &["error", "no `plot3`"]);
+    passes("assert(get(tf(1, [1 1], 0.1), 'Ts'), 0.1)");
+}
+
+#[test]
+fn the_title_of_a_skipped_plot_is_not_given_to_the_one_before() {
+    assert!(
+        !script("plot(1:3); plot3(1, 2, 3); title('In space')")
+            .out
+            .contains("In space")
+    );
+}

@@ -256,10 +256,12 @@ fn save(call: &mut Call) -> Result<Vec<Value>> {
     let mut variables = chosen(call, call.interpreter.variables(), "the workspace")?;
     let mut warnings: Vec<String> = Vec::new();
     if call.rest.is_empty() {
-        let functions = variables.extract_if(.., |(_, value)| files::holds_function(value));
-        warnings.extend(
-            functions.map(|(name, _)| format!("left out `{name}`: a function cannot be saved")),
-        );
+        variables.retain(|(name, value)| {
+            let obstacle = files::unsavable(value);
+            warnings
+                .extend(obstacle.map(|what| format!("left out `{name}`: {what} cannot be saved")));
+            obstacle.is_none()
+        });
     }
     if variables.is_empty() {
         return Err(Diagnostic::new("there is nothing to save"));

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::Interpreter;
+use crate::lang::absent::Absent;
 use crate::lang::ast::{Expr, ExprKind, Name, Suffix, SuffixKind, Target};
 use crate::lang::bulk::{Bulk, check_items};
 use crate::lang::diagnostic::fail;
@@ -229,6 +230,13 @@ fn write_part(target: &mut Value, steps: &[Step], value: Value, deletes: bool) -
     };
     *target = match (steps, &mut *target) {
         ([], _) => value,
+        (_, target) if Absent::within(target).is_some() => return Ok(()),
+        ([Step::Entries(_)], target)
+            if !matches!(target, Value::List(_))
+                && let Some(absent) = Absent::beyond(&value) =>
+        {
+            absent
+        }
         ([Step::Entries(indices)], target) if deletes => delete(target, indices)?,
         ([Step::Entries(indices)], target) => return store(target, indices, &value),
         ([Step::Entries(_), ..], _) => {

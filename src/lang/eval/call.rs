@@ -6,6 +6,7 @@ use super::builtin::{Builtin, Call, Passed};
 use super::expression::first;
 use super::search::Code;
 use super::{Interpreter, Scope};
+use crate::lang::absent::Absent;
 use crate::lang::ast::{Argument, Function, Name};
 use crate::lang::bulk::check_items;
 use crate::lang::diagnostic::{Cause, fail};
@@ -134,7 +135,9 @@ impl Interpreter<'_> {
 
     pub(super) fn unknown(&self, name: &str) -> Diagnostic {
         let error = Diagnostic::new(format!("`{name}` is not defined")).cause(Cause::Undefined);
-        if self.scope.contains_key(format!("{name}*").as_str()) {
+        if let Some(error) = super::pictures::not_there(name) {
+            return error;
+        } else if self.scope.contains_key(format!("{name}*").as_str()) {
             return error.note(format!("did you mean `{name}*`? Where an operand follows, its star multiplies, so write `({name}*)`"));
         }
         match name.strip_suffix('*') {
@@ -202,7 +205,8 @@ impl Interpreter<'_> {
         if let Some(function) = self.defined(name).cloned() {
             return self.call_function(&function, arguments, wanted, span);
         }
-        let Some(builtin) = self.builtin(name) else {
+        let is_bare = wanted == 0 && arguments.is_empty();
+        let Some(builtin) = self.builtin_in_force(name, is_bare)? else {
             return match self.load_code(name)? {
                 Code::Function(function) => self.call_function(&function, arguments, wanted, span),
                 Code::Script(source, _) if wanted > 0 || !arguments.is_empty() => {
@@ -241,6 +245,9 @@ impl Interpreter<'_> {
                     .map(|passed| passed.value.count())
                     .sum::<usize>(),
         )?;
+        for passed in &arguments {
+            Absent::refuse(&passed.value).map_err(|error| error.at(&self.source, passed.span))?;
+        }
         let mut call = Call::bind(self, builtin, arguments, wanted, span)?;
         (call.builtin.run)(&mut call).map_err(|error| call.locate(error))
     }

@@ -3,11 +3,12 @@
 use std::rc::Rc;
 
 use super::Interpreter;
+use crate::lang::absent::Absent;
 use crate::lang::arithmetic::{binary, range, transpose, unary};
 use crate::lang::ast::{Argument, Binary, Expr, ExprKind, Lambda, Suffix, SuffixKind};
 use crate::lang::bulk::{Bulk, check_items};
 use crate::lang::concat::concatenate;
-use crate::lang::diagnostic::fail;
+use crate::lang::diagnostic::{Cause, fail};
 use crate::lang::index::{Index, pick, pick_all, select};
 use crate::lang::object::Direction;
 use crate::lang::source::Span;
@@ -233,21 +234,25 @@ impl Interpreter<'_> {
         let asked = |left: &[Suffix]| if left.is_empty() { wanted } else { 1 };
         let mut values = match &base.kind {
             ExprKind::Name(name) if !self.scope.contains_key(name) => {
-                if !self.is_function(name) {
-                    return Err(self.unknown(name).at(&self.source, base.span));
-                }
-                let (mut arguments, mut place) = (Vec::new(), base.span);
+                let (mut given, mut place): (&[Argument], _) = (&[], base.span);
                 if let [
                     Suffix {
-                        kind: SuffixKind::Call(given),
+                        kind: SuffixKind::Call(own),
                         span,
                     },
                     rest @ ..,
                 ] = suffixes
                 {
-                    (arguments, place, suffixes) = (self.arguments(given)?, place.to(*span), rest);
+                    (given, place, suffixes) = (own, place.to(*span), rest);
                 }
-                self.call_named(name, arguments, asked(suffixes), place)?
+                match self.role_in_pictures(name, asked(suffixes)) {
+                    Some(role) => self.call_picture(name, role, given, asked(suffixes), place)?,
+                    None if self.is_function(name) => {
+                        let arguments = self.arguments(given)?;
+                        self.call_named(name, arguments, asked(suffixes), place)?
+                    }
+                    None => return Err(self.unknown(name).at(&self.source, base.span)),
+                }
             }
             ExprKind::Name(name)
                 if let [suffix, rest @ ..] = suffixes
@@ -267,23 +272,32 @@ impl Interpreter<'_> {
         };
         while let [suffix, rest @ ..] = suffixes {
             let (value, place) = (first(values)?, base.span.to(suffix.span));
-            values =
-                match (&suffix.kind, &value) {
-                    (SuffixKind::Call(given), Value::Function(callable)) => {
-                        let arguments = self.arguments(given)?;
-                        self.call_with(callable, arguments, asked(rest), place)?
-                    }
-                    (SuffixKind::Pick(given), _) if asked(rest) != 1 => {
-                        let indices = self.indices(given, Some(&value))?;
-                        pick_all(&value, &indices).map_err(|error| error.at(&self.source, place))?
-                    }
-                    (SuffixKind::Power(operator, exponent), _) => {
-                        vec![self.apply(*operator, &value, exponent, place)?]
-                    }
-                    _ => vec![self.part(&value, suffix).map_err(|error| {
-                        self.explain_shadow(error, base).at(&self.source, place)
-                    })?],
-                };
+            values = match (&suffix.kind, &value) {
+                (SuffixKind::Call(given), Value::Function(callable)) => {
+                    let arguments = self.arguments(given)?;
+                    self.call_with(callable, arguments, asked(rest), place)?
+                }
+                (SuffixKind::Pick(given), _)
+                    if asked(rest) != 1 && Absent::within(&value).is_none() =>
+                {
+                    let indices = self.indices(given, Some(&value))?;
+                    pick_all(&value, &indices).map_err(|error| error.at(&self.source, place))?
+                }
+                (SuffixKind::Power(operator, exponent), _) => {
+                    vec![self.apply(*operator, &value, exponent, place)?]
+                }
+                _ => vec![
+                    self.part(&value, suffix)
+                        .or_else(|error| {
+                            Absent::beyond(&value)
+                                .filter(|_| error.0.cause != Cause::Interrupted)
+                                .ok_or(error)
+                        })
+                        .map_err(|error| {
+                            self.explain_shadow(error, base).at(&self.source, place)
+                        })?,
+                ],
+            };
             suffixes = rest;
         }
         Ok(values)

@@ -1,6 +1,7 @@
 //! Loops, `switch` and `try`.
 
 use super::Interpreter;
+use crate::lang::absent::Absent;
 use crate::lang::ast::{Expr, Jump, Name, Statement};
 use crate::lang::diagnostic::Cause;
 use crate::lang::index::{Index, select};
@@ -60,6 +61,7 @@ impl Interpreter<'_> {
         otherwise: &[Statement],
     ) -> Result<Option<Jump>> {
         let subject = self.evaluate(subject)?;
+        Absent::refuse(&subject)?;
         for (label, body) in cases {
             let label = self.evaluate(label)?;
             let choices = match &label {
@@ -83,7 +85,10 @@ impl Interpreter<'_> {
         variable: Option<&Name>,
         handler: &[Statement],
     ) -> Result<Option<Jump>> {
-        match self.block(body) {
+        self.attempts += 1;
+        let outcome = self.block(body);
+        self.attempts -= 1;
+        match outcome {
             Err(error)
                 if !self.is_tracing
                     && !matches!(error.0.cause, Cause::Interrupted | Cause::Exit(_)) =>

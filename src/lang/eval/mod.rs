@@ -8,11 +8,12 @@ mod call;
 mod expression;
 mod flow;
 mod globals;
+mod pictures;
 mod scope;
 mod search;
 mod stand_in;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::time::Instant;
 
@@ -20,6 +21,8 @@ use self::builtin::{Builtin, Topic};
 use self::globals::Globals;
 use self::scope::Scope;
 use self::search::Search;
+pub use self::search::yields_to_files;
+use super::absent::Absent;
 use super::ast::{Binary, ExprKind, Function, Jump, Name, Statement, StatementKind};
 use super::canvas::Canvas;
 use super::diagnostic::{Cause, fail};
@@ -63,6 +66,12 @@ pub struct Interpreter<'h> {
     levels: usize,
     /// Whether a function is running on symbols.
     is_tracing: bool,
+    /// Whether the running statement is a plain one that ends what was typed, so that its error stops nothing.
+    is_last_typed: bool,
+    /// How many bodies of `try` are running.
+    attempts: usize,
+    /// The pictures whose failure this script has been warned of.
+    forgiven: HashSet<(String, usize)>,
 }
 
 impl<'h> Interpreter<'h> {
@@ -92,13 +101,24 @@ impl<'h> Interpreter<'h> {
             comparison: None,
             calls: 0,
             is_tracing: false,
+            is_last_typed: false,
+            attempts: 0,
+            forgiven: HashSet::new(),
             levels: 0,
         }
     }
 
     /// Runs a script to its end or to its first error, and calls `between` after each statement.
     pub fn run(&mut self, source: &Rc<Source>, between: impl Fn()) -> Result<()> {
-        for statement in &self.prepare(source)? {
+        let statements = self.prepare(source)?;
+        for (count, statement) in (1..).zip(&statements) {
+            let is_plain = matches!(
+                statement.kind,
+                StatementKind::Expression { .. }
+                    | StatementKind::Assign { .. }
+                    | StatementKind::Command { .. }
+            );
+            self.is_last_typed = is_plain && count == statements.len() && source.folder.is_none();
             let outcome = self.run_statement(source, statement);
             between();
             if !outcome? {
@@ -115,6 +135,7 @@ impl<'h> Interpreter<'h> {
         self.search.forget_files();
         if self.levels == 0 {
             self.canvas.begin(&source.text);
+            self.forgiven.clear();
             if source.folder.is_some() {
                 self.globals.forget_persistent();
             }
@@ -306,6 +327,7 @@ impl<'h> Interpreter<'h> {
                 };
                 for result in self.evaluate_many(value, 0)?.into_iter().take(count) {
                     if !silent {
+                        Absent::refuse(&result)?;
                         self.host
                             .show(variable.unwrap_or("ans"), &result, self.digits)?;
                     }

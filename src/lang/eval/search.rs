@@ -3,8 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::rc::Rc;
+use std::sync::LazyLock;
 
 use super::Interpreter;
+use super::builtin::Builtin;
 use crate::lang::ast::{Function, Name, Statement, StatementKind};
 use crate::lang::diagnostic::fail;
 use crate::lang::parse::parse;
@@ -13,6 +15,34 @@ use crate::lang::{Diagnostic, Result};
 use crate::limits;
 
 const EXTENSIONS: [&str; 2] = ["m", "cub"];
+
+/// The builtins that no file replaces. This list never grows: a user's file has its name before
+/// a later builtin does, and scripts that call it must keep their meaning.
+const SETTLED: &str = "\
+    F Inf NaN abs acker acos addpath admissible all angle any append arrayfun asin assert atan atan2 \
+    atand axis blkdiag bode box c2d canonical care ceil cell cellfun cellstr char chol clc clear \
+    clearvars clf close columns compare complex cond conj contains conv cos cosd cosh cross \
+    ctranspose ctrb cumsum damp dare dcgain deal deconv deg2rad design det diag diff disp display \
+    dlqe dlqr dlyap dot double drawnow e echo eig eps error exist exit exp expm eye false feedback \
+    feval fieldnames figure find fix fliplr flipud floor fminsearch format fprintf full gca gcf \
+    global gram grid hankelsv help hold horzcat i imag impulse inf initial int2str interp1 interval \
+    inv invariant iscell ischar isempty isequal isfield isfinite isinf isnan isnumeric isreal \
+    isscalar isstable itbf j jordan kalman kron l1norm legend length line linspace load log log10 \
+    log2 logical loglog logspace lqe lqr lsim lyap margin mat2str max mean median min minreal minub \
+    mod more nan norm null num2str numel nyquist obsv ones parallel pause peak pi pid pinv pkg place \
+    plot pole poly polyval printf prod pzmap qr quit rad2deg rand randn rank reach real realmax \
+    realmin rem repmat reshape rlocus rng roots round rows save saveas scatter semilogx semilogy \
+    series set sgtitle shg sign simulate sin sind sinh size sort sprintf sqrt squeeze ss ss2tf \
+    ssdata stairs statezeros std stem step strcat strcmp struct subplot sum support svd tan tand \
+    tanh text tf tf2ss tfdata tic title toc trace transpose trapz tril triu true tube ub var vertcat \
+    vertices warning wcl1norm who worstcase xlabel xlim xline xticks ylabel ylim yline yticks zero \
+    zeros zpk zpkdata";
+
+/// Whether a file of this `name` is called in place of the builtin.
+pub fn yields_to_files(name: &str) -> bool {
+    static NAMES: LazyLock<HashSet<&str>> = LazyLock::new(|| SETTLED.split(' ').collect());
+    !NAMES.contains(name)
+}
 
 /// What a name calls.
 #[derive(Clone)]
@@ -34,6 +64,10 @@ pub struct Search {
 }
 
 impl Search {
+    pub fn is_in_script(&self) -> bool {
+        self.open_scripts > 0
+    }
+
     pub fn forget_files(&mut self) {
         self.files.clear();
     }
@@ -96,15 +130,34 @@ impl Interpreter<'_> {
             .search
             .private
             .get(&self.source.name)
-            .and_then(|own| own.get(name));
-        if own.is_some() || self.functions.contains_key(name) || self.builtins.contains_key(name) {
-            return Ok(own.cloned());
+            .and_then(|own| own.get(name))
+            .cloned();
+        if own.is_some()
+            || self.functions.contains_key(name)
+            || self.builtin_in_force(name, false)?.is_some()
+        {
+            return Ok(own);
         }
         Ok(if let Code::Function(function) = self.load_code(name)? {
             Some(function)
         } else {
             None
         })
+    }
+
+    /// The builtin `name`, unless a file replaces it. A script does so only for a call that `is_bare`
+    /// of arguments and results.
+    pub(super) fn builtin_in_force(
+        &mut self,
+        name: &str,
+        is_bare: bool,
+    ) -> Result<Option<&'static Builtin>> {
+        let builtin = self.builtin(name);
+        if builtin.is_none() || !yields_to_files(name) || self.file_for(name).is_none() {
+            return Ok(builtin);
+        }
+        let is_script = matches!(self.load_code(name)?, Code::Script(..));
+        Ok(builtin.filter(|_| is_script && !is_bare))
     }
 
     pub(super) fn is_in_function_file(&self) -> bool {
@@ -171,7 +224,7 @@ impl Interpreter<'_> {
         outcome.map(drop)
     }
 
-    /// In MATLAB a function file hides a builtin. Here it does not, which must not go unsaid.
+    /// In MATLAB a function file hides a builtin. Where it does not here, that must not go unsaid.
     pub(super) fn hidden_file(&mut self, name: &Name) -> Option<Diagnostic> {
         let path = self
             .search

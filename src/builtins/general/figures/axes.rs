@@ -1,15 +1,15 @@
 //! Choosing a figure and its axes, and what labels and limits them.
 
+use super::handles::{current, figure_number, get, save_as, set};
 use super::series::{Manner, plain_series, take_styles};
-use super::{NUMBER, enter_axes, handle, number_in, overlay};
+use super::{enter_axes, handle, overlay};
 use crate::builtins::general::ignored;
-use crate::files::write_atomically;
-use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, one};
+
+use crate::lang::builtin::{Builtin, Call, Param, brief, one};
 use crate::lang::canvas::Pane;
 use crate::lang::diagnostic::fail;
 use crate::lang::figure::{Chart, Figure, Series, Stroke};
 use crate::lang::{Diagnostic, Result, Value};
-use crate::render::plot::svg;
 
 const WHICH: &[Param] = &[Param::rest(
     "which",
@@ -224,6 +224,16 @@ pub const FUNCTIONS: &[Builtin] = &[
         "set(gca, \"FontSize\", 12)",
         set,
     ),
+    brief(
+        "get",
+        &[
+            Param::required("x", "A model; cub keeps no properties of figures"),
+            Param::optional("name", "A field; all by default"),
+        ],
+        "A field of a model",
+        "get(tf(1, [1 1], 0.1), \"Ts\")",
+        get,
+    ),
     ignored("box", "box on"),
     ignored("text", "text(1, 2, \"here\")"),
     ignored("drawnow", "drawnow"),
@@ -232,61 +242,12 @@ pub const FUNCTIONS: &[Builtin] = &[
     ignored("yticks", "yticks(0:5)"),
 ];
 
-fn current(call: &mut Call) -> Result<Vec<Value>> {
-    call.wanted = 1;
-    Ok(handle(call))
-}
-
-fn set(call: &mut Call) -> Result<Vec<Value>> {
-    let Some((
-        first @ Passed {
-            value: Value::Object(_),
-            ..
-        },
-        properties,
-    )) = call.rest.split_first()
-    else {
-        return Ok(Vec::new());
-    };
-    let mut changed = first.value.clone();
-    for pair in properties.chunks(2) {
-        changed = match (&changed, pair) {
-            (
-                Value::Object(object),
-                [
-                    Passed {
-                        value: Value::Text(name),
-                        ..
-                    },
-                    new,
-                ],
-            ) => object.with_field(name, &new.value)?,
-            _ => return fail!("each property needs a name and a value"),
-        };
-    }
-    let name: crate::lang::ast::Name = call.interpreter.source().slice(first.span).into();
-    if call.wanted > 0 || !call.interpreter.is_variable(&name) {
-        return one(changed);
-    }
-    call.interpreter.set(&name, changed);
-    Ok(Vec::new())
-}
-
 fn word(call: &Call) -> Option<String> {
     call.rest
         .first()?
         .value
         .lines()
         .map(|lines| lines.concat().to_lowercase())
-}
-
-/// The figure that `value` names: a handle, a number, or a number as the word of a command.
-fn figure_number(value: &Value) -> Option<usize> {
-    match value {
-        Value::Text(word) => word.parse().ok(),
-        Value::Real(a) if a.len() == 1 => Some(a[0] as usize),
-        handle => number_in(handle, NUMBER),
-    }
 }
 
 fn which(call: &Call) -> Option<usize> {
@@ -487,47 +448,4 @@ fn rule(call: &mut Call, axis: usize) -> Result<Vec<Value>> {
                 ..style[0].clone()
             }));
     })
-}
-
-fn save_as(call: &mut Call) -> Result<Vec<Value>> {
-    let number = figure_number(call.value("figure")?).ok_or_else(|| {
-        invalid(
-            "figure",
-            "the figure must be a handle, such as `gcf`, or a number",
-        )
-    })?;
-    let (asked, format) = (
-        crate::builtins::general::files::path(call)?,
-        call.optional("format", Call::text)?,
-    );
-    let current = call.interpreter.canvas.number();
-    call.interpreter
-        .canvas
-        .select(Some(number), call.interpreter.host)?;
-    let panes = call.interpreter.canvas.sheet().figures();
-    call.interpreter
-        .canvas
-        .select(Some(current), call.interpreter.host)?;
-    if panes.is_empty() {
-        return Err(invalid("figure", "the figure is empty"));
-    }
-    let is_svg = asked
-        .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
-    let path = if is_svg {
-        asked.clone()
-    } else {
-        asked.with_added_extension("svg")
-    };
-    if !is_svg && (asked.extension().is_some() || format.is_none_or(|format| format != "svg")) {
-        call.warn(invalid(
-            "file",
-            format!(
-                "a figure is written as SVG, so this one goes to {}",
-                path.display()
-            ),
-        ));
-    }
-    write_atomically(&path, svg(&panes)?.as_bytes()).map_err(|error| error.argument("file"))?;
-    Ok(Vec::new())
 }

@@ -1,9 +1,11 @@
 //! Figures as MATLAB users build them: a plot, and then what amends it.
 
 pub mod axes;
+mod handles;
 pub mod plot;
 pub mod series;
 
+use crate::lang::absent::HANDLE;
 use crate::lang::builtin::Call;
 use crate::lang::figure::Figure;
 use crate::lang::value::Record;
@@ -11,9 +13,8 @@ use crate::lang::{Diagnostic, Result, Value};
 
 /// The most series that `hold` may gather in one chart.
 const MOST_HELD: usize = 10_000;
-/// The fields of a handle: the number of a figure, and a position in it.
-const NUMBER: &str = "Number";
-const POSITION: &str = "Subplot";
+const NUMBER: &str = HANDLE[0];
+const POSITION: &str = HANDLE[1];
 
 /// A handle for the current axes, if one is asked for. Setting its fields has no effect.
 fn handle(call: &mut Call) -> Vec<Value> {
@@ -54,14 +55,12 @@ fn enter_axes(call: &mut Call) -> Result<()> {
 /// Puts `figure` into the current axes: beside what is there under `hold`, and else in its place.
 pub fn present(call: &mut Call, figure: Figure, is_saved: bool) -> Result<Vec<Value>> {
     let (canvas, host) = (&mut call.interpreter.canvas, &mut *call.interpreter.host);
+    canvas.vacate(host)?;
     let pane = canvas.sheet().pane();
     if pane.hold && !pane.figure.charts.is_empty() {
         overlay(&mut pane.figure, figure)?;
     } else {
-        if !pane.is_blank() {
-            canvas.draw(Some(canvas.number()), host)?;
-        }
-        canvas.sheet().pane().figure = figure;
+        pane.figure = figure;
     }
     canvas.touch(is_saved, host)?;
     Ok(handle(call))
