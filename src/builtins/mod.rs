@@ -60,6 +60,10 @@ pub const TOPICS: &[Topic] = &[
         functions: control::connections::FUNCTIONS,
     },
     Topic {
+        title: "Sampling",
+        functions: control::sampling::FUNCTIONS,
+    },
+    Topic {
         title: "Responses",
         functions: control::responses::FUNCTIONS,
     },

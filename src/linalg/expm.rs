@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 
 use super::balance::balance;
 use super::solve::solve;
-use super::{Error, Mat, Result, Scalar, finite, mul, norm1, shifted};
+use super::{Error, Mat, Result, Scalar, beside, finite, mul, norm1, rows, shifted};
 
 /// Degree of the approximant. At norm 2 its error is below 1e-17.
 const DEGREE: usize = 9;
@@ -72,4 +72,12 @@ pub fn hold(a: &Mat, b: &Mat, step: f64) -> Result<(Mat, Mat)> {
         joint.view((0, 0), (n, n)).into_owned(),
         joint.view((0, n), (n, m)) * scale,
     ))
+}
+
+/// The matrices that advance the state, the input and the input's rise over `step`, side by side.
+pub fn ramp(a: &Mat, b: &Mat, step: f64) -> Result<Mat> {
+    let (n, m) = b.shape();
+    let rising = Mat::from_fn(n + m, m, |i, j| f64::from(i == n + j) / step);
+    let (a, b) = hold(&beside(a, b).resize_vertically(n + m, 0.0), &rising, step)?;
+    Ok(rows(&beside(&a, &b), 0, n))
 }

@@ -10,6 +10,7 @@ pub mod eigen;
 pub mod expm;
 pub mod flows;
 pub mod jordan;
+pub mod logm;
 pub mod lyapunov;
 pub mod metzler;
 pub mod modes;

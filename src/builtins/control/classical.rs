@@ -2,15 +2,15 @@
 
 use super::reading::require_time;
 use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX};
+use crate::control::Time;
 use crate::control::certificate::stability::require_stable;
 use crate::control::model::system::{check_pair, check_state_matrix, shape};
-use crate::control::{Sampling, Time};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
 use crate::lang::{Result, Value};
 use crate::limits;
 use crate::linalg::balance::{balance, scale_rows};
 use crate::linalg::eigen::unit_divisor;
-use crate::linalg::expm::hold;
+
 use crate::linalg::jordan::jordan;
 use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::schur::Schur;
@@ -61,18 +61,6 @@ pub const FUNCTIONS: &[Builtin] = &[
         },
     ),
     brief(
-        "c2d",
-        &[
-            STATE_MATRIX.or_model("model"),
-            INPUT_MATRIX.or_model("nothing"),
-            Param::required("T", "The sample time"),
-            Param::optional("method", "For a model: \"zoh\", the default, or \"tustin\""),
-        ],
-        "[Ad, Bd], or the model, sampled with its input held",
-        "[Ad, Bd] = c2d([0 1; 0 0], [0; 1], 0.1)",
-        sample,
-    ),
-    brief(
         "gram",
         &[
             STATE_MATRIX,
@@ -108,7 +96,7 @@ fn state_matrix(call: &Call) -> Result<Mat> {
     Ok(a)
 }
 
-fn pair(call: &Call) -> Result<(Mat, Mat)> {
+pub fn pair(call: &Call) -> Result<(Mat, Mat)> {
     let (a, b) = (call.matrix("A")?, call.matrix("B")?);
     check_pair(&a, &b)?;
     Ok((a, b))
@@ -161,33 +149,6 @@ fn lyapunov(call: &mut Call, time: Time) -> Result<Vec<Value>> {
         time,
         &call.interpreter.progress,
     )?)
-}
-
-fn sample(call: &mut Call) -> Result<Vec<Value>> {
-    let step = call.scalar("T")?;
-    let methods = [
-        ("zoh", Sampling::Hold),
-        ("tustin", Sampling::Bilinear),
-        ("bilinear", Sampling::Bilinear),
-        ("bilin", Sampling::Bilinear),
-        ("ZOH", Sampling::Hold),
-        ("Tustin", Sampling::Bilinear),
-    ];
-    let method = call.choice("method", &methods)?.unwrap_or(Sampling::Hold);
-    if let Some(model) = crate::bridge::delayed_in(call.value("A")?) {
-        return one(model.sampled(step, method, &call.interpreter.progress)?);
-    }
-    let (a, b) = pair(call)?;
-    if !(step > 0.0 && step.is_finite()) {
-        return Err(invalid("T", "T must be positive and finite"));
-    } else if method != Sampling::Hold {
-        return Err(invalid(
-            "method",
-            "Tustin's rule changes C and D too, so it needs a model: `c2d(ss(A, B, C, D), T, \"tustin\")`",
-        ));
-    }
-    let (a, b) = call.slow(a.nrows(), move || hold(&a, &b, step))?;
-    Ok(vec![a.into(), b.into()])
 }
 
 fn gramian(call: &mut Call) -> Result<Vec<Value>> {

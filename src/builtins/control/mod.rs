@@ -19,6 +19,7 @@ mod reading;
 pub mod regulators;
 pub mod responses;
 pub mod runs;
+pub mod sampling;
 pub mod sets;
 pub mod simulation;
 mod specified;

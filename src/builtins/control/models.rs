@@ -4,6 +4,7 @@ use crate::bridge::build::{self, Powers};
 use crate::bridge::delays::{self, as_delayed};
 use crate::bridge::{as_model, delayed_in, fields};
 use crate::control::lti::delay::pade;
+use crate::control::lti::polynomial::{padded, product, sum};
 use crate::control::model::system::check_state_matrix;
 use crate::control::{Delayed, Form, Model};
 use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, mismatch, one};
@@ -70,8 +71,13 @@ pub const FUNCTIONS: &[Builtin] = &[
             Param::optional("Ki", "The integral gain"),
             Param::optional("Kd", "The derivative gain"),
             Param::optional("Tf", "The time constant of the derivative's filter"),
+            Param::optional("Ts", "The sample time"),
+            Param::rest(
+                "formulas",
+                "\"IFormula\" or \"DFormula\", and then \"ForwardEuler\", the default, \"BackwardEuler\" or \"Trapezoidal\"",
+            ),
         ],
-        "The transfer function Kp + Ki/s + Kd*s/(Tf*s + 1)",
+        "The transfer function Kp + Ki/s + Kd*s/(Tf*s + 1); with Ts, 1/s becomes Ts/(z - 1), or as the formulas say",
         "pid(2, 1, 0.1, 0.01)",
         pid,
     ),
@@ -256,18 +262,77 @@ fn from_numbers(call: &Call, form: Form, given: &[Passed], powers: Powers) -> Re
     Ok(model.in_form(form, &call.interpreter.progress)?.into())
 }
 
+/// The share of the newest sample in the integrator, and in the derivative's filter.
+fn formulas(call: &Call) -> Result<[f64; 2]> {
+    const SHARES: [(&str, f64); 3] = [
+        ("forwardeuler", 0.0),
+        ("backwardeuler", 1.0),
+        ("trapezoidal", 0.5),
+    ];
+    let mut shares = [0.0; 2];
+    for pair in call.rest.chunks(2) {
+        let word = |k: usize| {
+            Some(pair.get(k)?.value.lines()?.concat().to_lowercase())
+                .filter(|word| !word.is_empty())
+        };
+        let place = word(0).and_then(|word| {
+            ["iformula", "dformula"]
+                .iter()
+                .position(|name| name.starts_with(&word))
+        });
+        let share =
+            word(1).and_then(|word| SHARES.iter().find(|(name, _)| name.starts_with(&word)));
+        let (place, (_, share)) = place.zip(share).ok_or_else(|| {
+            Diagnostic::new(format!(
+                "after Ts may follow {}",
+                call.builtin.params[5].help
+            ))
+            .at(call.interpreter.source(), pair[0].span)
+        })?;
+        shares[place] = *share;
+    }
+    Ok(shares)
+}
+
 fn pid(call: &mut Call) -> Result<Vec<Value>> {
     let gain =
         |name: &'static str| Ok::<_, Diagnostic>(call.optional(name, Call::scalar)?.unwrap_or(0.0));
-    let (p, i, d) = (gain("Kp")?, gain("Ki")?, gain("Kd")?);
-    let lag = if d == 0.0 { 0.0 } else { gain("Tf")? };
-    // Without an integral term there must be no pole at the origin.
-    let length = if i == 0.0 { 2 } else { 3 };
-    one(Model::from_polynomials(
-        &[p * lag + d, p + i * lag, i][..length],
-        &[lag, 1.0, 0.0][..length],
-        0.0,
-    )?)
+    let (p, i, d, ts) = (gain("Kp")?, gain("Ki")?, gain("Kd")?, gain("Ts")?);
+    if !(ts >= 0.0 && ts.is_finite()) || (ts == 0.0 && !call.rest.is_empty()) {
+        return Err(invalid(
+            "Ts",
+            "a discrete controller needs a positive sample time Ts",
+        ));
+    }
+    // 1/s is `above/below`.
+    let below = [1.0, -f64::from(ts > 0.0)];
+    let [integral, filter] = formulas(call)?.map(|share| {
+        if ts > 0.0 {
+            [ts * share, ts * (1.0 - share)]
+        } else {
+            [0.0, 1.0]
+        }
+    });
+    let times = |p: &[f64], factor: f64| p.iter().map(|x| x * factor).collect::<Vec<f64>>();
+    let terms = [
+        (i, times(&integral, i), below.to_vec()),
+        (
+            d,
+            times(&below, d),
+            sum(&times(&below, gain("Tf")?), &filter),
+        ),
+    ];
+    // A term that is not there must leave no pole.
+    let (num, den) = terms.iter().filter(|term| term.0 != 0.0).fold(
+        (vec![p], vec![1.0]),
+        |(num, den), (_, above, below)| {
+            (
+                sum(&product(&num, below), &product(above, &den)),
+                product(&den, below),
+            )
+        },
+    );
+    one(Model::from_polynomials(&num, &den, ts)?)
 }
 
 fn dead_time(call: &mut Call) -> Result<Vec<Value>> {
@@ -351,10 +416,7 @@ fn to_polynomials(call: &mut Call) -> Result<Vec<Value>> {
             .entries(&call.interpreter.progress)?[0]
             .clone();
         denominator = entry.denominator.expanded();
-        numerators.extend(crate::control::lti::polynomial::padded(
-            &entry.numerator.expanded(),
-            denominator.len(),
-        ));
+        numerators.extend(padded(&entry.numerator.expanded(), denominator.len()));
     }
     Ok(vec![
         crate::linalg::Mat::from_row_slice(p, denominator.len(), &numerators).into(),

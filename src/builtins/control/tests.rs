@@ -79,6 +79,11 @@ const ARGUMENTS: &str = r#"
     itbf B | eye(2) | [1 0; .5 1]
     contains x | [1; 1] | [9; 9]
     c2d method | | "tustin"
+    c2d,d2c w | | 1
+    d2c method | | "tustin"
+    d2c sys | tf(1, [1 -.5], 1) | tf(1, [1 -.6], 1)
+    isct,isdt sys | tf(1, [1 1]) | tf(1, [1 1], 1)
+    Ts | | .1
     gram kind | [1; .5] | [1; .7]
     gram C | | [1 2]
     isstable loop | feedback(hardware(0, 1), 1) | feedback(hardware(0, 1), -1)
@@ -147,6 +152,11 @@ const EXCEPTIONS: &[(&str, &str, &str)] = &[
         "obsv lqe dlqe",
         "model B, model D",
         "they are about the states and the sensors",
+    ),
+    (
+        "isct isdt",
+        "model A, model B, model C, model D",
+        "they are about the sample time",
     ),
     (
         "hankelsv",

@@ -1,4 +1,4 @@
-//! What a model has: poles, zeros and gains; and its minimal and sampled versions.
+//! What a model has: poles, zeros and gains; and its minimal version.
 
 use crate::verified::stability::{Stability, stability};
 use nalgebra::DMatrix;
@@ -10,25 +10,15 @@ use crate::control::classical::zeros::invariant_zeros;
 use crate::control::{Error, Progress, Result, StateSpace, Time};
 use crate::linalg::balance::balance;
 use crate::linalg::eigen::{eigenvalues, sort_poles};
-use crate::linalg::expm::hold;
-use crate::linalg::solve::{inverse, solve, solve_with_condition};
-use crate::linalg::{C64, CMat, EPS, Mat, SLOW_ORDER, complex, modulus, mul, mul3, norm1, shifted};
+
+use crate::linalg::solve::{solve, solve_with_condition};
+use crate::linalg::{C64, CMat, EPS, Mat, SLOW_ORDER, complex, modulus, mul, norm1, shifted};
 use crate::verified::Real;
 
 /// Below this reciprocal condition number a pole is taken to lie where the gain is asked for.
 const AT_POLE: f64 = 1e3 * EPS;
 /// Computed roots this near to 1 are there, since a double root scatters by the root of `EPS`.
 const SCATTER: f64 = 1e-7;
-
-/// How a continuous-time model is sampled.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Sampling {
-    /// Exactly, for inputs that are held between samples.
-    Hold,
-    /// By Tustin's rule, `s = (2/T) (z - 1)/(z + 1)`.
-    Bilinear,
-}
 
 impl Model {
     pub(crate) fn time(&self) -> Time {
@@ -186,20 +176,33 @@ impl Model {
         frequencies: &[f64],
         progress: &Progress,
     ) -> Result<Vec<DMatrix<C64>>> {
+        let point = |&w: &f64| {
+            if self.ts == 0.0 {
+                C64::new(0.0, w)
+            } else {
+                C64::from_polar(1.0, w * self.ts.abs())
+            }
+        };
+        self.values(
+            &frequencies.iter().map(point).collect::<Vec<C64>>(),
+            progress,
+        )
+    }
+
+    /// The transfer functions at each of these values of `s` or `z`.
+    ///
+    /// # Errors
+    /// Those of [`frequency_response`](Self::frequency_response).
+    pub fn values(&self, points: &[C64], progress: &Progress) -> Result<Vec<DMatrix<C64>>> {
         let (p, m) = self.shape();
-        crate::limits::matrix(frequencies.len(), 2 * p * m + 8)?;
+        crate::limits::matrix(points.len(), 2 * p * m + 8)?;
         let entries = self
             .written_entries()
             .filter(|_| self.known_states().is_none());
         let states = self.realisation()?;
         let [a, b, c, _] = states.proper.matrices().map(complex);
-        let at = |(k, &w): (usize, &f64)| {
-            progress.report("frequency response", k as f64 / frequencies.len() as f64)?;
-            let z = if self.ts == 0.0 {
-                C64::new(0.0, w)
-            } else {
-                C64::from_polar(1.0, w * self.ts.abs())
-            };
+        let at = |(k, &z): (usize, &C64)| {
+            progress.report("frequency response", k as f64 / points.len() as f64)?;
             Ok(match entries {
                 Some(entries) => entries.map(|entry| entry.value(z)),
                 None => {
@@ -215,7 +218,7 @@ impl Model {
                 }
             })
         };
-        frequencies.iter().enumerate().map(at).collect()
+        points.iter().enumerate().map(at).collect()
     }
 
     /// The model without what the inputs do not reach or the outputs do not see, to the relative
@@ -256,54 +259,6 @@ impl Model {
         Ok(model.named(self.names.clone()))
     }
 
-    /// The continuous-time model at the sample time `period`.
-    ///
-    /// # Errors
-    /// [`Error::Invalid`] for a model that is sampled already, a period that is not positive, or
-    /// an improper model with [`Sampling::Hold`].
-    pub fn sampled(&self, period: f64, method: Sampling, progress: &Progress) -> Result<Self> {
-        if !(period > 0.0 && period.is_finite()) {
-            return Err(Error::invalid("T", "T must be positive and finite"));
-        } else if self.ts != 0.0 {
-            return Err(Error::invalid(
-                "sys",
-                "the model is in discrete time already",
-            ));
-        }
-        let states = match method {
-            Sampling::Hold => {
-                let StateSpace { a, b, c, d, .. } = self.state_space()?;
-                let (a, b) = progress
-                    .watch("c2d", a.nrows() > SLOW_ORDER, move || hold(&a, &b, period))??;
-                StateSpace::new(a, b, c, d, period)?.into()
-            }
-            Sampling::Bilinear => {
-                let states = self.realisation()?;
-                let proper = states.proper.clone();
-                let mut sampled = Self::from(progress.watch(
-                    "c2d",
-                    proper.order() > SLOW_ORDER,
-                    move || bilinear(&proper, period),
-                )??);
-                let rate =
-                    Self::from_polynomials(&[2.0 / period, -2.0 / period], &[1.0, 1.0], period)?;
-                let rate = rate.repeated(self.shape().0, progress)?;
-                let mut rest: Option<Self> = None;
-                for term in states.derivatives.iter().rev() {
-                    let term = Self::from(StateSpace::gain(term.clone(), period));
-                    let sum =
-                        rest.map_or(Ok(term.clone()), |rest| rest.parallel(&term, progress))?;
-                    rest = Some(sum.series(&rate, progress)?);
-                }
-                if let Some(rest) = rest {
-                    sampled = sampled.parallel(&rest, progress)?;
-                }
-                sampled.state_space()?.into()
-            }
-        };
-        Ok(Self::from_states(states, self.form, period, progress)?.named(self.names.clone()))
-    }
-
     /// `count` copies that do not interact.
     pub(crate) fn repeated(&self, count: usize, progress: &Progress) -> Result<Self> {
         use super::realisation::Signals::Apart;
@@ -311,25 +266,6 @@ impl Model {
             all.join(self, Apart, Apart, progress)
         })
     }
-}
-
-fn bilinear(model: &StateSpace, period: f64) -> Result<StateSpace> {
-    let StateSpace { a, b, c, d, .. } = model;
-    let half = a * (period / 2.0);
-    let back = inverse(&-shifted(&half, 1.0)).map_err(|_| {
-        Error::invalid(
-            "T",
-            "the model has a pole at 2/T, which Tustin's rule sends to infinity",
-        )
-    })?;
-    let d = d + mul3(c, &back, b) * (period / 2.0);
-    StateSpace::new(
-        mul(&back, &shifted(&half, -1.0)),
-        mul(&back, b) * period,
-        mul(c, &back),
-        d,
-        period,
-    )
 }
 
 /// `ratio` without each pair of a zero and a pole that agree to `tolerance`.
@@ -356,7 +292,7 @@ fn cancelled(ratio: &Ratio, tolerance: f64, progress: &Progress) -> Result<Ratio
 
 /// Puts back together the roots that rounding has scattered from a multiple one. Their mean is
 /// accurate, and `k` of them lie within about the `k`-th root of `EPS`.
-fn gathered(mut roots: Vec<C64>) -> Vec<C64> {
+pub(super) fn gathered(mut roots: Vec<C64>) -> Vec<C64> {
     const MOST_COPIES: usize = 6;
     const BACKWARD_ERROR: f64 = 1e3 * EPS;
     let mut done = Vec::new();

@@ -217,7 +217,7 @@ impl Delayed {
     /// As [`Model::sampled`]. The delays become states.
     ///
     /// # Errors
-    /// The same, and [`Error::Invalid`] for Tustin's rule with a delay that is no whole number of periods.
+    /// The same, and [`Error::Invalid`] for a delay that is no whole number of periods, unless the input is held.
     pub fn sampled(&self, period: f64, method: Sampling, progress: &Progress) -> Result<Model> {
         let plain = self.model.sampled(period, method, progress)?;
         let split = self.delays.map(|delay| in_periods(delay, period));
@@ -233,7 +233,7 @@ impl Delayed {
         } else if method != Sampling::Hold {
             return Err(Error::invalid(
                 "method",
-                "Tustin's rule needs a delay of whole periods",
+                "every method but \"zoh\" needs a delay of whole periods",
             ));
         }
         let states = sampled_late(&self.model.state_space()?, period, &self.delays, false)?;

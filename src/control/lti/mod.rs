@@ -12,15 +12,16 @@ mod norm;
 pub(crate) mod polynomial;
 pub(crate) mod ratio;
 pub(crate) mod realisation;
+mod sampling;
 mod sections;
 
 use std::borrow::Cow;
 
 use nalgebra::DMatrix;
 
-pub use self::analyse::Sampling;
 use self::ratio::Ratio;
 use self::realisation::Realisation;
+pub use self::sampling::Sampling;
 use super::model::statespace::{check_sample_time, check_size};
 use super::{Error, Progress, Result, StateSpace};
 use crate::linalg::{C64, Mat};

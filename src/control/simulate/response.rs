@@ -6,8 +6,8 @@ use crate::control::model::system::{check_finite, shape};
 use crate::control::{Error, Progress, Result, StateSpace};
 use crate::linalg::balance::balance;
 use crate::linalg::eigen::eigenvalues;
-use crate::linalg::expm::hold;
-use crate::linalg::{EPS, Mat, Vector, beside, columns, largest, modulus, mul, norm1, rows};
+use crate::linalg::expm::ramp;
+use crate::linalg::{EPS, Mat, Vector, beside, largest, modulus, mul, norm1};
 use crate::number::{counted, short};
 
 /// Sample times may miss a model's own by this share of a step, as printed ones do.
@@ -64,7 +64,7 @@ pub fn response(
         let step = t[k + 1] - t[k];
         let is_known = (step - advance.0).abs() <= 4.0 * EPS * t[k + 1].abs().max(t[k].abs());
         if !model.time().is_discrete() && !is_known {
-            advance = (step, ramp(model, step)?);
+            advance = (step, ramp(&model.a, &model.b, step)?);
         }
         let (now, slope) = (u.row(k), f64::from(between == Between::Linear));
         let rise = (u.row(k + 1) - now) * slope;
@@ -165,16 +165,6 @@ fn check(model: &StateSpace, u: &Mat, t: &Vector, x0: &Vector) -> Result<()> {
         ));
     }
     Ok(())
-}
-
-/// The matrix that gives the next state from the state, the input and its rise over `step`.
-fn ramp(model: &StateSpace, step: f64) -> Result<Mat> {
-    let (n, m) = model.b.shape();
-    let mut a = Mat::zeros(n + m, n + m);
-    a.rows_mut(0, n).copy_from(&beside(&model.a, &model.b));
-    let rising = Mat::from_fn(n + m, m, |i, j| f64::from(i == n + j) / step);
-    let (a, b) = hold(&a, &rising, step)?;
-    Ok(rows(&beside(&columns(&a, 0, n + m), &b), 0, n))
 }
 
 /// Evenly spaced times from 0 to `end`, or until the response has settled or run away.
