@@ -6,7 +6,7 @@ use crate::builtins::general::figures::{held_series, present};
 use crate::builtins::result::{Draft, column, words};
 use crate::control::lti::locus::{natural_frequencies, root_locus};
 use crate::control::{Delayed, Margins, Model, Progress};
-use crate::lang::builtin::{Builtin, Call, Param, Passed, brief};
+use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, one};
 use crate::lang::diagnostic::fail;
 use crate::lang::figure::{Chart, Figure, Point, Series, Stroke};
 use crate::lang::record::Cell;
@@ -34,6 +34,48 @@ pub const FUNCTIONS: &[Builtin] = &[
         "[re, im, w], the frequency response; with no results, its plot",
         "nyquist(tf(1, [1 0.2 1]))",
         nyquist,
+    ),
+    brief(
+        "freqresp",
+        &[DYNAMIC, Param::required("w", "Angular frequencies")],
+        "The complex response: a column for one channel, and else a matrix for each frequency",
+        "freqresp(tf(1, [1 1]), [1 10])",
+        |call| {
+            let (late, w) = (late(call)?, call.vector("w")?);
+            responses(
+                &late,
+                late.frequency_response(w.as_slice(), &call.interpreter.progress)?,
+            )
+        },
+    ),
+    brief(
+        "evalfr",
+        &[
+            DYNAMIC,
+            Param::required("s", "Values of s, or in discrete time of z"),
+        ],
+        "The same at any complex numbers",
+        "evalfr(tf(1, [1 1]), -2 + 1i)",
+        |call| {
+            call.require_vector("s")?;
+            let (late, points) = (late(call)?, call.complex("s")?);
+            let values = late
+                .model
+                .values(points.as_slice(), &call.interpreter.progress)?;
+            let delayed = |(value, s): (CMat, &C64)| {
+                value.map_with_location(|_, j, z| {
+                    if late.delays[j] > 0.0 {
+                        z * (-s * late.delays[j]).exp()
+                    } else {
+                        z
+                    }
+                })
+            };
+            responses(
+                &late,
+                values.into_iter().zip(&points).map(delayed).collect(),
+            )
+        },
     ),
     brief(
         "pzmap",
@@ -64,6 +106,14 @@ pub const FUNCTIONS: &[Builtin] = &[
         margin,
     ),
 ];
+
+fn responses(late: &Delayed, mut all: Vec<CMat>) -> Result<Vec<Value>> {
+    match late.model.shape() {
+        (1, 1) => one(CMat::from_fn(all.len(), 1, |k, _| all[k][0])),
+        _ if all.len() == 1 => one(all.swap_remove(0)),
+        _ => one(Value::list(all.into_iter().map(Value::from).collect())?),
+    }
+}
 
 /// The frequencies, and the response with a row for each and a column for each channel.
 fn sweep(late: &Delayed, given: &[Passed], progress: &Progress) -> Result<(Vec<f64>, CMat)> {
@@ -108,34 +158,22 @@ fn sweep(late: &Delayed, given: &[Passed], progress: &Progress) -> Result<(Vec<f
     ))
 }
 
-/// In degrees, without jumps of a whole turn. A pure lag or a negative gain begins below zero.
-fn phases(w: &[f64], response: &[C64], delay: f64) -> Vec<f64> {
-    /// No common loop leads by this much at its lowest frequency.
-    const GREATEST_LEAD: f64 = 135.0;
-    let mut before = GREATEST_LEAD - 180.0;
-    let unwrapped = |(w, z): (&f64, &C64)| {
-        let (angle, lag) = (z.arg().to_degrees(), (w * delay).to_degrees());
-        if !angle.is_finite() {
-            return angle;
-        }
-        let angle = angle - 360.0 * ((angle + lag - before) / 360.0).round();
-        before = angle + lag;
-        angle
-    };
-    w.iter().zip(response).map(unwrapped).collect()
-}
-
 /// Plots, for each model, the curves that `curves` gives for each of the `charts`.
 fn draw(
     call: &mut Call,
     title: &str,
     mut charts: Vec<Chart>,
-    curves: impl Fn(&[f64], &[C64], f64) -> Vec<Vec<Point>>,
+    curves: impl Fn(&[f64], &[C64], &[f64]) -> Vec<Vec<Point>>,
 ) -> Result<Vec<Value>> {
     let held = held_series(call);
     let (models, given) = styled_models(call)?;
     for (late, arguments) in models {
         let (w, response) = sweep(&late, given, &call.interpreter.progress)?;
+        let phases = late.phases(
+            &w,
+            &crate::linalg::columns(&response, 0, response.ncols().min(MOST_DRAWN)),
+            &call.interpreter.progress,
+        )?;
         let (name, p) = (
             call.interpreter.source().slice(arguments[0].span),
             late.model.shape().0,
@@ -149,7 +187,7 @@ fn draw(
             for (chart, points) in
                 charts
                     .iter_mut()
-                    .zip(curves(&w, channel.as_slice(), late.delays[j / p]))
+                    .zip(curves(&w, channel.as_slice(), phases.column(j).as_slice()))
             {
                 let mut series = [Series::new(
                     &label,
@@ -172,13 +210,16 @@ fn draw(
     )
 }
 
-fn numbers(call: &Call, parts: fn(&[f64], &CMat, &Delayed) -> [Mat; 2]) -> Result<Vec<Value>> {
+fn numbers(
+    call: &Call,
+    parts: impl Fn(&[f64], &CMat, &Delayed) -> Result<[Mat; 2]>,
+) -> Result<Vec<Value>> {
     let (models, given) = styled_models(call)?;
     let [(model, _)] = &models[..] else {
         return fail!("numbers are given for one model at a time");
     };
     let (w, response) = sweep(model, given, &call.interpreter.progress)?;
-    Ok(parts(&w, &response, model)
+    Ok(parts(&w, &response, model)?
         .map(Value::from)
         .into_iter()
         .chain([Value::column(w)])
@@ -188,21 +229,10 @@ fn numbers(call: &Call, parts: fn(&[f64], &CMat, &Delayed) -> [Mat; 2]) -> Resul
 fn bode(call: &mut Call) -> Result<Vec<Value>> {
     if call.wanted > 0 {
         return numbers(call, |w, response, late| {
-            let channel = |j: usize| {
-                phases(
-                    w,
-                    response.column(j).as_slice(),
-                    late.delays[j / late.model.shape().0],
-                )
-            };
-            [
+            Ok([
                 response.map(|z| z.norm()),
-                Mat::from_iterator(
-                    w.len(),
-                    response.ncols(),
-                    (0..response.ncols()).flat_map(channel),
-                ),
-            ]
+                late.phases(w, response, &call.interpreter.progress)?,
+            ])
         });
     }
     bode_plot(call, "Bode diagram")
@@ -220,8 +250,7 @@ fn bode_plot(call: &mut Call, title: &str) -> Result<Vec<Value>> {
             chart("", "gain, dB"),
             chart("angular frequency", "phase, degrees"),
         ],
-        |w, response, delay| {
-            let phase = phases(w, response, delay);
+        |w, response, phase| {
             vec![
                 w.iter()
                     .zip(response)
@@ -280,7 +309,7 @@ fn points<'z>(all: impl IntoIterator<Item = &'z C64>) -> Vec<Point> {
 fn nyquist(call: &mut Call) -> Result<Vec<Value>> {
     if call.wanted > 0 {
         return numbers(call, |_, response, _| {
-            [response.map(|z| z.re), response.map(|z| z.im)]
+            Ok([response.map(|z| z.re), response.map(|z| z.im)])
         });
     }
     draw(

@@ -79,6 +79,8 @@ const ARGUMENTS: &str = r#"
     itbf B | eye(2) | [1 0; .5 1]
     contains x | [1; 1] | [9; 9]
     c2d method | | "tustin"
+    freqresp w | 1 | 2
+    s | 1i | 2i
     c2d,d2c w | | 1
     d2c method | | "tustin"
     d2c sys | tf(1, [1 -.5], 1) | tf(1, [1 -.6], 1)
@@ -164,7 +166,7 @@ const EXCEPTIONS: &[(&str, &str, &str)] = &[
         "Hankel's operator takes past inputs to future outputs",
     ),
     (
-        "jordan ctrb obsv canonical statezeros place acker ss2tf pole zero pzmap rlocus",
+        "jordan ctrb obsv canonical statezeros place acker ss2tf pole zero pzmap rlocus evalfr",
         "model Ts",
         "the algebra is the same in both time domains",
     ),

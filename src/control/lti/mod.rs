@@ -9,6 +9,7 @@ pub(crate) mod gain_margin;
 pub(crate) mod locus;
 pub(crate) mod margins;
 mod norm;
+mod phase;
 pub(crate) mod polynomial;
 pub(crate) mod ratio;
 pub(crate) mod realisation;
