@@ -65,5 +65,7 @@ pub use model::{
 pub use nonlinear::{Nonlinear, NonlinearPeak, Pushed, Symbol};
 pub use reach::{Horizon, Input, Reach, Verdict, Witness, reach};
 pub use sets::{InvariantSet, Polytope, Tube, admissible_set, invariant_set, tube};
-pub use simulate::{Between, Response, Trajectory, WorstCase, response, simulate, worst_case};
+pub use simulate::{
+    Between, Response, StepInfo, Thresholds, Trajectory, WorstCase, response, simulate, worst_case,
+};
 pub use switched::{SwitchedPeak, switched_bound, switched_peak};

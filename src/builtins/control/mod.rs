@@ -21,6 +21,7 @@ pub mod responses;
 pub mod runs;
 pub mod sampling;
 pub mod sets;
+mod settling;
 pub mod simulation;
 mod specified;
 pub mod switched;

@@ -52,10 +52,11 @@ pub const FUNCTIONS: &[Builtin] = &[
             "arguments",
             "Models as for `step`; the input, a row for each time; the times; perhaps the initial state; perhaps \"zoh\"",
         )],
-        details: "In continuous time the input goes straight from each sample to the next, or with \"zoh\" is held. Either way the response is exact.",
+        details: "In continuous time the input goes straight from each sample to the next, or with \"zoh\" is held. Either way the response is exact. `lsim(A, B, C, D, u, t)` gives `[y, x]`, as it does in MATLAB.",
         example: "t = 0:0.1:10; lsim(tf(1, [1 1]), sin(t), t)",
-        run: |call| respond(call, Stimulus::Signal),
+        run: lsim,
     },
+    super::settling::STEPINFO,
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -238,6 +239,28 @@ fn run(late: &Delayed, stimulus: Stimulus, given: &[Passed], progress: &Progress
         })
         .collect::<Result<_>>()?;
     Ok((t, runs))
+}
+
+fn lsim(call: &mut Call) -> Result<Vec<Value>> {
+    let [a, b, c, d, _, _, ..] = &call.rest[..] else {
+        return respond(call, Stimulus::Signal);
+    };
+    if matches!(a.value, Value::Object(_)) {
+        return respond(call, Stimulus::Signal);
+    }
+    let model =
+        crate::bridge::build::state_space(&a.value, &b.value, Some(&c.value), Some(&d.value), 0.0)?;
+    let passed = Passed {
+        label: None,
+        value: model.into(),
+        span: a.span,
+    };
+    call.rest.splice(..4, [passed]);
+    let mut results = respond(call, Stimulus::Signal)?;
+    if results.len() > 2 {
+        results.swap(1, 2);
+    }
+    Ok(results)
 }
 
 fn respond(call: &mut Call, stimulus: Stimulus) -> Result<Vec<Value>> {

@@ -188,7 +188,7 @@ const EXCEPTIONS: &[(&str, &str, &str)] = &[
 ];
 
 /// A function that takes any number of arguments, and how it is called with a model.
-const FREE_FORMS: &str = "step(sys, 0:2)  impulse(sys, 0:2)  lsim(sys, [1 2 3], 0:2)  bode(sys, [1 2])  nyquist(sys, [1 2])  pzmap(sys)  append(sys, 1)  ss(sys)  tf(sys)  zpk(sys)";
+const FREE_FORMS: &str = "stepinfo(sys)  step(sys, 0:2)  impulse(sys, 0:2)  lsim(sys, [1 2 3], 0:2)  bode(sys, [1 2])  nyquist(sys, [1 2])  pzmap(sys)  append(sys, 1)  ss(sys)  tf(sys)  zpk(sys)";
 
 /// Keeps all that is shown.
 struct Transcript(String);

@@ -1,6 +1,7 @@
 //! Exact simulation under held disturbances, and the disturbance that does the most harm.
 
 pub(crate) mod response;
+mod settling;
 mod worst;
 
 use std::collections::{HashMap, HashSet, hash_map::Entry};
@@ -8,6 +9,7 @@ use std::collections::{HashMap, HashSet, hash_map::Entry};
 use nalgebra::{DMatrix, DVector};
 
 pub use self::response::{Between, Response, response};
+pub use self::settling::{StepInfo, Thresholds};
 pub use self::worst::{WorstCase, worst_case};
 use super::model::system::{check_finite, shape};
 use super::{Error, Progress, Result, Switched, System};
