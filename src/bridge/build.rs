@@ -58,7 +58,11 @@ fn channels(name: &'static str, value: &Value) -> Result<DMatrix<Vec<C64>>> {
     };
     match value {
         Value::List(list) => {
-            let (rows, columns) = list.layout();
+            let (rows, columns) = if list.items().is_empty() {
+                (0, 0)
+            } else {
+                list.layout()
+            };
             Ok(DMatrix::from_vec(
                 rows,
                 columns,

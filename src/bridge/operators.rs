@@ -27,7 +27,9 @@ pub fn operate(model: &Model, operation: Operation<Value>, progress: &Progress) 
             };
             let mut parts = parts
                 .iter()
-                .filter(|part| model_in(part).is_some() || part.count() > 0)
+                .filter(|part| {
+                    part.shape() != (0, 0) && (model_in(part).is_some() || part.count() > 0)
+                })
                 .map(as_model);
             let first = parts.next().unwrap_or_else(|| Ok(model.clone()))?;
             parts.try_fold(first, |all, part| {

@@ -56,6 +56,10 @@ pub const TOPICS: &[Topic] = &[
         functions: control::models::FUNCTIONS,
     },
     Topic {
+        title: "The numbers of a model",
+        functions: control::conversions::FUNCTIONS,
+    },
+    Topic {
         title: "Working with models",
         functions: control::connections::FUNCTIONS,
     },

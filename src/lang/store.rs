@@ -5,12 +5,15 @@ use std::rc::Rc;
 use nalgebra::DMatrix;
 
 use super::bulk::check_items;
+use super::concat::concatenate;
 use super::diagnostic::fail;
-use super::index::{Index, list_index, select, too_many};
+use super::index::{Index, Place, list_index, select, too_many};
+use super::object::Direction;
 use super::{Result, Value};
 use crate::limits;
 use crate::linalg::{Scalar, is_real, real};
 use crate::number::counted;
+use crate::progress::Progress;
 
 /// `target(indices) = value`.
 pub fn store(target: &mut Value, indices: &[Index], value: &Value) -> Result<()> {
@@ -50,8 +53,63 @@ pub fn store(target: &mut Value, indices: &[Index], value: &Value) -> Result<()>
             }
             Ok(())
         }
+        (Value::Object(_), _) => {
+            store_channel(target, indices, value).map(|changed| *target = changed)
+        }
+        (Value::Real(a), Value::Object(_)) if a.is_empty() => {
+            store_channel(target, indices, value).map(|changed| *target = changed)
+        }
         _ => store_converted(target.main(), indices, value.main()).map(|changed| *target = changed),
     }
+}
+
+/// `G(i, j) = value`, for a matrix of transfer functions. Those that it gains beside are zero.
+fn store_channel(target: &Value, indices: &[Index], value: &Value) -> Result<Value> {
+    /// Each write joins every channel anew.
+    const MOST_CHANNELS: usize = 2500;
+    let is_fit = |part: &Value| !matches!(part, Value::Object(object) if !["tf", "zpk"].contains(&object.class()));
+    let (Ok(Place::RowAndColumn(row, column)), true) = (
+        Place::new(indices),
+        is_fit(target) && is_fit(value) && value.count() == 1,
+    ) else {
+        return fail!("only one transfer function can be assigned to, as in `G(i, j) = tf(...)`")
+            .map_err(|error| error.note("keep several models in a list: `G{k} = ...`"));
+    };
+    let ((p, m), progress) = (target.shape(), Progress::default());
+    let (height, width) = (
+        p.max(row.saturating_add(1)),
+        m.max(column.saturating_add(1)),
+    );
+    if height.saturating_mul(width) > MOST_CHANNELS {
+        return limits::exceeded!(
+            "this is over the limit of {MOST_CHANNELS} channels that are assigned one by one"
+        );
+    }
+    let entry = |i: usize, j: usize| match () {
+        () if (i, j) == (row, column) => Ok(value.clone()),
+        () if i < p && j < m => select(
+            target,
+            &[i, j].map(|k| Index::Some {
+                positions: vec![k],
+                shape: (1, 1),
+            }),
+        ),
+        () => Ok(0.0.into()),
+    };
+    let line = |i: usize| {
+        concatenate(
+            &(0..width)
+                .map(|j| entry(i, j))
+                .collect::<Result<Vec<_>>>()?,
+            Direction::Across,
+            &progress,
+        )
+    };
+    concatenate(
+        &(0..height).map(line).collect::<Result<Vec<_>>>()?,
+        Direction::Down,
+        &progress,
+    )
 }
 
 /// A write that changes the kind of its target, or whose target is not a plain matrix.

@@ -4,6 +4,7 @@ pub mod bounds;
 pub mod classical;
 pub mod codegen;
 pub mod connections;
+pub mod conversions;
 pub mod design;
 mod designed;
 mod errors;

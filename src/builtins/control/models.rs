@@ -1,10 +1,10 @@
-//! Making models, and taking them apart.
+//! Making models, and reading them from a call.
 
 use crate::bridge::build::{self, Powers};
 use crate::bridge::delays::{self, as_delayed};
-use crate::bridge::{as_model, delayed_in, fields};
+use crate::bridge::{as_model, delayed_in};
 use crate::control::lti::delay::pade;
-use crate::control::lti::polynomial::{padded, product, sum};
+use crate::control::lti::polynomial::{product, sum};
 use crate::control::model::system::check_state_matrix;
 use crate::control::{Delayed, Form, Model};
 use crate::lang::builtin::{Builtin, Call, Param, Passed, brief, invalid, mismatch, one};
@@ -16,20 +16,6 @@ use crate::linalg::eigen::eigenvalues;
 pub const MODEL: Param = Param::required("sys", "A model, or a matrix as a static gain");
 /// For a question about dynamics, which a matrix would get a misleading answer to.
 pub const DYNAMIC: Param = Param::required("sys", "A model");
-const AS_ROWS: &[Param] = &[
-    MODEL,
-    Param::optional(
-        "v",
-        "\"v\" gives the numbers of a single channel without a list round them",
-    ),
-];
-const MATRICES: [Param; 4] = [
-    Param::required("A", "The state matrix"),
-    Param::required("B", "The input matrix"),
-    Param::required("C", "The output matrix"),
-    Param::required("D", "The direct term"),
-];
-
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
         name: "ss",
@@ -65,6 +51,26 @@ pub const FUNCTIONS: &[Builtin] = &[
         run: |call| made(call, Form::Roots),
     },
     brief(
+        "filt",
+        &[
+            Param::required("num", "From the constant term up"),
+            Param::required("den", "The same"),
+            Param::optional("Ts", "The sample time"),
+        ],
+        "A discrete transfer function in powers of 1/z",
+        "filt([0 1], [1 -0.5], 0.1)",
+        |call| {
+            one(build::transfer_function(
+                call.value("num")?,
+                call.value("den")?,
+                Powers::Delays,
+                call.optional("Ts", Call::scalar)?
+                    .filter(|&ts| ts != 0.0)
+                    .unwrap_or(-1.0),
+            )?)
+        },
+    ),
+    brief(
         "pid",
         &[
             Param::required("Kp", "The proportional gain"),
@@ -97,50 +103,6 @@ pub const FUNCTIONS: &[Builtin] = &[
         "The model with Padé's approximation for its dead time; for a number, [num, den]",
         "pade(tf(1, [1 1], \"InputDelay\", 0.5), 2)",
         approximate,
-    ),
-    brief(
-        "ssdata",
-        &[MODEL],
-        "[A, B, C, D, Ts] of a model",
-        "[A, B, C, D] = ssdata(tf(1, [1 2]))",
-        |call| data(call, Form::States),
-    ),
-    brief(
-        "tfdata",
-        AS_ROWS,
-        "[num, den, Ts] of a model",
-        "[num, den] = tfdata(zpk([], -2, 3), \"v\")",
-        |call| data(call, Form::Polynomials),
-    ),
-    brief(
-        "zpkdata",
-        AS_ROWS,
-        "[z, p, k, Ts] of a model",
-        "[z, p, k] = zpkdata(tf(1, [1 2]), \"v\")",
-        |call| data(call, Form::Roots),
-    ),
-    brief(
-        "ss2tf",
-        &[
-            MATRICES[0].or_model("A"),
-            MATRICES[1].or_model("B"),
-            MATRICES[2].or_model("C"),
-            MATRICES[3].or_model("D"),
-            Param::optional("input", "Which input; needed if there are several"),
-        ],
-        "[num, den] from one input, with a row of num for each output",
-        "[num, den] = ss2tf([0 1; -2 -3], [0; 1], [1 0], 0)",
-        to_polynomials,
-    ),
-    brief(
-        "tf2ss",
-        &[
-            Param::required("num", "A row for each output"),
-            Param::required("den", "The common denominator"),
-        ],
-        "[A, B, C, D] in MATLAB's controller form",
-        "[A, B, C, D] = tf2ss([1 4], [1 3 5])",
-        to_matrices,
     ),
 ];
 
@@ -234,6 +196,11 @@ fn from_numbers(call: &Call, form: Form, given: &[Passed], powers: Powers) -> Re
             };
             Model::from_polynomials(&[1.0, 0.0], &[1.0], ts)?
         }
+        (_, []) => Model::from_ratios(
+            nalgebra::DMatrix::from_vec(0, 0, Vec::new()),
+            Form::Polynomials,
+            0.0,
+        )?,
         (_, [only]) => {
             let late = as_delayed(only)?;
             return Ok(Delayed {
@@ -369,69 +336,6 @@ fn approximate(call: &mut Call) -> Result<Vec<Value>> {
         Some(late) => one(late.pade(order, &call.interpreter.progress)?),
         None => Ok(pade(call.scalar("sys")?, order)?.map(Value::row).into()),
     }
-}
-
-fn data(call: &mut Call, form: Form) -> Result<Vec<Value>> {
-    let as_rows = call.choice("v", &[("v", ()), ("V", ()), ("vector", ())])?;
-    let is_bare = as_rows.is_some() && call.value("sys")?.count() == 1;
-    let bare = |(_, value): (&str, Value)| match &value {
-        Value::List(list) if is_bare => list.items()[0].clone(),
-        _ => value,
-    };
-    Ok(fields::in_form(
-        &as_model(call.value("sys")?)?,
-        form,
-        &call.interpreter.progress,
-    )?
-    .into_iter()
-    .map(bare)
-    .collect())
-}
-
-fn to_polynomials(call: &mut Call) -> Result<Vec<Value>> {
-    let model = build::state_space(
-        call.value("A")?,
-        call.value("B")?,
-        Some(call.value("C")?),
-        Some(call.value("D")?),
-        0.0,
-    )?;
-    let (p, m) = model.shape();
-    let input = call
-        .optional("input", Call::index)?
-        .or((m == 1).then_some(0));
-    let input = input.ok_or_else(|| {
-        Diagnostic::new("there are several inputs, so ss2tf needs the number of one")
-    })?;
-    if input >= m {
-        return Err(invalid(
-            "input",
-            format!("input is out of range: the model is {p}x{m}, outputs by inputs"),
-        ));
-    }
-    let (mut numerators, mut denominator) = (Vec::new(), Vec::new());
-    for output in 0..p {
-        let entry = model
-            .select(&[output], &[input])?
-            .entries(&call.interpreter.progress)?[0]
-            .clone();
-        denominator = entry.denominator.expanded();
-        numerators.extend(padded(&entry.numerator.expanded(), denominator.len()));
-    }
-    Ok(vec![
-        crate::linalg::Mat::from_row_slice(p, denominator.len(), &numerators).into(),
-        Value::row(denominator),
-    ])
-}
-
-fn to_matrices(call: &mut Call) -> Result<Vec<Value>> {
-    let (num, den) = (call.matrix("num")?, call.vector("den")?);
-    let rows: Vec<Vec<f64>> = num
-        .row_iter()
-        .map(|row| row.iter().copied().collect())
-        .collect();
-    let states = Model::controller_form(&rows, den.as_slice())?;
-    Ok(states.matrices().map(|a| a.clone().into()).into())
 }
 
 /// The argument `name` as a model.

@@ -79,6 +79,9 @@ const ARGUMENTS: &str = r#"
     itbf B | eye(2) | [1 0; .5 1]
     contains x | [1; 1] | [9; 9]
     c2d method | | "tustin"
+    z | -1 | -2
+    zp2tf p | -3 | -4
+    zp2tf k | 1 | 2
     freqresp w | 1 | 2
     s | 1i | 2i
     c2d,d2c w | | 1

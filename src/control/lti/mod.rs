@@ -5,6 +5,7 @@ mod connect;
 pub(crate) mod crossings;
 pub(crate) mod delay;
 pub(crate) mod factor;
+pub(crate) mod fractions;
 pub(crate) mod gain_margin;
 pub(crate) mod locus;
 pub(crate) mod margins;
@@ -132,7 +133,7 @@ impl Model {
     pub(crate) fn from_ratios(entries: DMatrix<Ratio>, form: Form, ts: f64) -> Result<Self> {
         check_sample_time(ts)?;
         check_size(0, entries.nrows(), entries.ncols())?;
-        if entries.is_empty() {
+        if entries.is_empty() && entries.shape() != (0, 0) {
             return Err(Error::invalid(
                 "num",
                 "a transfer function needs an input and an output",
