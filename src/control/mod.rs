@@ -44,7 +44,7 @@ pub use bound::{Method, UltimateBound};
 pub use classical::canonical::{Canonical, canonical_form};
 pub use classical::kalman::{Kalman, kalman};
 pub use classical::lqr::{Lqr, Weights, lqr};
-pub use classical::lyapunov::lyapunov;
+pub use classical::lyapunov::{lyapunov, sylvester};
 pub use classical::place::{Placement, place};
 pub use codegen::{Arithmetic, Code, Labels};
 pub use design::{

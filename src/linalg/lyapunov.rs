@@ -29,19 +29,27 @@ impl Lyapunov {
 
     /// `X` with `A X + X A' + shift·X + Q = 0`, by the method of Bartels and Stewart.
     pub fn continuous(&self, q: &Mat, shift: f64) -> Result<Mat> {
-        let t = &self.schur.t;
-        self.solve(q, |j, known, column| {
+        self.sylvester(self, q, shift)
+    }
+
+    /// `X` with `A X + X B' + shift·X + Q = 0`, where `B` is the matrix of `right`.
+    pub fn sylvester(&self, right: &Self, q: &Mat, shift: f64) -> Result<Mat> {
+        self.solve(right, q, |j, known, column| {
             *column = -(&*column + known);
-            (C64::ONE, t[(j, j)].conj() + shift)
+            (C64::ONE, right.schur.t[(j, j)].conj() + shift)
         })
     }
 
     /// `X` with `growth·A X A' - X + Q = 0`.
     pub fn discrete(&self, q: &Mat, growth: f64) -> Result<Mat> {
-        let t = &self.schur.t;
-        self.solve(q, |j, known, column| {
-            *column = -(&*column + mul(t, known).scale(growth));
-            (t[(j, j)].conj() * growth, -C64::ONE)
+        self.stein(self, q, growth)
+    }
+
+    /// `X` with `growth·A X B' - X + Q = 0`, where `B` is the matrix of `right`.
+    pub fn stein(&self, right: &Self, q: &Mat, growth: f64) -> Result<Mat> {
+        self.solve(right, q, |j, known, column| {
+            *column = -(&*column + mul(&self.schur.t, known).scale(growth));
+            (right.schur.t[(j, j)].conj() * growth, -C64::ONE)
         })
     }
 
@@ -49,20 +57,22 @@ impl Lyapunov {
     /// is known, `prepare` completes the right-hand side and names the triangular system.
     fn solve(
         &self,
+        right: &Self,
         q: &Mat,
         prepare: impl Fn(usize, &CMat, &mut CMat) -> (C64, C64),
     ) -> Result<Mat> {
         let Schur { q: basis, t } = &self.schur;
-        let (n, d) = (t.nrows(), &self.scale);
+        let (n, d, e, other) = (t.nrows(), &self.scale, &right.scale, &right.schur);
+        let m = other.t.nrows();
         let mut x = mul3(
             &basis.adjoint(),
-            &complex(&q.map_with_location(|i, j, x| x / d[i] / d[j])),
-            basis,
+            &complex(&q.map_with_location(|i, j, x| x / d[i] / e[j])),
+            &other.q,
         );
-        for j in (0..n).rev() {
+        for j in (0..m).rev() {
             let mut known = CMat::zeros(n, 1);
-            for k in (j + 1..n).filter(|&k| t[(j, k)] != C64::ZERO) {
-                let weight = t[(j, k)].conj();
+            for k in (j + 1..m).filter(|&k| other.t[(j, k)] != C64::ZERO) {
+                let weight = other.t[(j, k)].conj();
                 known
                     .as_mut_slice()
                     .iter_mut()
@@ -73,15 +83,15 @@ impl Lyapunov {
             let (scale, shift) = prepare(j, &known, &mut column);
             if (0..n).any(|i| modulus(scale * t[(i, i)] + shift) <= 4.0 * EPS * modulus(shift)) {
                 return Err(Error::NoSolution(
-                    "the equation has no unique solution: two eigenvalues of A mirror each other in the stability boundary",
+                    "the equation has no unique solution: two eigenvalues mirror each other in the stability boundary",
                 ));
             }
             back_substitute(t, scale, shift, column.as_mut_slice());
             x.set_column(j, &column.column(0));
         }
         finite(scale_columns(
-            &scale_rows(d, &real(&mul3(basis, &x, &basis.adjoint()))),
-            d,
+            &scale_rows(d, &real(&mul3(basis, &x, &other.q.adjoint()))),
+            e,
         ))
     }
 

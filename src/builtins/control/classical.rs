@@ -2,9 +2,11 @@
 
 use super::reading::require_time;
 use super::system::{self, DT, INPUT_MATRIX, STATE_MATRIX};
-use crate::control::Time;
 use crate::control::certificate::stability::require_stable;
+use crate::control::classical::staircase::Staircase;
+use crate::control::lti::Names;
 use crate::control::model::system::{check_pair, check_state_matrix, shape};
+use crate::control::{Model, StateSpace, Time};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
 use crate::lang::{Result, Value};
 use crate::limits;
@@ -14,9 +16,15 @@ use crate::linalg::eigen::unit_divisor;
 use crate::linalg::jordan::jordan;
 use crate::linalg::lyapunov::Lyapunov;
 use crate::linalg::schur::Schur;
-use crate::linalg::{CMat, Mat, divide, mul, symmetric};
+use crate::linalg::{CMat, Mat, divide, mul, mul3, symmetric};
 
-const EQUATION: &[Param] = &[STATE_MATRIX, Param::required("Q", "A square matrix")];
+const EQUATION: &[Param] = &[
+    STATE_MATRIX,
+    Param::required("Q", "A square matrix"),
+    Param::optional("C", "The constant term of Sylvester's equation"),
+];
+const OUTPUT_MATRIX: Param = Param::required("C", "The output matrix").or_model("C");
+const STAIRS: &[Param] = &[STATE_MATRIX, INPUT_MATRIX, OUTPUT_MATRIX];
 
 pub const FUNCTIONS: &[Builtin] = &[
     Builtin {
@@ -39,10 +47,7 @@ pub const FUNCTIONS: &[Builtin] = &[
     ),
     brief(
         "obsv",
-        &[
-            STATE_MATRIX,
-            Param::required("C", "The output matrix").or_model("C"),
-        ],
+        &[STATE_MATRIX, OUTPUT_MATRIX],
         "The observability matrix",
         "obsv([1 2; 3 4], [1 0])",
         |call| {
@@ -61,6 +66,20 @@ pub const FUNCTIONS: &[Builtin] = &[
         },
     ),
     brief(
+        "ctrbf",
+        STAIRS,
+        "[T'*A*T, T'*B, C*T, T, k], or [sys, T, k], in which the input reaches only the first k states. That is Octave's order; MATLAB has them last",
+        "[A, B, C, T, k] = ctrbf([1 1; 4 -2], [1; 1], [1 0])",
+        |call| staircase(call, false),
+    ),
+    brief(
+        "obsvf",
+        STAIRS,
+        "The same, in which the output sees only the first k states",
+        "[A, B, C, T, k] = obsvf([1 1; 4 -2], [1; 0], [1 -1])",
+        |call| staircase(call, true),
+    ),
+    brief(
         "gram",
         &[
             STATE_MATRIX,
@@ -76,14 +95,14 @@ pub const FUNCTIONS: &[Builtin] = &[
     brief(
         "lyap",
         EQUATION,
-        "X with A*X + X*A' + Q = 0",
+        "X with A*X + X*A' + Q = 0; with C, A*X + X*Q + C = 0",
         "lyap([-1 2; 0 -3], eye(2))",
         |call| lyapunov(call, Time::Continuous),
     ),
     brief(
         "dlyap",
         EQUATION,
-        "X with A*X*A' - X + Q = 0",
+        "X with A*X*A' - X + Q = 0; with C, A*X*Q - X + C = 0",
         "dlyap([0.5 1; 0 0.2], eye(2))",
         |call| lyapunov(call, Time::Discrete),
     ),
@@ -112,6 +131,55 @@ fn krylov(call: &Call, a: &Mat, mut b: Mat) -> Result<Mat> {
         b = mul(a, &b);
     }
     Ok(Mat::from_vec(n, n * m, entries))
+}
+
+fn staircase(call: &mut Call, is_dual: bool) -> Result<Vec<Value>> {
+    let model = match super::reading::models(call)[..] {
+        [model] => model.clone(),
+        _ => crate::bridge::build::state_space(
+            call.value("A")?,
+            call.value("B")?,
+            Some(call.value("C")?),
+            None,
+            0.0,
+        )?,
+    };
+    let states = model.state_space()?;
+    let own = if is_dual {
+        states.transpose()
+    } else {
+        states.clone()
+    };
+    check_pair(&state_matrix(call)?, &own.b)?;
+    let (t, count) = call.aside(own.order(), move |progress| {
+        let stairs = Staircase::new(&own.a, &own.b, progress)?;
+        stairs.rotation(progress).map(|t| (t, stairs.basis.ncols()))
+    })??;
+    if count < states.order() {
+        call.interpreter.host.note(&format!(
+            "{}: the first {count} of the new states are {}, as in Octave; MATLAB has them last",
+            call.builtin.name,
+            if is_dual { "seen" } else { "reached" }
+        ));
+    }
+    let turned = StateSpace {
+        a: mul3(&t.transpose(), &states.a, &t),
+        b: mul(&t.transpose(), &states.b),
+        c: mul(&states.c, &t),
+        ..states
+    };
+    let parts = match call.model {
+        Some(_) => vec![
+            Model::from(turned)
+                .named(Names {
+                    states: Vec::new(),
+                    ..model.names
+                })
+                .into(),
+        ],
+        None => vec![turned.a.into(), turned.b.into(), turned.c.into()],
+    };
+    Ok([parts, vec![t.into(), count.into()]].concat())
 }
 
 fn jordan_form(call: &mut Call) -> Result<Vec<Value>> {
@@ -143,6 +211,15 @@ fn lyapunov(call: &mut Call, time: Time) -> Result<Vec<Value>> {
         if time.is_discrete() { "lyap" } else { "dlyap" },
     )?;
     let (a, q) = (state_matrix(call)?, call.matrix("Q")?);
+    if let Some(c) = call.optional("C", Call::matrix)? {
+        return one(crate::control::sylvester(
+            &a,
+            &q,
+            &c,
+            time,
+            &call.interpreter.progress,
+        )?);
+    }
     one(crate::control::lyapunov(
         &a,
         &q,

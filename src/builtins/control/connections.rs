@@ -56,6 +56,8 @@ pub const FUNCTIONS: &[Builtin] = &[
             )?)
         },
     ),
+    super::diagrams::CONNECT,
+    super::diagrams::SUMBLK,
     Builtin {
         name: "minreal",
         summary: "The model with cancelling poles and zeros removed",

@@ -7,6 +7,7 @@ pub mod connections;
 pub mod conversions;
 pub mod design;
 mod designed;
+mod diagrams;
 mod errors;
 pub mod frequency;
 pub mod gains;

@@ -79,6 +79,9 @@ const ARGUMENTS: &str = r#"
     itbf B | eye(2) | [1 0; .5 1]
     contains x | [1; 1] | [9; 9]
     c2d method | | "tustin"
+    lyap,dlyap C | | [1 2; 3 4]
+    formula | "e = r - y" | "e = r + y"
+    n | | 2
     z | -1 | -2
     zp2tf p | -3 | -4
     zp2tf k | 1 | 2
@@ -96,7 +99,7 @@ const ARGUMENTS: &str = r#"
     margin sys | tf(2, [1 1]) | tf(3, [1 1])
     minreal tol | | .9
     minreal sys | tf([1 1], [1 3.1 2.2]) | tf(1, [1 1])
-    obsv,lqe,dlqe,ss2tf C | [1 2] | [1 3]
+    obsv,lqe,dlqe,ss2tf,ctrbf,obsvf C | [1 2] | [1 3]
     ss2tf D | 0 | 1
     ss2tf input | | 2
     lqe,dlqe,kalman Q | 1 | 2

@@ -1,4 +1,4 @@
-//! Lyapunov's equation in either time domain.
+//! Lyapunov's and Sylvester's equations in either time domain.
 
 use nalgebra::DMatrix;
 
@@ -41,4 +41,44 @@ pub fn lyapunov(
     } else {
         x
     })
+}
+
+/// `X` with `A X + X B + C = 0`, or `A X B - X + C = 0` in discrete time.
+///
+/// # Errors
+/// Those of [`lyapunov`].
+pub fn sylvester(
+    a: &DMatrix<f64>,
+    b: &DMatrix<f64>,
+    c: &DMatrix<f64>,
+    time: Time,
+    progress: &Progress,
+) -> Result<DMatrix<f64>> {
+    check_state_matrix(a)?;
+    if !b.is_square() || b.nrows() > crate::limits::ORDER || c.shape() != (a.nrows(), b.nrows()) {
+        return Err(Error::invalid(
+            "C",
+            format!(
+                "C is {}, but needs the rows of A, which is {}, and the columns of a square second matrix, which is {}",
+                shape(c),
+                shape(a),
+                shape(b)
+            ),
+        ));
+    }
+    check_finite("C", c)?;
+    crate::limits::memory(500 * b.len())?;
+    let (left, right, c) = (
+        Lyapunov::new(a, progress)?,
+        Lyapunov::new(&b.transpose(), progress)?,
+        c.clone(),
+    );
+    Ok(progress.watch(
+        "Sylvester equation",
+        c.nrows().max(c.ncols()) > SLOW_ORDER,
+        move || match time {
+            Time::Discrete => left.stein(&right, &c, 1.0),
+            Time::Continuous => left.sylvester(&right, &c, 0.0),
+        },
+    )??)
 }

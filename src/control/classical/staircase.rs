@@ -80,6 +80,17 @@ impl Staircase {
         }
     }
 
+    /// An orthogonal matrix in the user's coordinates, whose first columns span what the input reaches.
+    pub fn rotation(&self, progress: &Progress) -> Result<Mat> {
+        let reached = crate::linalg::complex(&crate::linalg::balance::scale_rows(
+            &self.scale,
+            &self.basis,
+        ));
+        Ok(crate::linalg::real(
+            &crate::linalg::qr::qr(reached, self.a.nrows(), progress)?.0,
+        ))
+    }
+
     /// The eigenvalues that no feedback seems to move.
     pub fn fixed_poles(&self, progress: &Progress) -> Result<Vec<C64>> {
         let rest = complement(&self.basis)?;
