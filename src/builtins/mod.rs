@@ -128,6 +128,10 @@ pub const TOPICS: &[Topic] = &[
         functions: general::polynomials::FUNCTIONS,
     },
     Topic {
+        title: "Solvers",
+        functions: general::solvers::FUNCTIONS,
+    },
+    Topic {
         title: "Lists and functions",
         functions: general::lists::FUNCTIONS,
     },

@@ -3,6 +3,7 @@
 pub mod dual_simplex;
 
 pub mod linear;
+pub mod newton;
 pub mod sdp;
 pub mod simplex;
 pub mod sqp;

@@ -12,7 +12,7 @@ use crate::lang::object::Direction;
 use crate::lang::value::{Callable, Numbers};
 use crate::lang::{Result, Value};
 
-const FUNCTION: Param = Param::required("f", "A function, or the name of one");
+pub const FUNCTION: Param = Param::required("f", "A function, or the name of one");
 const MAPPED: &[Param] = &[
     FUNCTION,
     Param::rest(
@@ -83,7 +83,7 @@ pub const FUNCTIONS: &[Builtin] = &[
     ),
 ];
 
-fn function(call: &Call) -> Result<Rc<Callable>> {
+pub fn function(call: &Call) -> Result<Rc<Callable>> {
     match call.value("f")? {
         Value::Function(function) => Ok(Rc::clone(function)),
         Value::Text(name) if crate::lang::parse::is_name(name) => {

@@ -7,11 +7,13 @@ pub mod figures;
 pub mod files;
 pub mod linear;
 pub mod lists;
+mod ode;
 pub mod polynomials;
 mod printf;
 pub mod reduce;
 pub mod session;
 pub mod shape;
+pub mod solvers;
 pub mod text;
 
 use crate::lang::builtin::{Builtin, Param, brief};

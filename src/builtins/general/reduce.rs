@@ -1,12 +1,13 @@
 //! Functions that work along the columns or the rows, and searches.
 
+use std::f64::consts::{PI, TAU};
+
 use std::cmp::Ordering;
 
 use super::{DIM, X};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, mismatch, one};
 use crate::lang::{Diagnostic, Result, Value, broadcast};
 use crate::linalg::{C64, CMat, Mat, is_real, modulus, real};
-use crate::optimise::simplex::{Stop, minimise};
 
 const EXTREME: &[Param] = &[
     X,
@@ -75,6 +76,39 @@ pub const FUNCTIONS: &[Builtin] = &[
         },
     ),
     brief(
+        "filter",
+        &[
+            Param::required("b", "The numerator, in powers of 1/z"),
+            Param::required("a", "The denominator"),
+            X,
+            Param::optional("state", "The first state: a column for each signal"),
+            DIM,
+        ],
+        "[y, state], a signal through a difference equation",
+        "filter(1, [1 -0.5], [1 0 0])",
+        filter,
+    ),
+    brief(
+        "unwrap",
+        &[X],
+        "Angles in radians, without jumps of a whole turn",
+        "unwrap([3 -3])",
+        |call| {
+            call.matrix("x")?;
+            let mut lanes = Lanes::read(call)?;
+            lanes.each(|lane| {
+                let mut before = f64::NAN;
+                for z in lane.iter_mut().filter(|z| z.re.is_finite()) {
+                    if (z.re - before).abs() > PI {
+                        z.re -= TAU * ((z.re - before) / TAU).round();
+                    }
+                    before = z.re;
+                }
+            });
+            one(lanes.restore(&lanes.columns))
+        },
+    ),
+    brief(
         "diff",
         &[X],
         "The differences of neighbours",
@@ -137,18 +171,6 @@ pub const FUNCTIONS: &[Builtin] = &[
         "find([0 4 0 2])",
         find,
     ),
-    Builtin {
-        name: "fminsearch",
-        summary: "[x, value, converged], a local minimum by the simplex method",
-        params: &[
-            Param::required("f", "A function that gives one real number"),
-            Param::required("x0", "Where to start"),
-            Param::named("tol", "The final size of the simplex; 1e-10 by default"),
-        ],
-        details: "It warns if 2000 evaluations for each unknown are not enough.",
-        example: "fminsearch(@(x) (x - 2)^2, 0)",
-        run: fminsearch,
-    },
 ];
 
 /// A matrix turned so that the dimension to work along runs down its columns.
@@ -383,54 +405,67 @@ fn find(call: &mut Call) -> Result<Vec<Value>> {
     }
 }
 
-fn fminsearch(call: &mut Call) -> Result<Vec<Value>> {
-    let Value::Function(function) = call.value("f")?.clone() else {
-        return Err(mismatch(
-            "f",
-            "a function, such as @(x) x^2",
-            call.value("f")?,
+/// The transposed direct form II, whose state MATLAB uses too.
+fn filter(call: &mut Call) -> Result<Vec<Value>> {
+    call.require_vector("b").and(call.require_vector("a"))?;
+    let (b, a, mut lanes) = (call.complex("b")?, call.complex("a")?, Lanes::read(call)?);
+    let Some(&lead) = a.get(0).filter(|&&lead| lead != C64::ZERO && !b.is_empty()) else {
+        return Err(invalid(
+            "a",
+            "b and a need coefficients, and the first of a cannot be zero",
         ));
     };
-    let start = call.matrix("x0")?;
-    crate::control::model::system::check_finite("x0", &start)?;
-    crate::limits::matrix(start.len() + 1, start.len())?;
-    let stop = Stop {
-        size: call.optional("tol", Call::scalar)?.unwrap_or(1e-10),
-        evaluations: 2000 * start.len(),
+    let (order, (length, count)) = (a.len().max(b.len()) - 1, lanes.columns.shape());
+    crate::limits::matrix(2 * order, count)?;
+    let scaled = |p: &CMat, k: usize| {
+        p.get(k)
+            .map_or(C64::ZERO, |&x| crate::linalg::divide(x, lead))
     };
-    let (shaped, span) = (
-        |x: &[f64]| Mat::from_column_slice(start.nrows(), start.ncols(), x),
-        call.span,
-    );
-    let objective = |x: &[f64]| {
-        let value = call
-            .interpreter
-            .call(&function, vec![shaped(x).into()], span)?;
-        match value.main() {
-            Value::Real(a) | Value::Logical(a) if a.len() == 1 => Ok(a[0]),
-            other => Err(invalid(
-                "f",
-                format!(
-                    "f must give one real number, but it gave {}",
-                    other.describe()
-                ),
-            )),
+    let taps: Vec<(C64, C64)> = (0..=order)
+        .map(|k| (scaled(&b, k), scaled(&a, k)))
+        .collect();
+    let mut states = match call.optional("state", Call::complex)? {
+        None => CMat::zeros(order, count),
+        Some(given)
+            if given.shape() == (order, count) || (count == 1 && given.shape() == (1, order)) =>
+        {
+            CMat::from_column_slice(order, count, given.as_slice())
+        }
+        Some(_) => {
+            return Err(mismatch(
+                "state",
+                &format!("{order}x{count}"),
+                call.value("state")?,
+            ));
         }
     };
-    let steps: Vec<f64> = start
-        .iter()
-        .map(|&x| if x == 0.0 { 0.00025 } else { 0.05 * x })
-        .collect();
-    let least = minimise(objective, start.as_slice(), &steps, stop)?;
-    let converged = least.converged && least.value.is_finite();
-    if !converged {
-        call.warn(Diagnostic::new(
-            "fminsearch did not converge; this is the best point that it found",
-        ));
+    for (k, sample) in lanes.columns.iter_mut().enumerate() {
+        if k % (1 + REPORTED / (order + 1)) == 0 {
+            call.interpreter
+                .progress
+                .report("filter", k as f64 / (length * count) as f64)?;
+        }
+        let state = &mut states.as_mut_slice()[k / length * order..][..order];
+        let (x, y) = (
+            *sample,
+            times(taps[0].0, *sample) + state.first().unwrap_or(&C64::ZERO),
+        );
+        for (i, &(b, a)) in taps[1..].iter().enumerate() {
+            state[i] = state.get(i + 1).unwrap_or(&C64::ZERO) + times(b, x) - times(a, y);
+        }
+        *sample = y;
     }
-    Ok(vec![
-        shaped(&least.x).into(),
-        least.value.into(),
-        f64::from(converged).into(),
-    ])
+    Ok(vec![lanes.restore(&lanes.columns).into(), states.into()])
+}
+
+/// The products between two reports of progress: about a millisecond.
+const REPORTED: usize = 1 << 19;
+
+/// A product of real numbers stays real, even where one has overflowed.
+fn times(a: C64, b: C64) -> C64 {
+    if a.im == 0.0 && b.im == 0.0 {
+        (a.re * b.re).into()
+    } else {
+        a * b
+    }
 }

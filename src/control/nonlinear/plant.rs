@@ -10,13 +10,14 @@ use super::run::{Motion, Stop};
 use crate::control::model::system::check_finite;
 use crate::control::{Error, Progress, Result, StateSpace, Time, Trajectory};
 use crate::limits::{ORDER, exceeded};
-use crate::linalg::svd::least_squares;
-use crate::linalg::{Mat, Vector, column, columns, eye, is_finite, solve::solve};
+use crate::optimise::newton::{Equations, newton};
+
+use crate::linalg::{Mat, Vector, column, columns, eye, is_finite};
 use crate::number::{counted, short};
 use crate::verified::span::Span;
 
-/// The most steps of Newton's method, and halvings of one.
-const NEWTON: (usize, usize) = (100, 40);
+/// The most steps of Newton's method.
+const NEWTON: usize = 100;
 /// An equilibrium's residual is below this share of the terms that make it up.
 const SETTLED: f64 = 1e-11;
 /// A state that has come down to this share of the guess may be zero.
@@ -38,6 +39,30 @@ pub struct Nonlinear {
 
 pub(crate) fn too_large<T>() -> Result<T> {
     exceeded!("f has more than the limit of {MOST_NODES} operations")
+}
+
+/// The equations of an equilibrium under a constant disturbance.
+struct Resting<'a>(&'a Nonlinear, &'a Vector, &'a Progress);
+
+impl Equations for Resting<'_> {
+    type Error = Error;
+
+    fn residual(&mut self, x: &Vector) -> Result<Option<Vector>> {
+        self.2.check()?;
+        Ok(self
+            .0
+            .point(x, ("w", self.1))
+            .ok()
+            .and_then(|point| self.0.residual(&point).ok())
+            .map(|found| found.0))
+    }
+
+    fn slopes(&mut self, x: &Vector, _: &Vector) -> Result<Mat> {
+        let found = self.0.residual(&self.0.point(x, ("w", self.1))?);
+        Ok(found
+            .map_err(|undefined| self.0.undefined(undefined, "at x"))?
+            .1)
+    }
 }
 
 impl Nonlinear {
@@ -257,41 +282,16 @@ impl Nonlinear {
         w: &DVector<f64>,
         progress: &Progress,
     ) -> Result<DVector<f64>> {
-        let (mut point, n) = (self.point(guess, ("w", w))?, self.states());
-        let mut last = self
-            .residual(&point)
+        let (start, n) = (self.point(guess, ("w", w))?, self.states());
+        let first = self
+            .residual(&start)
             .map_err(|undefined| self.undefined(undefined, "at x"))?;
-        for _ in 0..NEWTON.0 {
-            progress.check()?;
-            let (residual, slopes) = (column(&last.0), &last.1);
-            let step = solve(slopes, residual.clone())
-                .ok()
-                .filter(is_finite)
-                .or_else(|| least_squares(slopes, &residual).ok());
-            let Some(step) = step.map(|step| {
-                step.column(0)
-                    .into_owned()
-                    .resize_vertically(self.inputs, 0.0)
-            }) else {
-                break;
-            };
-            let trial = |halvings: usize| {
-                // What is left of a state that a step all but cancels is rounding.
-                let next = point.zip_map(&step, |x, step| {
-                    Some(x - step * 0.5f64.powi(halvings as i32))
-                        .filter(|next| next.abs() > 1e-14 * x.abs())
-                        .unwrap_or(0.0)
-                });
-                self.residual(&next)
-                    .ok()
-                    .filter(|found| found.0.norm() < last.0.norm())
-                    .map(|found| (next, found))
-            };
-            let Some(better) = (0..NEWTON.1).find_map(trial) else {
-                break;
-            };
-            (point, last) = better;
-        }
+        let (x, last) = newton(
+            &mut Resting(self, w, progress),
+            (guess.clone(), first.0),
+            NEWTON,
+        )?;
+        let point = self.point(&x, ("w", w))?;
         // At a multiple root at zero the method only creeps up to it.
         let crept = point.map_with_location(|i, _, x| {
             if i < n && x.abs() < CREPT * guess.amax() {
@@ -310,7 +310,7 @@ impl Nonlinear {
             "x",
             format!(
                 "no equilibrium was found from x: Newton's method ends where f misses one by {}",
-                short(last.0.amax())
+                short(last.amax())
             ),
         ))
     }
