@@ -171,10 +171,17 @@ fn decode_text(
     }
 }
 
-/// Writes `variables` in the format that the extension names. Returns any warnings.
-pub fn write(path: &Path, variables: &Variables) -> Result<Vec<String>> {
-    let mut warnings = Vec::new();
-    write_atomically(path, &encode(&extension(path), variables, &mut warnings)?)?;
+/// The format of `save -ascii`. No extension is spelt so.
+pub const ASCII: &str = "-ascii";
+
+/// Writes `variables` in this `format`, or else the one that the extension names. Returns any warnings.
+pub fn write(path: &Path, format: Option<&str>, variables: &Variables) -> Result<Vec<String>> {
+    let (mut warnings, extension) = (Vec::new(), extension(path));
+    let bytes = match format.unwrap_or(&extension) {
+        ASCII => sheet::write_rows(variables)?,
+        format => encode(format, variables, &mut warnings)?,
+    };
+    write_atomically(path, &bytes)?;
     Ok(warnings)
 }
 

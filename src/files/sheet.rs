@@ -46,6 +46,38 @@ pub fn write(variables: &Variables) -> Result<Vec<u8>> {
         .map_err(|error| Diagnostic::new(error.to_string()))
 }
 
+/// The rows of real matrices, one after the other, with spaces between the numbers.
+pub fn write_rows(variables: &Variables) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    for (name, value) in variables {
+        match value.main() {
+            Value::Real(a) | Value::Logical(a) => lines(a, b' ', &mut bytes)?,
+            other => {
+                return fail!(
+                    "-ascii writes only real matrices, but `{name}` is {}",
+                    other.describe()
+                );
+            }
+        }
+    }
+    Ok(bytes)
+}
+
+fn lines(a: &Mat, delimiter: u8, bytes: &mut Vec<u8>) -> Result<()> {
+    for row in a.row_iter() {
+        for (j, &x) in row.iter().enumerate() {
+            let number = exact(x);
+            limits::reserve(bytes, number.len() + 1)?;
+            bytes.extend(
+                number
+                    .bytes()
+                    .chain([if j + 1 < row.len() { delimiter } else { b'\n' }]),
+            );
+        }
+    }
+    Ok(())
+}
+
 fn numbers(a: &Mat, rows: &mut Rows) {
     rows.extend(
         a.row_iter()

@@ -222,3 +222,12 @@ fn a_name_without_an_extension_is_a_mat_file() {
     folder.passes("K = 3; save gain K\nassert(load('gain.mat').K, 3)");
     folder.fails("K = 3; save -v7", &["extension"]);
 }
+
+#[test]
+fn the_options_of_save_choose_the_format_wherever_they_stand() {
+    let folder = Folder::new();
+    folder.passes("A = [1.5 -2; 1/3 1e-9]; b = [7 8]; save('-ascii', 'a.dat', 'A', 'b'); save k.dat A -v7; assert(load('-ascii', 'a.dat'), [A; b]); assert(load('k.dat').A, A)");
+    assert!(folder.read("a.dat").starts_with("1.5 -2.0\n"));
+    folder.fails("s = 'a'; save -ascii s.txt", &["only real matrices"]);
+    folder.fails("s = 1; save -ascii s.txt -v7", &["two formats"]);
+}

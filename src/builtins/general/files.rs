@@ -52,7 +52,10 @@ pub const FUNCTIONS: &[Builtin] = &[
                 "file",
                 "Its extension chooses the format; `.mat` is added if it has none",
             ),
-            Param::rest("variables", "The names to write; all by default"),
+            Param::rest(
+                "variables",
+                "The names to write; all by default. \"-ascii\" writes bare rows of numbers, and \"-v7\" or \"-mat\" a MAT-file, under any name",
+            ),
         ],
         details: "A result comes back as a result, with its table. If writing fails, the old file stays whole.",
         example: "K = [1 2; 3 4] / 3; save(\"gain.mat\", \"K\")",
@@ -74,16 +77,50 @@ pub const FUNCTIONS: &[Builtin] = &[
 
 /// The argument `file`, with a leading `~/` as the home folder.
 pub fn path(call: &Call) -> Result<PathBuf> {
-    let name = call.text("file")?;
-    Ok(name
-        .strip_prefix("~/")
+    call.text("file").map(|name| from_home(&name))
+}
+
+fn from_home(name: &str) -> PathBuf {
+    name.strip_prefix("~/")
         .zip(std::env::home_dir())
-        .map_or_else(|| PathBuf::from(&name), |(rest, home)| home.join(rest)))
+        .map_or_else(|| PathBuf::from(name), |(rest, home)| home.join(rest))
+}
+
+/// The options of `save` and `load`, and the format that each asks for.
+const OPTIONS: [(&str, &str); 6] = [
+    ("-ascii", files::ASCII),
+    ("-double", files::ASCII),
+    ("-mat", "mat"),
+    ("-v6", "mat"),
+    ("-v7", "mat"),
+    ("-mat7-binary", "mat"),
+];
+
+/// Takes the options out of the arguments, wherever they stand. Gives the file's name, and any format.
+fn named_file(call: &mut Call) -> Result<(String, Option<&'static str>)> {
+    let option = |passed: &Passed| {
+        OPTIONS.iter().find(|(word, _)| matches!(&passed.value, Value::Text(own) if own.eq_ignore_ascii_case(word))).map(|found| found.1)
+    };
+    let formats: Vec<&str> = call.arguments().filter_map(option).collect();
+    if formats.iter().any(|format| *format != formats[0]) {
+        return Err(Diagnostic::new("these options ask for two formats"));
+    }
+    call.rest.retain(|passed| option(passed).is_none());
+    let name = match call.passed("file").and_then(option) {
+        None => call.text("file")?,
+        Some(_) if call.rest.is_empty() => {
+            return Err(invalid(
+                "file",
+                "the name of a file, with its extension, must follow the option",
+            ));
+        }
+        Some(_) => text("file", &call.rest.remove(0).value)?,
+    };
+    Ok((name, formats.first().copied()))
 }
 
 /// The file in the working folder or else beside the script or on the path, as it is named or else with this `extension`.
-fn existing_path(call: &Call, extension: &str) -> Result<PathBuf> {
-    let path = path(call)?;
+fn existing_path(call: &Call, path: PathBuf, extension: &str) -> PathBuf {
     let elsewhere: Vec<PathBuf> = call
         .interpreter
         .folders()
@@ -93,10 +130,10 @@ fn existing_path(call: &Call, extension: &str) -> Result<PathBuf> {
     let completed = named
         .clone()
         .map(|path| path.with_added_extension(extension));
-    Ok(named
+    named
         .chain(completed)
         .find(|path| path.exists() && !path.is_dir())
-        .unwrap_or(path))
+        .unwrap_or(path)
 }
 
 fn character(call: &Call, name: &'static str) -> Result<char> {
@@ -118,7 +155,7 @@ fn chosen(call: &Call, all: Variables, place: &str) -> Result<Variables> {
                 .suggest(&name, all.iter().map(|(name, _)| &**name));
             mark(if name.starts_with('-') {
                 error.note(
-                    "there are no options such as -v7: the file's name or content says the format",
+                    "the only options are -ascii, -mat and -v7; the file's name or content says the rest",
                 )
             } else {
                 error
@@ -184,8 +221,12 @@ fn read_cells(call: &mut Call) -> Result<Vec<Value>> {
             )
         };
     let reading = Reading::new(&call.interpreter.progress);
-    let mut cells = files::numeric_cells(&existing_path(call, "xlsx")?, sheet.as_ref(), &reading)
-        .map_err(|error| error.argument("file"))?;
+    let mut cells = files::numeric_cells(
+        &existing_path(call, path(call)?, "xlsx"),
+        sheet.as_ref(),
+        &reading,
+    )
+    .map_err(|error| error.argument("file"))?;
     cells.retain(|(i, j, _)| {
         range
             .as_ref()
@@ -209,7 +250,9 @@ fn read_cells(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn load(call: &mut Call) -> Result<Vec<Value>> {
-    let path = existing_path(call, "mat")?;
+    // The content of a file says its format, whatever an option does.
+    let name = named_file(call)?.0;
+    let path = existing_path(call, from_home(&name), "mat");
     let dialect = Dialect {
         delimiter: call.optional("delimiter", character)?,
         decimal: call.choice("decimal", &[(".", '.'), (",", ',')])?,
@@ -253,6 +296,7 @@ fn load(call: &mut Call) -> Result<Vec<Value>> {
 }
 
 fn save(call: &mut Call) -> Result<Vec<Value>> {
+    let (name, format) = named_file(call)?;
     let mut variables = chosen(call, call.interpreter.variables(), "the workspace")?;
     let mut warnings: Vec<String> = Vec::new();
     if call.rest.is_empty() {
@@ -266,11 +310,12 @@ fn save(call: &mut Call) -> Result<Vec<Value>> {
     if variables.is_empty() {
         return Err(Diagnostic::new("there is nothing to save"));
     }
-    let mut path = path(call)?;
-    if path.extension().is_none() && !call.text("file")?.starts_with('-') {
+    let mut path = from_home(&name);
+    if path.extension().is_none() && !name.starts_with('-') && format != Some(files::ASCII) {
         path.set_extension("mat");
     }
-    warnings.extend(files::write(&path, &variables).map_err(|error| error.argument("file"))?);
+    warnings
+        .extend(files::write(&path, format, &variables).map_err(|error| error.argument("file"))?);
     warnings
         .into_iter()
         .for_each(|warning| call.warn(Diagnostic::new(warning)));
