@@ -156,6 +156,7 @@ fn items<'r>(record: &'r Record, name: &str) -> Result<&'r [Value]> {
 fn table(record: &Record, name: &str, rows: &str) -> Result<Value> {
     let items = items(record, name)?;
     match record.field(rows)?.real()?.as_slice() {
+        [0.0] if items.is_empty() => Value::list(Vec::new()),
         &[count] if count >= 1.0 && items.len() as f64 % count == 0.0 && count.fract() == 0.0 => {
             Value::table(items.to_vec(), count as usize)
         }

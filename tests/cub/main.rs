@@ -35,6 +35,7 @@ mod specifications;
 mod support;
 mod switching;
 mod text_files;
+mod toolbox;
 mod truths;
 mod units;
 mod user_files;

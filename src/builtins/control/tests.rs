@@ -88,7 +88,9 @@ const ARGUMENTS: &str = r#"
     freqresp w | 1 | 2
     s | 1i | 2i
     c2d,d2c w | | 1
-    d2c method | | "tustin"
+    d2c method | "tustin" | "foh"
+    residue num | [1 2] | [1 3]
+    residue k | | 1
     d2c sys | tf(1, [1 -.5], 1) | tf(1, [1 -.6], 1)
     isct,isdt sys | tf(1, [1 1]) | tf(1, [1 1], 1)
     Ts | | .1

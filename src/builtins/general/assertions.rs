@@ -33,17 +33,47 @@ pub const FUNCTIONS: &[Builtin] = &[
     },
     brief(
         "isequal",
-        &[X, Y],
-        "Whether two values are the same",
+        &[X, Y, Param::rest("more", "Further values")],
+        "Whether two or more values are the same",
         "isequal([1 2], [1 2])",
-        |call| one(difference(call.value("x")?, call.value("y")?, None).is_none()),
+        |call| {
+            let first = call.value("x")?;
+            one(call
+                .arguments()
+                .skip(1)
+                .all(|other| difference(first, &other.value, None).is_none()))
+        },
+    ),
+    brief(
+        "nargchk",
+        &[
+            Param::required("least", "A number"),
+            Param::required("most", "A number"),
+            Param::required("count", "Usually `nargin`"),
+        ],
+        "A message for `error`, which is empty if the count lies in its range",
+        "error(nargchk(1, 3, 2))",
+        |call| {
+            let count = call.scalar("count")?;
+            one(match () {
+                () if count < call.scalar("least")? => "too few arguments",
+                () if count > call.scalar("most")? => "too many arguments",
+                () => "",
+            })
+        },
     ),
     brief(
         "error",
         MESSAGE,
-        "Stops the script with a message",
+        "Stops the script with a message, unless that is empty",
         "if 1 > 2, error(\"%d is too large\", 1), end",
-        |call| Err(Diagnostic::new(message(call)?)),
+        |call| {
+            if call.value("format")?.count() == 0 {
+                Ok(Vec::new())
+            } else {
+                Err(Diagnostic::new(message(call)?))
+            }
+        },
     ),
     brief(
         "warning",

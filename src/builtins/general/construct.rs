@@ -56,6 +56,33 @@ pub const FUNCTIONS: &[Builtin] = &[
         },
     ),
     brief(
+        "randi",
+        &[
+            Param::required("range", "The greatest, from 1; or [least greatest]"),
+            SIZES,
+        ],
+        "Uniform random whole numbers",
+        "randi(6, 1, 3)",
+        |call| {
+            let is_exact = |x: f64| x.fract() == 0.0 && x.abs() <= 2.0 / f64::EPSILON;
+            let (least, greatest) = match *call.vector("range")?.as_slice() {
+                [greatest] => (1.0, greatest),
+                [least, greatest] => (least, greatest),
+                _ => (1.0, 0.0),
+            };
+            if !(is_exact(least) && is_exact(greatest) && least <= greatest) {
+                return Err(invalid(
+                    "range",
+                    "the range must be a positive whole number, or two whole numbers in order",
+                ));
+            }
+            let (rows, columns) = sizes(&call.rest)?;
+            one(Mat::from_fn(rows, columns, |_, _| {
+                call.interpreter.rng.i64(least as i64..=greatest as i64) as f64
+            }))
+        },
+    ),
+    brief(
         "rng",
         &[Param::required(
             "seed",

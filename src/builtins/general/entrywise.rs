@@ -1,7 +1,9 @@
 //! Functions that act on each entry by itself.
 
+use std::f64::consts::{PI, TAU};
+
 use super::{X, Y};
-use crate::lang::builtin::{Builtin, Call, brief, one};
+use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
 use crate::lang::value::Numbers;
 use crate::lang::{Result, Value, broadcast};
 use crate::linalg::{C64, EPS, modulus};
@@ -30,6 +32,9 @@ pub const FUNCTIONS: &[Builtin] = &[
         "angle(1i)",
         |call| map(call, |x| 0f64.atan2(x), |z| z.arg().into()),
     ),
+    brief("arg", &[X], "The same", "arg(1i)", |call| {
+        map(call, |x| 0f64.atan2(x), |z| z.arg().into())
+    }),
     brief("sqrt", &[X], "The square root", "sqrt([4 -4])", |call| {
         map_within(call, 0.0..=f64::INFINITY, f64::sqrt, C64::sqrt)
     }),
@@ -100,6 +105,108 @@ pub const FUNCTIONS: &[Builtin] = &[
         |call| one(call.matrix("x")?.map(|x| x.atan().to_degrees())),
     ),
     brief(
+        "asind",
+        &[X],
+        "The inverse sine, in degrees",
+        "asind(0.5)",
+        |call| {
+            map_within(
+                call,
+                -1.0..=1.0,
+                |x| x.asin().to_degrees(),
+                |z| z.asin() * 1f64.to_degrees(),
+            )
+        },
+    ),
+    brief(
+        "acosd",
+        &[X],
+        "The inverse cosine, in degrees",
+        "acosd(0.5)",
+        |call| {
+            map_within(
+                call,
+                -1.0..=1.0,
+                |x| x.acos().to_degrees(),
+                |z| z.acos() * 1f64.to_degrees(),
+            )
+        },
+    ),
+    brief(
+        "atan2d",
+        &[Y, X],
+        "The angle of the point (x, y), in degrees",
+        "atan2d(1, -1)",
+        |call| {
+            one(broadcast(
+                "atan2d",
+                &call.matrix("y")?,
+                &call.matrix("x")?,
+                |y, x| y.atan2(x).to_degrees(),
+            )?)
+        },
+    ),
+    brief("db2mag", &[X], "Decibels as a gain", "db2mag(20)", |call| {
+        one(call.matrix("x")?.map(|x| 10f64.powf(x / 20.0)))
+    }),
+    brief(
+        "mag2db",
+        &[X],
+        "A gain in decibels; NaN if it is negative",
+        "mag2db(10)",
+        |call| one(call.matrix("x")?.map(|x| 20.0 * x.log10())),
+    ),
+    brief("sinc", &[X], "sin(pi*x)/(pi*x)", "sinc(0.5)", |call| {
+        one(call.matrix("x")?.map(|x| {
+            if x == 0.0 {
+                1.0
+            } else {
+                (PI * x).sin() / (PI * x)
+            }
+        }))
+    }),
+    brief(
+        "square",
+        &[
+            X,
+            Param::optional(
+                "duty",
+                "The per cent of each period that is positive; 50 by default",
+            ),
+        ],
+        "A square wave between 1 and -1, of period 2*pi",
+        "square([1 4])",
+        |call| {
+            let duty = call.optional("duty", Call::scalar)?.unwrap_or(50.0) / 100.0;
+            one(call
+                .matrix("x")?
+                .map(|x| (x / TAU).rem_euclid(1.0))
+                .map(|share| if share < duty { 1.0 } else { share * 0.0 - 1.0 }))
+        },
+    ),
+    brief(
+        "factorial",
+        &[X],
+        "The product of the whole numbers up to x",
+        "factorial(5)",
+        |call| {
+            /// The factorial of this overflows, and so of any greater number.
+            const OVERFLOWS: f64 = 171.0;
+            let x = call.matrix("x")?;
+            if !x.iter().all(|&x| x >= 0.0 && x.floor() == x) {
+                return Err(invalid(
+                    "x",
+                    "x must hold whole numbers that are not negative",
+                ));
+            }
+            one(x.map(|x| {
+                (1..=x.min(OVERFLOWS) as u32)
+                    .map(f64::from)
+                    .product::<f64>()
+            }))
+        },
+    ),
+    brief(
         "deg2rad",
         &[X],
         "Degrees as radians",
@@ -144,10 +251,17 @@ pub const FUNCTIONS: &[Builtin] = &[
     }),
     brief(
         "round",
-        &[X],
-        "Rounded to the nearest whole number, halves away from zero",
-        "round(2.5)",
-        |call| by_parts(call, f64::round),
+        &[
+            X,
+            Param::optional("n", "Digits after the point; 0 by default"),
+            Param::optional(
+                "kind",
+                "\"decimals\", or \"significant\" to count all digits",
+            ),
+        ],
+        "Rounded to the nearest whole number, or to n digits; halves away from zero",
+        "round(pi, 2)",
+        round,
     ),
     brief("fix", &[X], "Rounded toward zero", "fix(-1.5)", |call| {
         by_parts(call, f64::trunc)
@@ -246,8 +360,37 @@ fn map_within(
     }
 }
 
-fn by_parts(call: &Call, round: fn(f64) -> f64) -> Result<Vec<Value>> {
-    map(call, round, |z| C64::new(round(z.re), round(z.im)))
+fn by_parts(call: &Call, round: impl Fn(f64) -> f64) -> Result<Vec<Value>> {
+    map(call, &round, |z| C64::new(round(z.re), round(z.im)))
+}
+
+fn round(call: &mut Call) -> Result<Vec<Value>> {
+    let n = call.optional("n", Call::scalar)?.unwrap_or(0.0);
+    let is_significant =
+        call.choice("kind", &[("decimals", false), ("significant", true)])? == Some(true);
+    if n.fract() != 0.0 || (is_significant && n < 1.0) {
+        return Err(invalid(
+            "n",
+            "n must be a whole number, and for significant digits a positive one",
+        ));
+    } else if n == 0.0 {
+        return by_parts(call, f64::round);
+    }
+    by_parts(call, |x| {
+        let digits = if is_significant {
+            n - 1.0 - x.abs().log10().floor()
+        } else {
+            n
+        };
+        // Powers of ten are exact only with a positive exponent.
+        let scale = 10f64.powf(digits.abs());
+        let rounded = if digits < 0.0 {
+            (x / scale).round() * scale.min(f64::MAX)
+        } else {
+            (x * scale).round() / scale
+        };
+        if rounded.is_finite() { rounded } else { x }
+    })
 }
 
 fn test(call: &Call, holds: fn(C64) -> bool) -> Result<Vec<Value>> {

@@ -71,6 +71,16 @@ pub const FUNCTIONS: &[Builtin] = &[
         },
     ),
     brief(
+        "orth",
+        &[X, CUTOFF],
+        "An orthonormal basis of the range",
+        "orth([1 2; 2 4])",
+        |call| {
+            let svd = decompose(call, Vectors::Thin)?;
+            one(linalg::columns(&svd.u, 0, svd.rank(cutoff(call, &svd)?)))
+        },
+    ),
+    brief(
         "norm",
         &[X, KIND],
         "The norm of a vector or a matrix",
@@ -177,6 +187,16 @@ pub const FUNCTIONS: &[Builtin] = &[
         },
     ),
     brief(
+        "logm",
+        &[X],
+        "The principal logarithm of a real matrix",
+        "logm([1 1; 0 1])",
+        |call| {
+            let (order, a) = (square(call)?.nrows(), call.matrix("x")?);
+            one(call.aside(order, move |progress| linalg::logm::logm(&a, progress))??)
+        },
+    ),
+    brief(
         "dot",
         &[X, Y],
         "The inner product of two vectors",
@@ -210,6 +230,27 @@ pub const FUNCTIONS: &[Builtin] = &[
         "The roots of a polynomial, given from its highest power",
         "roots([1 -3 2])",
         roots,
+    ),
+    brief(
+        "polyvalm",
+        &[
+            Param::required("p", "Coefficients, from the highest power"),
+            X,
+        ],
+        "The value of a polynomial at a square matrix",
+        "polyvalm([1 0 -1], [0 1; 1 0])",
+        |call| {
+            call.require_vector("p")?;
+            let (p, a) = (call.complex("p")?, square(call)?);
+            let mut sum = CMat::zeros(a.nrows(), a.nrows());
+            for (k, c) in p.iter().enumerate() {
+                call.interpreter
+                    .progress
+                    .report("polyvalm", k as f64 / p.len() as f64)?;
+                sum = linalg::shifted(&linalg::mul(&sum, &a), -c);
+            }
+            one(sum)
+        },
     ),
     brief(
         "polyval",

@@ -41,7 +41,7 @@ fn ode45(call: &mut Call) -> Result<Vec<Value>> {
     let (n, span) = (
         start.len(),
         times
-            .iter()
+            .as_slice()
             .last()
             .zip(times.get(0))
             .map_or(0.0, |(last, first)| last - first),

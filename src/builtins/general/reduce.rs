@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 
 use super::{DIM, X};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, mismatch, one};
-use crate::lang::{Diagnostic, Result, Value, broadcast};
+use crate::lang::{Result, Value, broadcast};
 use crate::linalg::{C64, CMat, Mat, is_real, modulus, real};
 
 const EXTREME: &[Param] = &[
@@ -460,12 +460,3 @@ fn filter(call: &mut Call) -> Result<Vec<Value>> {
 
 /// The products between two reports of progress: about a millisecond.
 const REPORTED: usize = 1 << 19;
-
-/// A product of real numbers stays real, even where one has overflowed.
-fn times(a: C64, b: C64) -> C64 {
-    if a.im == 0.0 && b.im == 0.0 {
-        (a.re * b.re).into()
-    } else {
-        a * b
-    }
-}

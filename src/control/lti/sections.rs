@@ -177,6 +177,9 @@ fn column(entries: &[Ratio], ts: f64) -> Result<Realisation> {
 
 /// A matrix of transfer functions, by columns or by rows, whichever takes fewer states.
 pub fn realise(entries: &DMatrix<Ratio>, ts: f64) -> Result<Realisation> {
+    if entries.is_empty() {
+        return Ok(StateSpace::gain(Mat::zeros(0, 0), ts).into());
+    }
     let by_columns = |entries: &DMatrix<Ratio>| {
         let columns = entries
             .as_slice()
