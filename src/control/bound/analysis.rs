@@ -3,7 +3,7 @@
 use super::closure::{Closed, ROUNDS, close};
 use crate::control::certificate::balanced::{Balanced, Stage};
 use crate::control::certificate::comparison::Comparison;
-use crate::control::certificate::frame::{Excitation, Frame, POLISHED_ORDER};
+use crate::control::certificate::frame::{Excitation, Frame, POLISHED_ORDER, Polish};
 use crate::control::certificate::norm::{ImpulseGain, WAYS};
 use crate::control::certificate::stability::refusal;
 use crate::control::model::error::attempt;
@@ -420,7 +420,7 @@ fn prove(system: &Balanced, modes: Modes, is_large: bool) -> Option<(Enclosure, 
     }
     // A smaller system has exact coordinates to turn to.
     if (EXACT_ORDER + 1..=POLISHED_ORDER).contains(&system.order()) && is_near_miss(&excitation) {
-        frame = Frame::polished(system, frame.modes)?;
+        frame = Frame::polished(system, frame.modes, Polish::Full)?;
         excitation = frame.excite(&system.h, None);
         nominal = frame.enclose(&excitation.g);
     }

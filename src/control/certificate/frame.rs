@@ -17,6 +17,14 @@ pub const POLISHED_ORDER: usize = 1500;
 /// Above this many (output, mode, disturbance) triples, pairs are not integrated one by one.
 const MOST_RESIDUES: usize = 100_000_000;
 
+/// How closely a polished frame's residual is computed.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Polish {
+    /// To six more digits, which is enough unless the system is stiff, at a tenth of the cost.
+    Quick,
+    Full,
+}
+
 pub struct Frame {
     pub modes: Modes,
     pub time: Time,
@@ -27,6 +35,7 @@ pub struct Frame {
     /// For each block, a bound on the l1 norms of its impulse response.
     pub gains: Vec<Upper>,
     pub precision: Precision,
+    pub polish: Option<Polish>,
     left_radius: Option<Upper>,
     /// `W`, an approximate inverse of `V`.
     inverse: CMat,
@@ -65,10 +74,14 @@ impl Frame {
     ///
     /// In a stiff system the residual is large even for a basis that is right to the last bit, but
     /// it lies along the fast modes, whose gains are small. `|W|·|AV - VT|` would spread it over all.
-    pub fn polished(system: &Balanced, modes: Modes) -> Option<Self> {
+    pub fn polished(system: &Balanced, modes: Modes, polish: Polish) -> Option<Self> {
         let residual = |modes: &Modes| {
             let (v, nominal) = modes.leading_images(Precision::Twofold);
-            Product::of_real(&system.a, &v, Precision::Twofold).minus(&nominal)
+            match polish {
+                Polish::Quick => Product::extended(&system.a, &v),
+                Polish::Full => Product::of_real(&system.a, &v, Precision::Twofold),
+            }
+            .minus(&nominal)
         };
         let error = mul(&modes.invert()?.0, &residual(&modes).0);
         let mut frame = Self::unmeasured(system, modes.polished(&error))?;
@@ -89,11 +102,8 @@ impl Frame {
             product.distance(&Product::exact(middle.map(|_| C64::ZERO)))
                 + &frame.inverse_size * &radius,
         );
+        frame.polish = Some(polish);
         Some(frame)
-    }
-
-    pub fn is_polished(&self) -> bool {
-        self.coupling.is_some()
     }
 
     fn unmeasured(system: &Balanced, modes: Modes) -> Option<Self> {
@@ -126,6 +136,7 @@ impl Frame {
             defect,
             residual,
             coupling: None,
+            polish: None,
         })
     }
 

@@ -14,7 +14,7 @@ use crate::control::certificate::balanced::Stage;
 use crate::control::certificate::conditioned::{
     Equivalent, Hidden, conditioned, without_hidden_states,
 };
-use crate::control::certificate::frame::{Frame, POLISHED_ORDER};
+use crate::control::certificate::frame::{Frame, POLISHED_ORDER, Polish};
 use crate::control::{Error, Progress, Result, System};
 use crate::linalg::{C64, SLOW_ORDER, norm1};
 use crate::verified::{Ball, Enclosure, Guarantee, Precision, Upper};
@@ -390,26 +390,31 @@ impl Gains {
             })?;
             self.analysis.candidates.insert(index, closer);
         }
-        let old = &self.analysis.candidates[index];
-        if self.system.time.is_discrete()
-            || old.frame.is_polished()
-            || n > POLISHED_ORDER
-            || !is_loose(self)
-            || self.analysis.system.reserve(Stage::Eigenvectors).is_err()
-        {
-            return Ok(());
-        }
-        let (system, modes) = (self.analysis.system.clone(), old.frame.modes.clone());
-        let polished = progress.watch("proof", n > SLOW_ORDER, move || {
-            let frame = Frame::polished(&system, modes)?;
-            let excitation = frame.excite(&system.h, None);
-            excitation
-                .guarantee
-                .is_proved()
-                .then_some(Candidate { frame, excitation })
-        })?;
-        if let Some(new) = polished.filter(|new| self.share(new) < self.share(old)) {
-            self.analysis.candidates[index] = new;
+        // Below this order the full polish costs too little to try another first.
+        let polishes = [Polish::Quick, Polish::Full]
+            .into_iter()
+            .skip(usize::from(n <= SLOW_ORDER));
+        for polish in polishes.filter(|_| n <= POLISHED_ORDER) {
+            let old = &self.analysis.candidates[index];
+            if self.system.time.is_discrete()
+                || old.frame.polish >= Some(polish)
+                || !is_loose(self)
+                || self.analysis.system.reserve(Stage::Eigenvectors).is_err()
+            {
+                continue;
+            }
+            let (system, modes) = (self.analysis.system.clone(), old.frame.modes.clone());
+            let polished = progress.watch("proof", n > SLOW_ORDER, move || {
+                let frame = Frame::polished(&system, modes, polish)?;
+                let excitation = frame.excite(&system.h, None);
+                excitation
+                    .guarantee
+                    .is_proved()
+                    .then_some(Candidate { frame, excitation })
+            })?;
+            if let Some(new) = polished.filter(|new| self.share(new) < self.share(old)) {
+                self.analysis.candidates[index] = new;
+            }
         }
         Ok(())
     }
@@ -419,7 +424,27 @@ impl Gains {
         let Some(index) = self.quietest() else {
             return Ok(None);
         };
-        self.quieten(index, RADIUS_IN_TOLERANCE * goal.relative, progress)?;
+        let enough = RADIUS_IN_TOLERANCE * goal.relative;
+        self.quieten(index, enough, progress)?;
+        let shortfall = self.follow_in_basis(index, goal, progress)?;
+        if shortfall != Some(Shortfall::Rounding) {
+            return Ok(shortfall);
+        }
+        // The radius was judged against the closed form, which can be thousands of times the gain.
+        let before = self.share(&self.analysis.candidates[index]);
+        self.quieten(index, enough, progress)?;
+        if self.share(&self.analysis.candidates[index]) < before {
+            return self.follow_in_basis(index, goal, progress);
+        }
+        Ok(shortfall)
+    }
+
+    fn follow_in_basis(
+        &mut self,
+        index: usize,
+        goal: Goal,
+        progress: &Progress,
+    ) -> Result<Option<Shortfall>> {
         let Analysis {
             system,
             candidates,
