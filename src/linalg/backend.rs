@@ -135,6 +135,22 @@ fn product<T: Scalar + ComplexField>(a: &DMatrix<T>, b: &DMatrix<T>, one: T) -> 
     result
 }
 
+/// The inner products with `x` of the rows that begin every `stride` entries in `rows`.
+pub fn inner_products(rows: &[f64], stride: usize, x: &[f64], products: &mut [f64]) {
+    let count = products.len();
+    if count > 0 && !x.is_empty() {
+        let rows = MatRef::from_column_major_slice_with_stride(rows, x.len(), count, stride);
+        faer::linalg::matmul::matmul(
+            MatMut::from_column_major_slice_mut(products, count, 1),
+            Accum::Replace,
+            rows.transpose(),
+            MatRef::from_column_major_slice(x, x.len(), 1),
+            1.0,
+            Par::Seq,
+        );
+    }
+}
+
 fn lu_solve<T: Scalar + ComplexField>(a: &DMatrix<T>, mut b: DMatrix<T>) -> DMatrix<T> {
     let n = a.nrows();
     if n == 0 || b.is_empty() {

@@ -30,7 +30,7 @@ mod threads;
 
 use nalgebra::{DMatrix, DVector};
 
-pub use backend::{Scalar, share};
+pub use backend::{Scalar, inner_products, share};
 pub use num_complex::Complex64 as C64;
 pub use threads::both;
 

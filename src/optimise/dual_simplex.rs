@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
-use crate::linalg::{Mat, Vector, largest, power_of_two, share};
+use crate::linalg::{Mat, Vector, inner_products, largest, power_of_two, share};
 use crate::progress::{Interrupted, Progress};
 
 /// The method starts from a box this many times further out than any row.
@@ -15,6 +15,8 @@ const FAR: f64 = 1e8;
 /// Below these shares a violation is rounding, and an entry is too small to pivot on.
 const VIOLATION: f64 = 1e-14;
 const PIVOT: f64 = 1e-10;
+/// A row within this share of the furthest is near the origin, and a value within it near another.
+const NEAR: f64 = 1e-6;
 /// The pivots allowed for each unknown; about three are usual.
 const PIVOTS: usize = 60;
 /// With more entries in the rows than this, many programs are worth sharing between threads.
@@ -30,6 +32,8 @@ pub struct Constraints {
     rows: Vec<f64>,
     sides: Vec<f64>,
     lengths: Vec<f64>,
+    /// Whether every second row is the negative of the one before, which spares its products.
+    is_paired: bool,
 }
 
 pub enum Outcome {
@@ -45,14 +49,6 @@ pub enum Outcome {
 
 type Question<'a> = dyn Fn(&mut Constraints, usize) -> Result<bool, Interrupted> + Sync + 'a;
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a4, a1), (b4, b1)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let lanes = a4.iter().zip(b4).fold([0.0; 4], |sum, (a, b)| {
-        std::array::from_fn(|i| sum[i] + a[i] * b[i])
-    });
-    lanes.iter().sum::<f64>() + a1.iter().zip(b1).map(|(a, b)| a * b).sum::<f64>()
-}
-
 impl Constraints {
     pub fn new(units: &Vector) -> Self {
         /// Rows of any ordinary size stay in range when they are scaled by no more than this.
@@ -65,6 +61,7 @@ impl Constraints {
             rows: Vec::new(),
             sides: Vec::new(),
             lengths: Vec::new(),
+            is_paired: true,
         }
     }
 
@@ -86,6 +83,12 @@ impl Constraints {
 
     pub fn push(&mut self, row: &[f64], side: f64) {
         let row = self.scaled(row);
+        self.is_paired &= self.count().is_multiple_of(2)
+            || self
+                .row(self.count() - 1)
+                .iter()
+                .zip(&row)
+                .all(|(a, b)| *a == -b);
         self.lengths.push(largest(row.iter().map(|x| x.abs())));
         self.rows.extend(row);
         self.sides.push(side);
@@ -112,9 +115,17 @@ impl Constraints {
         )
     }
 
-    /// The rows that `x` is beyond, of those `among`, each with how far.
-    fn violated(&self, x: &Vector, among: impl Iterator<Item = usize>) -> Vec<(f64, usize)> {
-        let (size, largest) = (x.abs(), x.amax() * self.order as f64);
+    /// The row outside the `basis` that `x` is furthest beyond, and the factor by which `x` is too
+    /// far from the origin, if the set has that `is_inside`.
+    ///
+    /// Every row is tried each time. The worst ones are alike, so a list of them takes five times the pivots.
+    fn entering(
+        &self,
+        x: &Vector,
+        basis: &[Option<usize>],
+        is_inside: bool,
+    ) -> (Option<usize>, f64) {
+        let largest = x.amax() * self.order as f64;
         let is_real = |i: usize, excess: f64| {
             excess > VIOLATION * largest * self.lengths[i]
                 || excess
@@ -122,44 +133,40 @@ impl Constraints {
                         * self
                             .row(i)
                             .iter()
-                            .zip(&size)
-                            .map(|(a, x)| a.abs() * x)
+                            .zip(x)
+                            .map(|(a, x)| (a * x).abs())
                             .sum::<f64>()
         };
-        let excesses = among.map(|i| (dot(self.row(i), x.as_slice()) - self.sides[i], i));
-        excesses
-            .filter(|&(excess, i)| excess > 0.0 && is_real(i, excess))
-            .map(|(excess, i)| (excess / self.lengths[i], i))
-            .collect()
-    }
-
-    /// The `2n` rows that `x` is furthest beyond, or all if there are fewer.
-    fn shortlist(&self, x: &Vector) -> Vec<usize> {
-        let mut all = self.violated(x, 0..self.count());
-        if all.len() > 2 * self.order {
-            all.select_nth_unstable_by(2 * self.order, |a, b| b.0.total_cmp(&a.0));
-            all.truncate(2 * self.order);
-        }
-        all.into_iter().map(|row| row.1).collect()
-    }
-
-    /// The row that `x` is furthest beyond, of those on the `shortlist`.
-    fn entering(&self, x: &Vector, basis: &[Option<usize>], shortlist: &[usize]) -> Option<usize> {
-        let farther = |best: Option<(f64, usize)>, row: (f64, usize)| {
-            if best.is_none_or(|best| row.0 > best.0) && !basis.contains(&Some(row.1)) {
-                Some(row)
-            } else {
-                best
-            }
+        let each = 1 + usize::from(self.is_paired);
+        let mut products = vec![0.0; self.count().div_ceil(each)];
+        inner_products(&self.rows, each * self.order, x.as_slice(), &mut products);
+        let (mut best, mut farthest, mut factor) = (None, 0.0, 1f64);
+        let scales = if is_inside {
+            &self.sides
+        } else {
+            &self.lengths
         };
-        self.violated(x, shortlist.iter().copied())
-            .into_iter()
-            .fold(None, farther)
-            .map(|row| row.1)
+        for (i, (&side, &scale)) in self.sides.iter().zip(scales).enumerate() {
+            let along = if self.is_paired {
+                products[i / 2] * [1.0, -1.0][i % 2]
+            } else {
+                products[i]
+            };
+            let excess = along - side;
+            if excess > farthest * scale {
+                factor = factor.max(along / side);
+                if is_real(i, excess) && !basis.contains(&Some(i)) {
+                    (best, farthest) = (Some(i), excess / scale);
+                }
+            }
+        }
+        (best, if is_inside { factor } else { f64::INFINITY })
     }
 
     pub fn maximise(&self, objective: &[f64], progress: &Progress) -> Result<Outcome, Interrupted> {
-        self.solve(&self.scaled(objective), f64::NEG_INFINITY, progress)
+        Ok(self
+            .solve(&self.scaled(objective), None, progress)?
+            .unwrap_or(Outcome::Unbounded))
     }
 
     /// The one row that alone bounds `row` best, if the unknowns have these `sizes`.
@@ -181,12 +188,13 @@ impl Constraints {
     }
 
     /// Maximises the scaled `objective`, or stops once that is shown to be at most `enough`.
+    /// `None` if a point of the set is found above that.
     fn solve(
         &self,
         objective: &[f64],
-        enough: f64,
+        enough: Option<f64>,
         progress: &Progress,
-    ) -> Result<Outcome, Interrupted> {
+    ) -> Result<Option<Outcome>, Interrupted> {
         let (n, objective) = (self.order, Vector::from_column_slice(objective));
         let reach = largest(
             self.sides
@@ -203,23 +211,30 @@ impl Constraints {
             Vector::repeat(n, FAR * if reach > 0.0 { reach } else { 1.0 }),
             objective.abs(),
         );
-        let (mut x, mut shortlist) = (Vector::zeros(n), Vec::new());
+        // Rows are compared by how many times too far `x` is, unless one passes near the origin.
+        let is_inside = self
+            .sides
+            .iter()
+            .zip(&self.lengths)
+            .all(|(side, length)| *side > NEAR * reach * length);
+        let mut x = Vector::zeros(n);
         for pivot in 0..PIVOTS * (n + 2) {
             progress.check()?;
             x = &inverse * &sides;
-            // All rows are searched, from a refined point, only now and then.
-            let is_due = pivot % (1 + n / 5) == 0;
-            let entering = (!is_due)
-                .then(|| self.entering(&x, &basis, &shortlist))
-                .flatten()
-                .or_else(|| {
-                    x += &inverse * (&sides - &rows * &x);
-                    shortlist = self.shortlist(&x);
-                    self.entering(&x, &basis, &shortlist)
-                });
-            let Some(entering) =
-                entering.filter(|_| basis.contains(&None) || weights.dot(&sides) > enough)
-            else {
+            // The point is refined only now and then, and before it is taken for the last.
+            let early = (pivot % (1 + n / 5) != 0).then(|| self.entering(&x, &basis, is_inside));
+            let (entering, factor) = early.filter(|found| found.0.is_some()).unwrap_or_else(|| {
+                x += &inverse * (&sides - &rows * &x);
+                self.entering(&x, &basis, is_inside)
+            });
+            if enough.is_some_and(|enough| {
+                enough > 0.0 && objective.dot(&x) > enough * factor * (1.0 + NEAR)
+            }) {
+                return Ok(None);
+            }
+            let Some(entering) = entering.filter(|_| {
+                basis.contains(&None) || enough.is_none_or(|enough| weights.dot(&sides) > enough)
+            }) else {
                 break;
             };
             let row = Vector::from_column_slice(self.row(entering)) / self.lengths[entering];
@@ -239,7 +254,7 @@ impl Constraints {
                 if excess <= PIVOT * x.amax() {
                     break;
                 }
-                return Ok(Outcome::Empty);
+                return Ok(Some(Outcome::Empty));
             };
             let step = weights[leaving] / parts[leaving];
             weights = (weights - &parts * step).map(|x| x.max(0.0));
@@ -260,7 +275,7 @@ impl Constraints {
             !weights[i].is_finite()
                 || (basis[i].is_none() && weights[i].abs() > 1e3 * VIOLATION * objective.amax())
         }) {
-            return Ok(Outcome::Unbounded);
+            return Ok(Some(Outcome::Unbounded));
         }
         let weights: Vec<(usize, f64)> = basis
             .iter()
@@ -270,14 +285,14 @@ impl Constraints {
                     .map(|i| (i, weight / self.lengths[i]))
             })
             .collect();
-        Ok(Outcome::Bounded {
+        Ok(Some(Outcome::Bounded {
             value: weights
                 .iter()
                 .map(|&(i, weight)| weight * self.sides[i])
                 .sum(),
             weights,
             x: x.component_mul(&self.units),
-        })
+        }))
     }
 
     /// Whether `row·x ≤ side` follows from the constraints, but for rounding.
@@ -292,7 +307,7 @@ impl Constraints {
         progress: &Progress,
     ) -> Result<bool, Interrupted> {
         Ok(
-            matches!(self.solve(row, side, progress)?, Outcome::Bounded { value, .. } if value <= side),
+            matches!(self.solve(row, Some(side), progress)?, Some(Outcome::Bounded { value, .. }) if value <= side),
         )
     }
 
@@ -311,15 +326,11 @@ impl Constraints {
 
     /// Whether the rows come in opposite pairs, so that what holds for one holds for the next.
     fn is_symmetric(&self) -> bool {
-        let opposite = |i: usize| {
-            self.sides[i] == self.sides[i + 1]
-                && self
-                    .row(i)
-                    .iter()
-                    .zip(self.row(i + 1))
-                    .all(|(a, b)| *a == -b)
-        };
-        self.count().is_multiple_of(2) && (0..self.count()).step_by(2).all(opposite)
+        self.is_paired
+            && self
+                .sides
+                .chunks(2)
+                .all(|pair| matches!(pair, [a, b] if a == b))
     }
 
     /// The answers to `count` questions, which each thread puts to a copy of its own. Those that
