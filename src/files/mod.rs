@@ -25,6 +25,7 @@ mod workbook;
 
 use std::path::Path;
 
+use self::atomic::write_streamed;
 pub use self::atomic::{write_atomically, write_together};
 pub use self::delimited::Dialect;
 pub use self::input::Input;
@@ -38,6 +39,7 @@ use crate::lang::ast::Name;
 use crate::lang::diagnostic::fail;
 use crate::lang::{Diagnostic, Result, Value};
 use crate::limits;
+use crate::progress::Progress;
 
 pub type Variables = Vec<(Name, Value)>;
 
@@ -135,7 +137,7 @@ pub fn decode(
     }
 }
 
-/// Undoes what [`encode`] did to names and results so that a format could hold them.
+/// Undoes what [`storable`] did to names and results so that a format could hold them.
 pub fn restore(variables: Variables, reading: &mut Reading) -> Result<Variables> {
     results::unpack(names::restore(variables)?, &mut reading.warnings)
 }
@@ -175,21 +177,40 @@ fn decode_text(
 pub const ASCII: &str = "-ascii";
 
 /// Writes `variables` in this `format`, or else the one that the extension names. Returns any warnings.
-pub fn write(path: &Path, format: Option<&str>, variables: &Variables) -> Result<Vec<String>> {
+pub fn write(
+    path: &Path,
+    format: Option<&str>,
+    variables: &Variables,
+    progress: &Progress,
+) -> Result<Vec<String>> {
     let (mut warnings, extension) = (Vec::new(), extension(path));
-    let bytes = match format.unwrap_or(&extension) {
-        ASCII => sheet::write_rows(variables)?,
-        format => encode(format, variables, &mut warnings)?,
+    let format = format.unwrap_or(&extension);
+    let variables = &if format == ASCII {
+        variables.clone()
+    } else {
+        storable(format, variables, &mut warnings)?
     };
-    write_atomically(path, &bytes)?;
+    // What is saved must load again.
+    let limit = if format == "cub" {
+        limits::SCRIPT_BYTES
+    } else {
+        limits::FILE_BYTES
+    };
+    match format {
+        ASCII => write_streamed(path, limit, progress, &|out| {
+            sheet::write_rows(variables, out)
+        })?,
+        "csv" => write_streamed(path, limit, progress, &|out| sheet::write(variables, out))?,
+        _ => {
+            let bytes = encode(format, variables)?;
+            write_streamed(path, limit, progress, &|out| out.write_all(&bytes))?;
+        }
+    }
     Ok(warnings)
 }
 
-pub fn encode(
-    extension: &str,
-    variables: &Variables,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<u8>> {
+/// `variables` as the plain values, under the plain names, that this `format` can hold.
+fn storable(format: &str, variables: &Variables, warnings: &mut Vec<String>) -> Result<Variables> {
     for (name, value) in variables {
         if value.bulk().depth > SAVED_DEPTH {
             return fail!("`{name}` is nested beyond the depth limit of {SAVED_DEPTH} for files");
@@ -197,38 +218,28 @@ pub fn encode(
             return fail!("`{name}` holds {what}, which cannot be saved");
         }
     }
+    // Only a stream is not held whole in memory.
+    let each: usize = if format == "csv" { 16 } else { 64 };
     limits::memory(
-        64 * variables
+        each * variables
             .iter()
             .map(|(_, value)| value.bulk().weight)
             .sum::<usize>(),
     )?;
-    let variables = &names::make_portable(&results::pack(variables)?, extension, warnings)?;
-    let bytes = match extension {
+    names::make_portable(&results::pack(variables)?, format, warnings)
+}
+
+fn encode(format: &str, variables: &Variables) -> Result<Vec<u8>> {
+    Ok(match format {
         "mat" => mat::write(variables),
         "npz" => numpy::write_archive(variables)?,
-        "csv" => sheet::write(variables)?,
         "json" => json::write(variables).into_bytes(),
         "cub" => script::write(variables).into_bytes(),
         _ => {
             return Err(Diagnostic::new("the file's extension must say how to save")
                 .note("use .mat, .npz, .csv, .json or .cub"));
         }
-    };
-    // What is saved must load again.
-    let limit = if extension == "cub" {
-        limits::SCRIPT_BYTES
-    } else {
-        limits::FILE_BYTES
-    };
-    if bytes.len() > limit {
-        fail!(
-            "this would be over the file size limit of {} MB for .{extension}",
-            limit >> 20
-        )
-    } else {
-        Ok(bytes)
-    }
+    })
 }
 
 /// What `value` holds that no format can.

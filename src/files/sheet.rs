@@ -1,5 +1,7 @@
 //! CSV as cub writes it: one real matrix as bare numbers, and anything more as labelled blocks.
 
+use std::io::{self, Write};
+
 use super::arrays::Parts;
 use super::reading::{at, too_deep};
 use super::text::{Reader, Text};
@@ -18,72 +20,51 @@ const MARKER: [&str; 2] = ["cub variables", "1"];
 /// The memory for more blocks is checked each time that this many have been read.
 const BLOCKS_PER_CHECK: usize = 100_000;
 
-type Rows = Vec<Vec<String>>;
+type Writer<'o> = csv::Writer<&'o mut dyn Write>;
 
-pub fn write(variables: &Variables) -> Result<Vec<u8>> {
-    let mut rows = Rows::new();
+fn writer(out: &mut dyn Write, delimiter: u8) -> Writer<'_> {
+    csv::WriterBuilder::new()
+        .flexible(true)
+        .delimiter(delimiter)
+        .from_writer(out)
+}
+
+/// Writes number by number, since the text is several times the size of the matrix.
+pub fn write(variables: &Variables, out: &mut dyn Write) -> io::Result<()> {
+    let mut rows = writer(out, b',');
     match variables.as_slice() {
-        [(_, Value::Real(a))] if !a.is_empty() => numbers(a, &mut rows),
+        [(_, Value::Real(a))] if !a.is_empty() => numbers(a, &mut rows)?,
         _ => {
-            rows.push(
-                [MARKER[0], MARKER[1], &variables.len().to_string()]
-                    .map(str::to_owned)
-                    .to_vec(),
-            );
+            rows.write_record([MARKER[0], MARKER[1], &variables.len().to_string()])?;
             variables
                 .iter()
-                .for_each(|(name, value)| block(name, value, &mut rows));
+                .try_for_each(|(name, value)| block(name, value, &mut rows))?;
         }
     }
-    let mut writer = csv::WriterBuilder::new()
-        .flexible(true)
-        .from_writer(Vec::new());
-    rows.iter()
-        .try_for_each(|row| writer.write_record(row))
-        .map_err(|error| Diagnostic::new(error.to_string()))?;
-    writer
-        .into_inner()
-        .map_err(|error| Diagnostic::new(error.to_string()))
+    rows.flush()
 }
 
 /// The rows of real matrices, one after the other, with spaces between the numbers.
-pub fn write_rows(variables: &Variables) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
+pub fn write_rows(variables: &Variables, out: &mut dyn Write) -> io::Result<()> {
+    let mut rows = writer(out, b' ');
     for (name, value) in variables {
         match value.main() {
-            Value::Real(a) | Value::Logical(a) => lines(a, b' ', &mut bytes)?,
+            Value::Real(a) | Value::Logical(a) => numbers(a, &mut rows)?,
             other => {
-                return fail!(
+                return Err(io::Error::other(format!(
                     "-ascii writes only real matrices, but `{name}` is {}",
                     other.describe()
-                );
+                )));
             }
         }
     }
-    Ok(bytes)
+    rows.flush()
 }
 
-fn lines(a: &Mat, delimiter: u8, bytes: &mut Vec<u8>) -> Result<()> {
-    for row in a.row_iter() {
-        for (j, &x) in row.iter().enumerate() {
-            let number = exact(x);
-            limits::reserve(bytes, number.len() + 1)?;
-            bytes.extend(
-                number
-                    .bytes()
-                    .chain([if j + 1 < row.len() { delimiter } else { b'\n' }]),
-            );
-        }
-    }
-    Ok(())
-}
-
-fn numbers(a: &Mat, rows: &mut Rows) {
-    rows.extend(
-        a.row_iter()
-            .filter(|row| !row.is_empty())
-            .map(|row| row.iter().map(|&x| exact(x)).collect()),
-    );
+fn numbers(a: &Mat, rows: &mut Writer) -> io::Result<()> {
+    Ok(a.row_iter()
+        .filter(|row| !row.is_empty())
+        .try_for_each(|row| rows.write_record(row.iter().map(|&x| exact(x))))?)
 }
 
 /// `text` with an apostrophe before it, unless no spreadsheet could take it for a formula, a
@@ -104,7 +85,7 @@ fn guarded(text: &str) -> String {
     }
 }
 
-fn block(path: &str, value: &Value, rows: &mut Rows) {
+fn block(path: &str, value: &Value, rows: &mut Writer) -> io::Result<()> {
     let parts = children(value);
     let sized = |kind: &str| {
         vec![
@@ -114,7 +95,7 @@ fn block(path: &str, value: &Value, rows: &mut Rows) {
             value.shape().1.to_string(),
         ]
     };
-    rows.push(match value {
+    rows.write_record(match value {
         Value::Real(_) => sized("real"),
         Value::Logical(_) => sized("logical"),
         Value::Complex(_) => sized("complex"),
@@ -123,15 +104,15 @@ fn block(path: &str, value: &Value, rows: &mut Rows) {
         _ => {
             vec![guarded(path), "record".to_owned(), parts.len().to_string()]
         }
-    });
+    })?;
     match value {
         Value::Real(a) | Value::Logical(a) => numbers(a, rows),
         Value::Complex(a) => [real(a), a.map(|z| z.im)]
             .iter()
-            .for_each(|part| numbers(part, rows)),
+            .try_for_each(|part| numbers(part, rows)),
         _ => parts
             .into_iter()
-            .for_each(|(name, part)| block(&format!("{path}.{name}"), part, rows)),
+            .try_for_each(|(name, part)| block(&format!("{path}.{name}"), part, rows)),
     }
 }
 

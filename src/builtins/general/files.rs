@@ -314,8 +314,10 @@ fn save(call: &mut Call) -> Result<Vec<Value>> {
     if path.extension().is_none() && !name.starts_with('-') && format != Some(files::ASCII) {
         path.set_extension("mat");
     }
-    warnings
-        .extend(files::write(&path, format, &variables).map_err(|error| error.argument("file"))?);
+    warnings.extend(
+        files::write(&path, format, &variables, &call.interpreter.progress)
+            .map_err(|error| error.argument("file"))?,
+    );
     warnings
         .into_iter()
         .for_each(|warning| call.warn(Diagnostic::new(warning)));
