@@ -3,7 +3,7 @@
 use super::{X, Y};
 use crate::lang::builtin::{Builtin, Call, Param, brief, invalid, one};
 use crate::lang::{Result, Value};
-use crate::linalg::{C64, CMat, Mat, divide};
+use crate::linalg::{C64, CMat, Mat, Scalar, divide, is_real, real};
 
 pub const FUNCTIONS: &[Builtin] = &[
     brief(
@@ -70,15 +70,43 @@ fn shaped(entries: &[C64], model: &CMat) -> Value {
     CMat::from_column_slice(rows, entries.len() / rows, entries).into()
 }
 
+/// By its definition: a Fourier transform would lose the small coefficients beside the large ones.
+fn convolve<T: Scalar>(call: &Call, short: &[T], long: &[T]) -> Result<Vec<T>> {
+    /// So many entries of each factor stay in the nearest cache.
+    const PIECE: usize = 1024;
+    let mut product = vec![T::zero(); short.len() + long.len() - 1];
+    for (i, part) in (0..).step_by(PIECE).zip(short.chunks(PIECE)) {
+        for (j, piece) in (0..).step_by(PIECE).zip(long.chunks(PIECE)) {
+            call.interpreter.progress.report(
+                "conv",
+                (i as f64 + (part.len() * j) as f64 / long.len() as f64) / short.len() as f64,
+            )?;
+            for (k, &x) in part.iter().enumerate() {
+                piece
+                    .iter()
+                    .zip(&mut product[i + j + k..])
+                    .for_each(|(&y, sum)| *sum += x * y);
+            }
+        }
+    }
+    Ok(product)
+}
+
 fn conv(call: &mut Call) -> Result<Vec<Value>> {
     let (a, b) = polynomials(call)?;
-    let mut product = vec![C64::ZERO; a.len() + b.len() - 1];
-    for (i, x) in a.iter().enumerate() {
-        call.interpreter.progress.check()?;
-        b.iter()
-            .zip(&mut product[i..])
-            .for_each(|(y, sum)| *sum += x * y);
-    }
+    let (short, long) = if a.len() < b.len() {
+        (&a, &b)
+    } else {
+        (&b, &a)
+    };
+    let product = if is_real(&a) && is_real(&b) {
+        convolve(call, real(short).as_slice(), real(long).as_slice())?
+            .into_iter()
+            .map(C64::from)
+            .collect()
+    } else {
+        convolve(call, short.as_slice(), long.as_slice())?
+    };
     one(shaped(&product, if a.len() > b.len() { &a } else { &b }))
 }
 
@@ -92,7 +120,9 @@ fn deconv(call: &mut Call) -> Result<Vec<Value>> {
     }
     let mut quotient = Vec::new();
     for i in 0..(rest.len() + 1).saturating_sub(b.len()) {
-        call.interpreter.progress.check()?;
+        call.interpreter
+            .progress
+            .report("deconv", i as f64 / (rest.len() + 1 - b.len()) as f64)?;
         quotient.push(divide(rest[i], b[0]));
         b.iter()
             .zip(&mut rest.as_mut_slice()[i..])

@@ -64,7 +64,13 @@ pub fn response(
         let step = t[k + 1] - t[k];
         let is_known = (step - advance.0).abs() <= 4.0 * EPS * t[k + 1].abs().max(t[k].abs());
         if !model.time().is_discrete() && !is_known {
-            advance = (step, ramp(&model.a, &model.b, step)?);
+            let (a, b) = (model.a.clone(), model.b.clone());
+            advance = (
+                step,
+                progress.watch("sampling", n > crate::linalg::SLOW_ORDER, move || {
+                    ramp(&a, &b, step)
+                })??,
+            );
         }
         let (now, slope) = (u.row(k), f64::from(between == Between::Linear));
         let rise = (u.row(k + 1) - now) * slope;
