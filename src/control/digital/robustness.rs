@@ -3,12 +3,13 @@
 use super::Loop;
 use crate::control::lti::delay::{sampled_late, shifted_by};
 use crate::control::lti::gain_margin::stable_factors;
+use crate::control::lti::margins::of_phase;
 use crate::control::model::error::attempt;
 use crate::control::model::hardware::in_periods;
 use crate::control::{
-    Error, Method, Model, Progress, Result, StateSpace, System, Time, margins, ultimate_bound,
+    Error, Method, Model, Progress, Result, StateSpace, System, Time, ultimate_bound,
 };
-use crate::linalg::{C64, Mat, Vector, eye};
+use crate::linalg::{C64, Mat, SLOW_ORDER, Vector, both, eye};
 use crate::number::pole;
 use crate::verified::Ball;
 use crate::verified::stability::{Stability, grows, stability};
@@ -180,15 +181,30 @@ impl Loop {
                 self.open(plant, progress)?,
                 self.sensitivity(plant, progress)?,
             );
-            for l in 0..m {
-                let own = Model::from(closed.channels(&[l], &[l]));
-                sensitivity = sensitivity.max(own.peak_gain(progress)?.0);
+            let at = |l: usize| -> Result<[f64; 3]> {
+                progress.report("margins", l as f64 / m as f64)?;
+                let (own, progress) = (Model::from(closed.channels(&[l], &[l])), &progress.quiet());
                 let others = Model::gain(&Mat::from_fn(m, m, |i, j| f64::from(i == j && i != l)))?;
-                let found = margins(
+                let (phase, delay) = of_phase(
                     &open.feedback(&others, -1.0, progress)?.select(&[l], &[l])?,
                     progress,
                 )?;
-                (phase, delay) = (phase.min(found.phase.abs()), delay.min(found.delay));
+                Ok([own.peak_gain(progress)?.0, phase.abs(), delay])
+            };
+            let every_other =
+                |&first: &usize| (first..m).step_by(2).map(at).collect::<Result<Vec<_>>>();
+            for half in both(
+                &[0, 1][..m.min(2)],
+                closed.order() <= SLOW_ORDER,
+                &every_other,
+            ) {
+                for found in half? {
+                    (sensitivity, phase, delay) = (
+                        sensitivity.max(found[0]),
+                        phase.min(found[1]),
+                        delay.min(found[2]),
+                    );
+                }
             }
             returns.push(StateSpace {
                 d: &closed.d - eye(m),

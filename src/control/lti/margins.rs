@@ -30,8 +30,9 @@ pub struct Margins {
     pub delay: f64,
 }
 
-/// Frequencies with at most one crossing between neighbours. Those of a discrete model end at Nyquist's.
-fn sweep(model: &Model, progress: &Progress) -> Result<Vec<f64>> {
+/// Frequencies with at most one crossing between neighbours: of the unit circle, and `with_gain`
+/// of the real axis. Those of a discrete model end at Nyquist's.
+fn sweep(model: &Model, with_gain: bool, progress: &Progress) -> Result<Vec<f64>> {
     /// A crossing may lie this factor beyond the corners, where the gain is very high or low.
     const BEYOND: f64 = 1e5;
     let near = natural_frequencies(model, None, progress)?;
@@ -41,7 +42,10 @@ fn sweep(model: &Model, progress: &Progress) -> Result<Vec<f64>> {
         .chain(near)
         .chain(spaced(high, top))
         .collect();
-    for kind in [real_frequencies, unit_frequencies] {
+    for kind in [real_frequencies, unit_frequencies]
+        .into_iter()
+        .skip(usize::from(!with_gain))
+    {
         let mut known = attempt(
             model
                 .state_space()
@@ -119,6 +123,15 @@ pub fn margins(model: &Model, progress: &Progress) -> Result<Margins> {
 }
 
 pub fn behind_dead_time(model: &Model, lag: f64, progress: &Progress) -> Result<Margins> {
+    sought(model, lag, true, progress)
+}
+
+/// The phase margin and the delay margin alone, in under half the time.
+pub fn of_phase(model: &Model, progress: &Progress) -> Result<(f64, f64)> {
+    sought(model, 0.0, false, progress).map(|found| (found.phase, found.delay))
+}
+
+fn sought(model: &Model, lag: f64, with_gain: bool, progress: &Progress) -> Result<Margins> {
     if model.shape() != (1, 1) {
         return Err(Error::invalid(
             "sys",
@@ -131,7 +144,7 @@ pub fn behind_dead_time(model: &Model, lag: f64, progress: &Progress) -> Result<
             lag,
             progress,
         },
-        sweep(model, progress)?,
+        sweep(model, with_gain, progress)?,
     );
     let unit = curve.crossings(&sweep, |z| modulus(z) > 1.0)?;
     if lag > 0.0 {
@@ -144,7 +157,7 @@ pub fn behind_dead_time(model: &Model, lag: f64, progress: &Progress) -> Result<
         sweep = points.flat_map(around).filter(|&w| w > 0.0).collect();
         sweep.sort_by(f64::total_cmp);
     }
-    let mut opposed = curve.crossings(&sweep, |z| z.im > 0.0)?;
+    let mut opposed = curve.crossings(if with_gain { &sweep } else { &[] }, |z| z.im > 0.0)?;
     opposed.extend(curve.at(&[0.0])?);
     if model.ts != 0.0 {
         opposed.extend(curve.at(&[PI / model.ts.abs()])?);

@@ -242,18 +242,12 @@ fn bilinear(model: &StateSpace, period: f64) -> Result<StateSpace> {
     )
 }
 
-fn from_bilinear(StateSpace { a, b, c, d, ts }: &StateSpace) -> Result<StateSpace> {
-    let back = inverse(&shifted(a, -1.0)).map_err(|_| {
+fn from_bilinear(model: &StateSpace) -> Result<StateSpace> {
+    let StateSpace { a, b, c, d, .. } = super::crossings::continuous(model).map_err(|_| {
         Error::invalid(
             "sys",
             "the model has a pole at -1, which Tustin's rule sends to infinity",
         )
     })?;
-    StateSpace::new(
-        mul(&back, &shifted(a, 1.0)) * (2.0 / ts),
-        mul(&back, b) * (2.0 / ts),
-        mul(c, &back) * 2.0,
-        d - mul3(c, &back, b),
-        0.0,
-    )
+    StateSpace::new(a * (2.0 / model.ts), b * (2.0 / model.ts), c, d, 0.0)
 }
