@@ -28,11 +28,8 @@ pub fn store(target: &mut Value, indices: &[Index], value: &Value) -> Result<()>
     }
     let shared = |count: usize, size: usize| limits::memory(if count > 1 { 16 * size } else { 0 });
     match (&mut *target, value.main()) {
-        (Value::Text(a), Value::Text(b)) if matches!(indices, [Index::Some { positions, .. }] if positions.iter().copied().eq(a.count()..a.count() + b.count())) =>
-        {
-            limits::matrix(1, a.count() + b.count())?;
-            a.push(b);
-            Ok(())
+        (Value::Text(a), Value::Text(b)) if matches!(indices, [Index::Some { positions, .. }] if positions.iter().copied().eq(a.count()..a.count() + b.count())) => {
+            Ok(a.push(b)?)
         }
         (Value::Real(a), Value::Real(b) | Value::Logical(b))
             if !a.is_empty() || matches!(value, Value::Real(_)) =>

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use crate::limits::{self, Exceeded};
+
 /// The characters, and how many they are.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Text(Rc<(String, usize)>);
@@ -12,10 +14,18 @@ impl Text {
     }
 
     /// Copies what is there only if it is shared.
-    pub fn push(&mut self, more: &Self) {
-        let (text, count) = Rc::make_mut(&mut self.0);
-        text.push_str(more);
-        *count += more.count();
+    pub fn push(&mut self, more: &Self) -> Result<(), Exceeded> {
+        let count = self.count() + more.count();
+        if count > limits::ELEMENTS
+            || Rc::strong_count(&self.0) > 1
+            || self.0.0.capacity() < self.len() + more.len()
+        {
+            limits::matrix(1, count)?;
+        }
+        let own = Rc::make_mut(&mut self.0);
+        own.0.push_str(more);
+        own.1 = count;
+        Ok(())
     }
 }
 

@@ -157,7 +157,9 @@ fn ode45(call: &mut Call) -> Result<Vec<Value>> {
                 x = end;
                 x[n] = now;
                 if keeps_all || arrives {
-                    crate::limits::matrix(all.len() / (n + 1) + 1, n + 1)?;
+                    if all.len() + n >= all.capacity().min(crate::limits::ELEMENTS) {
+                        crate::limits::matrix(all.len() / (n + 1) + 1, n + 1)?;
+                    }
                     all.extend(&x);
                 }
             }
