@@ -28,10 +28,10 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// List the functions, or explain one
+    /// List the functions, or explain one or a topic
     Help {
-        /// A function
-        name: Option<String>,
+        /// A function, or words from the title of a topic
+        name: Vec<String>,
         /// Print the whole reference as Markdown
         #[arg(long, conflicts_with = "name")]
         markdown: bool,

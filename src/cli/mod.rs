@@ -90,10 +90,12 @@ fn dispatch(arguments: Arguments) -> Result<()> {
         Some(Command::Help { markdown: true, .. }) => {
             return console.print(&help::reference(TOPICS));
         }
-        Some(Command::Help { name: None, .. }) => return console.print(&help::index(TOPICS)),
-        Some(Command::Help {
-            name: Some(name), ..
-        }) => return console.print(&help::page(TOPICS, &name).map_err(misuse)?),
+        Some(Command::Help { name, .. }) if name.is_empty() => {
+            return console.print(&help::index(TOPICS));
+        }
+        Some(Command::Help { name, .. }) => {
+            return console.print(&help::page(TOPICS, &name.join(" ")).map_err(misuse)?);
+        }
         Some(Command::Examples { name: None, .. }) => return console.print(&examples::listing()),
         Some(Command::Examples {
             name: Some(name),

@@ -61,7 +61,8 @@ fn each_function_takes_the_arguments_that_it_took() {
     for released in lines("signatures.txt") {
         let (name, before) = parse(&released);
         let page = folder.cub(&["help", name]).out;
-        let (_, now) = parse(page.split_once("\n\n").unwrap().0);
+        let full = page.rsplit("In full:\n\n").next().unwrap();
+        let (_, now) = parse(full.split_once("\n\n").unwrap().0);
         let is_required = |word: &str| !word.ends_with([']', '=', '.']);
         for (position, &old) in before.iter().enumerate() {
             let optional = format!("[{}]", old.trim_end_matches('='));

@@ -110,3 +110,15 @@ fn the_readme_shows_real_output() {
         "copy the README's bound.svg to docs/"
     );
 }
+
+#[test]
+fn help_takes_a_topic_and_leads_a_long_page_with_the_short_form() {
+    let bounds = passes("help bounds");
+    assert!(bounds.starts_with("Bounds\n  ub ") && !bounds.contains("design"));
+    assert_eq!(
+        passes("help invariant sets"),
+        Folder::new().cub(&["help", "Sets"]).out
+    );
+    assert!(passes("help design").starts_with("design(A, B, b*), or design(sys, b*)\n"));
+    crate::support::fails("help nonlinaer", &["did you mean `nonlinear`?"]);
+}

@@ -18,14 +18,18 @@ const NAMES: &[Param] = &[Param::rest(
 pub const FUNCTIONS: &[Builtin] = &[
     brief(
         "help",
-        &[Param::optional("name", "A function")],
-        "Lists the functions, or explains one",
+        &[
+            Param::optional("name", "A function, or a word from the title of a topic"),
+            Param::rest("words", "More of that title"),
+        ],
+        "Lists the functions, or explains one or a topic",
         "help ub",
         |call| {
             let topics = call.interpreter.topics;
-            let page = call
-                .optional("name", Call::text)?
-                .map_or_else(|| Ok(help::index(topics)), |name| help::page(topics, &name))?;
+            let page = call.optional("name", Call::text)?.map_or_else(
+                || Ok(help::index(topics)),
+                |name| help::page(topics, &[vec![name], words_of(call)?].concat().join(" ")),
+            )?;
             call.interpreter.host.print(&page).map(|()| Vec::new())
         },
     ),
