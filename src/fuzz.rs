@@ -20,11 +20,21 @@ use crate::render::diagnostic::{Severity, render};
 use crate::render::layout::{Layout, Room};
 use crate::render::{highlight, plot, table};
 
-/// Renders everything, and keeps none of it.
-pub struct Silent;
+/// Renders everything. Given a text, it adds each value in full and each warning to that.
+pub struct Transcript(pub Option<String>);
 
-impl Host for Silent {
+impl Host for Transcript {
     fn show(&mut self, name: &str, value: &Value, digits: usize) -> Result<()> {
+        if let Some(text) = &mut self.0 {
+            *text += &(table::text(
+                &Layout {
+                    digits: 15,
+                    room: None,
+                }
+                .value(None, value),
+                None,
+            ) + &files::to_json(value));
+        }
         table::text(
             &Layout {
                 digits,
@@ -53,6 +63,9 @@ impl Host for Silent {
 
     fn warn(&mut self, warning: &Diagnostic) {
         render(warning, Severity::Warning, false);
+        self.0
+            .iter_mut()
+            .for_each(|text| *text += &warning.0.message);
     }
 
     fn read_code(&mut self, _: &std::path::Path) -> Result<std::rc::Rc<Source>> {
@@ -110,7 +123,7 @@ fn run(code: &str) -> Option<Value> {
         }
     });
     handle.get_or_init(|| progress.clone());
-    let mut host = Silent;
+    let mut host = Transcript(None);
     let mut interpreter = Interpreter::new(TOPICS, &mut host, progress);
     let outcome = interpreter.run(&Source::new("fuzz", code, None), || ());
     outcome
@@ -133,15 +146,17 @@ const VALUES: &str = "0  1  2  3  -1  0.5  1e308  -1e308  1e-320  1e18  Inf  NaN
     1e200*[-1 1;-1 -1]  1e-200*[-1 1;-1 -1]  [1i 2;3 4]  [-1 -2]  [-1+i -1-i]  ones(2,3)  magic  \"\"  \"é\"  \"%d%s\"  \"basic\"  \"ellipsoid\"  \"equal\"  {}  {1,2}  {\"a\",\"b\"}  \
     {eye(2)/2,[0 .5;0 0]}  {-eye(2),[-1 1;0 -1]}  {[0;1],eye(2)}  struct()  struct(\"w\",1,\"t\",[],\"b\",{{}})  @(x) x  @sin  ub(-eye(2))  ub(-1)  compare(-1,0)  l1norm(0,0,dt=1)  \
     simulate(0,1,1,dt=1)  simulate(-eye(2),[],[1 1],t=0:2)  worstcase(-1,1,1,1)  interval(0,1)  interval(-Inf,[1;2])  interval(-1e308,1e308)  \
-    invariant(eye(2)/2)  struct(\"P\",[1 0;0 0],\"q\",[1;-1])  reach(-1,1,1,limit=.5)  ss(-1,1,1,0)  tf([1 2],[1 .5],1)  tf(0,1)";
+    invariant(eye(2)/2)  struct(\"P\",[1 0;0 0],\"q\",[1;-1])  reach(-1,1,1,limit=.5)  ss(-1,1,1,0)  tf([1 2],[1 .5],1)  tf(0,1)  tf()  tf(1,[1 1],\"InputDelay\",1)  \
+    sumblk(\"e=r-y\")  hardware(-1,1,sample=.5)  hardware(0,1,noise=.1)  feedback(hardware(0,1,sample=1,adc=.1),.5)  feedback(hardware(.5,1,dt=1),0)  \
+    @(x,w) w-x-x^3  absent  gca  grown  odeset(\"RelTol\",1)";
 
-const SETUP: &str = "magic = [8 1 6; 3 5 7; 4 9 2]; x = [1 2; 3 4]; c = {1, \"a\"}; s.a = 1;\n";
+const SETUP: &str = "magic = [8 1 6; 3 5 7; 4 9 2]; x = [1 2; 3 4]; c = {1, \"a\"}; s.a = 1; absent = gca().Color; grown = ones(40, 2); grown(41, :) = 2;\n";
 
 #[test]
 fn token_soup_never_panics() {
     const TOKENS: &str = "x  c  s  y  b*  1  2.5  1e3  2i  0  (  )  [  ]  {  }  ,  ;  \n  '  .'  \"a\"  'b'  \"  =  ==  +  -  *  /  \\  ^  .*  .^  :  &&  |  ~  !  @  @(t)  .a  end  if  else  elseif  \
         for k=1:2  function  function r=f(t)  f  break  return  ...  %  \n%{\n  \n%}\n  −  λ  ’  “  \u{a0}  \t  \r  \0  ub  size  help  ans  \
-        +=  -=  .*=  ++  switch  case  otherwise  try  catch  global  hold on  grid minor  syms s t  endswitch  end_try_catch  tf  ss(-1,1,1,0)";
+        +=  -=  .*=  ++  switch  case  otherwise  try  catch  global  hold on  grid minor  syms s t  endswitch  end_try_catch  tf  ss(-1,1,1,0)  \\\n  persistent  varargin  varargout  {:}  plot3  get  grown  absent";
     for_seeds(20_000, |rng, input| {
         *input = (0..rng.usize(1..12))
             .map(|_| format!("{}{}", pick(rng, TOKENS), if rng.bool() { " " } else { "" }))
@@ -160,7 +175,8 @@ fn token_soup_never_panics() {
 #[test]
 fn operators_and_indices_on_any_values_never_panic() {
     const FORMS: &str = "A + B  A * B  A / B  A \\ B  A ^ B  A .^ B  A < B  A & B  A || B  A:B  A:B:C  [A, B]  [A; B; C]  A'  -A  ~A  A(B)  A(B, C)  A(:, B)  A{B}  A(end, B)  \
-        A(B) = C  A(B, C) = A  A(:, B) = C  A(:) = B  A(B) = []  A(B, :) = []  A(B, C) = []  A{B} = C  A.b = B  A.b(B) = C  A{B}.c = C  A += B  A(B) -= C  A.b *= B  A++  switch A, case B, case {B, C}, end  try, A(B), catch e, e.message, end  global A, A(B) = C  for k = A, k, end  [A, B] = C";
+        A(B) = C  A(B, C) = A  A(:, B) = C  A(:) = B  A(B) = []  A(B, :) = []  A(B, C) = []  A{B} = C  A.b = B  A.b(B) = C  A{B}.c = C  A += B  A(B) -= C  A.b *= B  A++  switch A, case B, case {B, C}, end  try, A(B), catch e, e.message, end  global A, A(B) = C  for k = A, k, end  [A, B] = C  \
+        A = [A B]; A = [A; C]  A(end+1, :) = B; A(C, :)  [A{:}]  [A{1:2}] = deal(B, C)  A = B(C) = 1  plot(A, B); legend(C); 1  A(2, 1) = B";
     for_seeds(10_000, |rng, input| {
         *input = format!(
             "A = {}; B = {}; C = {}; {}",
@@ -193,6 +209,13 @@ fn plausible(name: &str) -> &'static str {
         "sys" | "other" => {
             "ss(-1,1,1,0)  tf(1,[1 0 0])  tf([1 0 0],1)  zpk(1,[.5 .5],2,1)  ss(-eye(2),eye(2),eye(2),0)  tf(1e200,[1e-200 1])"
         }
+        "loop" => {
+            "feedback(hardware(0,1,sample=1,delay=.3,dac=.1),.5)  feedback(hardware(-1,1,umax=1),tf(1,[1 0]))  feedback(hardware(1,1,sample=1),0)"
+        }
+        "hardware" => {
+            "hardware(-1,1,sample=.5,adc=.1)  hardware({-1,-2},1)  hardware(.5,1,dt=1,delay=2)"
+        }
+        "f" => "@(x,w) w-sin(x)  @(x,w) w/x-1  @(x) x^2-2  @(x,w) [x;w]",
         "poles" => "[-1 -2]  [0 0]  [-1+i -1-i]",
         _ => "1  1  1  2  0  0.5",
     }
@@ -213,7 +236,7 @@ fn builtins_on_any_arguments_never_panic_and_never_give_nan_as_a_bound() {
                 builtin
                     .params
                     .first()
-                    .is_some_and(|param| matches!(param.name, "A" | "data" | "Z" | "sys"))
+                    .is_some_and(|param| matches!(param.name, "A" | "data" | "Z" | "sys" | "loop"))
             })
             .collect(),
     );
@@ -270,6 +293,48 @@ fn builtins_on_any_arguments_never_panic_and_never_give_nan_as_a_bound() {
     });
 }
 
+/// A random expression in `x` and `w`.
+fn expression(rng: &mut Rng, depth: usize) -> String {
+    const LEAVES: &str =
+        "x  x(1)  x(2)  x(end)  w  x'  0  2  -.5  1e300  NaN  [1 2;3 4]  []  1i  \"a\"  {x}";
+    const FORMS: &str = "(A+B)  (A-B)  (A*B)  (A.*B)  (A/B)  (A\\B)  (A^B)  (A.^B)  (A<B)  [A;B]  [A,B]  (A)(B)  (A)'  sin(A)  tan(A)  sqrt(A)  log(A)  exp(A)  abs(A)  sign(A)  \
+        min(A,B)  max(A)  sum(A)  inv(A)  norm(A)  diag(A)  reshape(A,B,[])  polyval(A,B)  cross(A,B)  numel(A)  round(A)  {A,B}{:}  feval(@(varargin) varargin{1},A,B)";
+    if depth == 0 || rng.u8(..5) == 0 {
+        return pick(rng, LEAVES).to_owned();
+    }
+    let form = pick(rng, FORMS);
+    form.chars()
+        .map(|c| {
+            if matches!(c, 'A' | 'B') {
+                expression(rng, depth - 1)
+            } else {
+                c.to_string()
+            }
+        })
+        .collect()
+}
+
+#[test]
+fn tracing_any_function_never_panics_and_never_gives_nan_as_a_bound() {
+    const CALLS: &str = "peak(f, [1; 1], .01)  peak(f, [0; 0], .1, dt=1)  linearize(f, [1; 2], 0)  linearize(f, [0; 0], 1)  simulate(f, [1; 1], [0; 1], t=[0 .1])";
+    for_seeds(3000, |rng, input| {
+        *input = format!(
+            "f = @(x, w) [w; 0] - x/2 + {}/9; r = {}",
+            expression(rng, 3),
+            pick(rng, CALLS)
+        );
+        if let Some(Value::Record(result)) = run(input) {
+            let ends = ["min", "max"]
+                .into_iter()
+                .filter_map(|name| result.get(name)?.real().ok());
+            assert!(
+                ends.flat_map(|end| end.as_slice().to_vec())
+                    .all(|x| !x.is_nan())
+            );
+        }
+    });
+}
+
 /// Each function's own example gets past its checks, so one odd value in it reaches deep.
 #[test]
 fn examples_with_one_number_replaced_never_panic() {
@@ -311,7 +376,7 @@ fn examples_with_one_number_replaced_never_panic() {
 #[test]
 fn a_formula_never_panics_and_never_brings_in_markup() {
     const TOKENS: &str = "x  2  ^  _  {  }  (  )  &  \\\\  \\frac  \\sqrt  \\max  \\left(  \\right)  \\text{  \\operatorname{  \\begin{bmatrix}  \\end{bmatrix}  \\begin{array}{c}  \
-        \\color{  \\href{  \\def\\a{\\a\\a}  \\a  \\hat  \\not  \\  $  #  %  é  <  >  \"  <script>  <img src=x>  \" onclick=\"";
+        \\color{  \\href{  \\def\\a{\\a\\a}  \\a  \\boxed{  \\%  \\hat  \\not  \\  $  #  %  é  <  >  \"  <script>  <img src=x>  \" onclick=\"";
     for_seeds(10_000, |rng, input| {
         *input = (0..rng.usize(1..9)).map(|_| pick(rng, TOKENS)).collect();
         let prose = crate::render::report::Entry::Prose(format!("${input}$ and $${input}$$"));
@@ -378,7 +443,7 @@ fn mutated_inside(archive: &[u8], rng: &mut Rng) -> Vec<u8> {
 #[test]
 fn truncated_and_mutated_files_never_panic() {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    let mut paths: Vec<_> = [fixtures.join("text"), fixtures]
+    let mut paths: Vec<_> = [fixtures.join("text"), fixtures.join("sheets"), fixtures]
         .iter()
         .flat_map(|folder| std::fs::read_dir(folder).unwrap())
         .map(|entry| entry.unwrap().path())
@@ -479,7 +544,7 @@ fn damage(samples: &[(String, Vec<u8>)], count: u64) {
         ) {
             variables
                 .iter()
-                .for_each(|(name, value)| Silent.show(name, value, 5).unwrap());
+                .for_each(|(name, value)| Transcript(None).show(name, value, 5).unwrap());
         }
     });
 }

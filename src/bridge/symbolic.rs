@@ -66,16 +66,12 @@ impl<'a> Algebra<'a> {
         (a, b): (&Ids, &Ids),
         f: impl Fn(Symbol<'a>, Symbol<'a>) -> Symbol<'a>,
     ) -> Result<Ids> {
-        let fit = |x: usize, y: usize| (x == y || y == 1).then_some(x).or((x == 1).then_some(y));
-        let Some((rows, columns)) = fit(a.nrows(), b.nrows()).zip(fit(a.ncols(), b.ncols())) else {
-            return mismatch(name, a, b);
-        };
-        Self::afford(rows.saturating_mul(columns))?;
-        let entry =
-            |x: &Ids, i: usize, j: usize| self.at(x[(i.min(x.nrows() - 1), j.min(x.ncols() - 1))]);
-        Ok(Ids::from_fn(rows, columns, |i, j| {
-            f(entry(a, i, j), entry(b, i, j)).id
-        }))
+        Self::afford(
+            a.nrows()
+                .max(b.nrows())
+                .saturating_mul(a.ncols().max(b.ncols())),
+        )?;
+        crate::lang::broadcast(name, a, b, |x, y| f(self.at(x), self.at(y)).id)
     }
 
     fn afford(steps: usize) -> Result<()> {

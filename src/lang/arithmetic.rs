@@ -61,7 +61,7 @@ pub fn transpose(value: &Value, conjugate: bool) -> Result<Value> {
 }
 
 /// `f` entry by entry, with a single row or column repeated to fit the other operand.
-pub fn broadcast<T: Scalar, U: Scalar>(
+pub fn broadcast<T: nalgebra::Scalar + Copy, U: nalgebra::Scalar>(
     what: &str,
     a: &DMatrix<T>,
     b: &DMatrix<T>,

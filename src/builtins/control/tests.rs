@@ -2,15 +2,13 @@
 //! gets an error that names it. The calls are made from the table of functions.
 
 use crate::builtins::TOPICS;
-use crate::files::to_json;
+
 use crate::lang::builtin::{Builtin, Need, Param};
-use crate::lang::figure::Figure;
-use crate::lang::host::Host;
+
+use crate::fuzz::Transcript;
+use crate::lang::Interpreter;
 use crate::lang::source::Source;
-use crate::lang::{Diagnostic, Interpreter, Result, Value};
 use crate::progress::Progress;
-use crate::render::layout::Layout;
-use crate::render::table;
 
 /// An argument, for one function or for all; its usual value, which may be none; and another.
 const ARGUMENTS: &str = r#"
@@ -198,51 +196,13 @@ const EXCEPTIONS: &[(&str, &str, &str)] = &[
 /// A function that takes any number of arguments, and how it is called with a model.
 const FREE_FORMS: &str = "stepinfo(sys)  step(sys, 0:2)  impulse(sys, 0:2)  lsim(sys, [1 2 3], 0:2)  bode(sys, [1 2])  nyquist(sys, [1 2])  pzmap(sys)  append(sys, 1)  ss(sys)  tf(sys)  zpk(sys)";
 
-/// Keeps all that is shown.
-struct Transcript(String);
-
-impl Host for Transcript {
-    fn show(&mut self, _: &str, value: &Value, _: usize) -> Result<()> {
-        let layout = Layout {
-            digits: 15,
-            room: None,
-        };
-        self.0 += &(table::text(&layout.value(None, value), None) + &to_json(value));
-        Ok(())
-    }
-
-    fn display(&mut self, value: &Value, digits: usize) -> Result<()> {
-        self.show("", value, digits)
-    }
-
-    fn print(&mut self, _: &str) -> Result<()> {
-        Ok(())
-    }
-
-    fn remark(&mut self, _: &str) {}
-
-    fn note(&mut self, _: &str) {}
-
-    fn warn(&mut self, warning: &Diagnostic) {
-        self.0 += &warning.0.message;
-    }
-
-    fn read_code(&mut self, _: &std::path::Path) -> Result<std::rc::Rc<Source>> {
-        Err(Diagnostic::new("there are no files"))
-    }
-
-    fn draw(&mut self, _: usize, _: &[Figure], _: bool) -> Result<()> {
-        Ok(())
-    }
-}
-
 /// All results of `call`, or its error and what that marks.
 fn outcome(call: &str) -> std::result::Result<String, (String, String)> {
     let run = |results: &str| {
-        let mut host = Transcript(String::new());
+        let mut host = Transcript(Some(String::new()));
         let source = Source::new("test", &format!("{results} = {call}"), None);
         let ran = Interpreter::new(TOPICS, &mut host, Progress::default()).run(&source, || ());
-        ran.map(|_| host.0).map_err(|error| {
+        ran.map(|_| host.0.unwrap_or_default()).map_err(|error| {
             let place = error.0.place.as_ref();
             (
                 error.0.message.clone(),

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::analysis::{Analysis, Candidate, Effort};
 use crate::builtins::TOPICS;
 use crate::control::{Progress, System, Time};
-use crate::fuzz::Silent;
+use crate::fuzz::Transcript;
 use crate::lang::Interpreter;
 use crate::lang::source::Source;
 use crate::linalg::{C64, CMat, Mat, normal};
@@ -106,7 +106,7 @@ fn proof_moves_the_median_bound_of_each_plant_by_less_than_a_millionth() {
         .iter()
         .filter(|(_, plant)| plant["stable"] == true)
     {
-        let mut host = Silent;
+        let mut host = Transcript(None);
         let code = format!("load({}); clear C", plant["file"]);
         let variables = Interpreter::new(TOPICS, &mut host, Progress::default())
             .run_apart(&Source::new("", &code, Some(folder.clone())))
