@@ -1,11 +1,15 @@
 //! Bounds over a polytope that cover rounding. The multipliers of a linear program only propose.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::iter::{IntoParallelIterator, ParallelIterator};
+
 use crate::budget::Budget;
 use crate::control::{Interval, Progress, Result, System};
 use crate::linalg::proposal::{Kind, proposed};
 
-use crate::linalg::{Mat, Vector, column, rows};
-use crate::optimise::dual_simplex::{Constraints, Outcome};
+use crate::linalg::{Mat, Vector, column, rows, share};
+use crate::optimise::dual_simplex::{Constraints, Outcome, PARALLEL_ENTRIES};
 use crate::verified::interval::over_box;
 use crate::verified::simplex::{self, Optimum};
 use crate::verified::{Ball, Exact, Real, Upper};
@@ -190,18 +194,42 @@ impl<'a> Enclosed<'a> {
         let moved = &p * system.ball();
         let pushed = over_box(&(p * Ball::exact(system.h.clone())), &system.disturbances());
         let boxed = over_box(&moved, &self.range);
-        for i in 0..q.len() {
-            progress.report(TASK, i as f64 / q.len() as f64)?;
+        let are_kept = self.for_each_row(q.len(), progress, &|i| {
             let (row, holds) = (moved.rows(i, 1), |bound: f64| sum(bound, pushed[i]) <= q[i]);
-            if !(holds(boxed[i])
+            Ok(holds(boxed[i])
                 || holds(self.by_nearest(&row))
-                || holds(self.bound(&row, progress)?)
-                || self.keeps_exactly(i, system, progress)?)
-            {
+                || holds(self.bound(&row, progress)?))
+        })?;
+        for i in (0..q.len()).filter(|&i| !are_kept[i]) {
+            if !self.keeps_exactly(i, system, progress)? {
                 return Ok(false);
             }
         }
         Ok(true)
+    }
+
+    /// The `work` on each of `count` rows, which threads share if the set is large.
+    fn for_each_row<T: Send>(
+        &self,
+        count: usize,
+        progress: &Progress,
+        work: &(dyn Fn(usize) -> Result<T> + Sync),
+    ) -> Result<Vec<T>> {
+        let done = AtomicUsize::new(0);
+        let reported = |i: usize| {
+            progress.report(
+                TASK,
+                done.fetch_add(1, Ordering::Relaxed) as f64 / count as f64,
+            )?;
+            work(i)
+        };
+        share(self.p.len() > PARALLEL_ENTRIES, |threads| {
+            if threads > 1 {
+                (0..count).into_par_iter().map(reported).collect()
+            } else {
+                (0..count).map(reported).collect()
+            }
+        })
     }
 
     /// Whether row `i` holds after a step, where there may be nothing to spare.
@@ -230,12 +258,9 @@ impl<'a> Enclosed<'a> {
     pub fn extent(&self, c: &Mat, progress: &Progress) -> Result<Interval> {
         let side = |sign: f64| {
             let end = |i: usize| {
-                progress.report(TASK, i as f64 / c.nrows() as f64)?;
                 Ok(sign * self.bound(&Ball::exact(rows(c, i, 1) * sign), progress)? + 0.0)
             };
-            (0..c.nrows())
-                .map(end)
-                .collect::<Result<_>>()
+            self.for_each_row(c.nrows(), progress, &end)
                 .map(Vector::from_vec)
         };
         Ok(Interval {

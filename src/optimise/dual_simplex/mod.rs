@@ -3,11 +3,9 @@
 //! An interior-point method takes ten times as long for each, and its multipliers are good to only
 //! 1e-8. Here they are good to rounding, and give a true bound wherever the iteration stops.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+mod redundancy;
 
-use rayon::iter::{IntoParallelIterator, ParallelIterator};
-
-use crate::linalg::{Mat, Vector, inner_products, largest, power_of_two, share};
+use crate::linalg::{Mat, Vector, inner_products, largest, power_of_two};
 use crate::progress::{Interrupted, Progress};
 
 /// The method starts from a box this many times further out than any row.
@@ -20,7 +18,7 @@ const NEAR: f64 = 1e-6;
 /// The pivots allowed for each unknown; about three are usual.
 const PIVOTS: usize = 60;
 /// With more entries in the rows than this, many programs are worth sharing between threads.
-const PARALLEL_ENTRIES: usize = 2000;
+pub const PARALLEL_ENTRIES: usize = 2000;
 
 /// The constraints `row·x ≤ side`.
 #[derive(Clone)]
@@ -46,8 +44,6 @@ pub enum Outcome {
         x: Vector,
     },
 }
-
-type Question<'a> = dyn Fn(&mut Constraints, usize) -> Result<bool, Interrupted> + Sync + 'a;
 
 impl Constraints {
     pub fn new(units: &Vector) -> Self {
@@ -187,6 +183,18 @@ impl Constraints {
             .map(|(_, i)| i)
     }
 
+    /// How far out the furthest row is, and whether the origin is well inside all.
+    fn reach(&self) -> (f64, bool) {
+        let distances = || {
+            self.sides
+                .iter()
+                .zip(&self.lengths)
+                .map(|(side, length)| side / length)
+        };
+        let reach = largest(distances().map(f64::abs).filter(|x| x.is_finite()));
+        (reach, distances().all(|distance| distance > NEAR * reach))
+    }
+
     /// Maximises the scaled `objective`, or stops once that is shown to be at most `enough`.
     /// `None` if a point of the set is found above that.
     fn solve(
@@ -196,13 +204,7 @@ impl Constraints {
         progress: &Progress,
     ) -> Result<Option<Outcome>, Interrupted> {
         let (n, objective) = (self.order, Vector::from_column_slice(objective));
-        let reach = largest(
-            self.sides
-                .iter()
-                .zip(&self.lengths)
-                .map(|(side, length)| side.abs() / length)
-                .filter(|x| x.is_finite()),
-        );
+        let (reach, is_inside) = self.reach();
         // The basis has rows of length one, and begins as the far box, which has no index.
         let signs = objective.map(f64::signum);
         let (mut rows, mut inverse) = (Mat::from_diagonal(&signs), Mat::from_diagonal(&signs));
@@ -211,12 +213,6 @@ impl Constraints {
             Vector::repeat(n, FAR * if reach > 0.0 { reach } else { 1.0 }),
             objective.abs(),
         );
-        // Rows are compared by how many times too far `x` is, unless one passes near the origin.
-        let is_inside = self
-            .sides
-            .iter()
-            .zip(&self.lengths)
-            .all(|(side, length)| *side > NEAR * reach * length);
         let mut x = Vector::zeros(n);
         for pivot in 0..PIVOTS * (n + 2) {
             progress.check()?;
@@ -293,101 +289,5 @@ impl Constraints {
             weights,
             x: x.component_mul(&self.units),
         }))
-    }
-
-    /// Whether `row·x ≤ side` follows from the constraints, but for rounding.
-    pub fn imply(&self, row: &[f64], side: f64, progress: &Progress) -> Result<bool, Interrupted> {
-        self.imply_scaled(&self.scaled(row), side, progress)
-    }
-
-    fn imply_scaled(
-        &self,
-        row: &[f64],
-        side: f64,
-        progress: &Progress,
-    ) -> Result<bool, Interrupted> {
-        Ok(
-            matches!(self.solve(row, Some(side), progress)?, Some(Outcome::Bounded { value, .. }) if value <= side),
-        )
-    }
-
-    /// Whether the others imply row `i` to within `slack`.
-    fn is_redundant(
-        &mut self,
-        i: usize,
-        slack: f64,
-        progress: &Progress,
-    ) -> Result<bool, Interrupted> {
-        let side = std::mem::replace(&mut self.sides[i], f64::INFINITY);
-        let outcome = self.imply_scaled(self.row(i), side + slack, progress);
-        self.sides[i] = side;
-        outcome
-    }
-
-    /// Whether the rows come in opposite pairs, so that what holds for one holds for the next.
-    fn is_symmetric(&self) -> bool {
-        self.is_paired
-            && self
-                .sides
-                .chunks(2)
-                .all(|pair| matches!(pair, [a, b] if a == b))
-    }
-
-    /// The answers to `count` questions, which each thread puts to a copy of its own. Those that
-    /// are `paired` are asked once for two.
-    fn ask(
-        &self,
-        count: usize,
-        paired: bool,
-        question: &Question,
-    ) -> Result<Vec<bool>, Interrupted> {
-        let step = 1 + usize::from(paired);
-        let answers: Result<Vec<bool>, Interrupted> =
-            share(self.rows.len() > PARALLEL_ENTRIES, |threads| {
-                if threads > 1 {
-                    (0..count / step)
-                        .into_par_iter()
-                        .map_with(self.clone(), |own, i| question(own, step * i))
-                        .collect()
-                } else {
-                    let mut own = self.clone();
-                    (0..count / step)
-                        .map(|i| question(&mut own, step * i))
-                        .collect()
-                }
-            });
-        Ok(answers?
-            .into_iter()
-            .flat_map(|answer| std::iter::repeat_n(answer, step))
-            .collect())
-    }
-
-    /// [`imply`](Self::imply) for each of the `others`, which have the same units.
-    pub fn imply_each(&self, others: &Self, progress: &Progress) -> Result<Vec<bool>, Interrupted> {
-        self.ask(
-            others.count(),
-            others.is_symmetric() && self.is_symmetric(),
-            &|own, i| own.imply_scaled(others.row(i), others.sides[i], progress),
-        )
-    }
-
-    /// Takes out each row that the others imply to within its entry of `slack`.
-    ///
-    /// Most rows are needed beside all the others, which can be found out for all at once.
-    pub fn prune(&mut self, slack: &[f64], progress: &Progress) -> Result<(), Interrupted> {
-        let (count, paired, done) = (self.count(), self.is_symmetric(), AtomicUsize::new(0));
-        let doubtful = self.ask(count, paired, &|own, i| {
-            progress.report(
-                "dropping redundant rows",
-                done.fetch_add(1 + usize::from(paired), Ordering::Relaxed) as f64 / count as f64,
-            )?;
-            own.is_redundant(i, slack[i], progress)
-        })?;
-        for i in (0..count).rev().filter(|&i| doubtful[i]) {
-            if self.is_redundant(i, slack[i], progress)? {
-                self.sides[i] = f64::INFINITY;
-            }
-        }
-        Ok(())
     }
 }
