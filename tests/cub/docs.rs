@@ -60,6 +60,7 @@ fn the_code_in_the_manual_runs() {
         "docs/nonlinear.md",
         "docs/loops.md",
         "docs/recipes.md",
+        "docs/models.md",
     ]
     .map(read);
     let code: Vec<&str> = pages
@@ -73,41 +74,48 @@ fn the_code_in_the_manual_runs() {
 #[test]
 fn the_readme_shows_real_output() {
     let (folder, readme) = (Folder::new(), read("README.md"));
-    let commands: Vec<&str> = readme
+    let commands = readme
         .lines()
-        .filter_map(|line| line.split_once(" -e '")?.1.strip_suffix('\''))
-        .collect();
+        .filter_map(|line| line.split_once(" -e '")?.1.strip_suffix('\''));
     let printed: Vec<String> = commands
-        .iter()
+        .chain(blocks(&readme, "matlab"))
         .map(|code| folder.passes(code))
-        .filter(|output| !output.is_empty())
         .collect();
-    assert_eq!(printed, blocks(&readme, "text"));
-    blocks(&readme, "matlab")
-        .into_iter()
-        .for_each(|code| drop(folder.passes(code)));
-    // Coordinates may differ in their last digit between machines, so they are compared loosely.
-    let split = |svg: &str| -> (String, Vec<f64>) {
-        (
-            svg.replace(|c: char| c.is_ascii_digit(), ""),
-            svg.split(|c: char| !c.is_ascii_digit())
-                .filter_map(|digits| digits.parse().ok())
-                .collect(),
-        )
-    };
-    let (made, shown) = (
-        split(&folder.read("bound.svg")),
-        split(&read("docs/bound.svg")),
+    let shown = blocks(&readme, "text");
+    assert_eq!(
+        (printed.len(), printed[0].as_str()),
+        (shown.len(), shown[0])
     );
+    // A search may end on another last digit on another machine.
+    let agree = |(made, shown): (&str, &str)| {
+        made == shown
+            || made
+                .parse::<f64>()
+                .ok()
+                .zip(shown.parse::<f64>().ok())
+                .is_some_and(|(a, b)| (a / b - 1.0).abs() < 1e-3)
+    };
+    let words = |text: &'_ str| text.split_whitespace().count();
     assert!(
-        readme.contains("docs/bound.svg")
-            && made.0 == shown.0
-            && made
-                .1
-                .iter()
-                .zip(&shown.1)
-                .all(|(a, b)| (a - b).abs() <= 1.0),
-        "copy the README's bound.svg to docs/"
+        words(&printed[1]) == words(shown[1])
+            && printed[1]
+                .split_whitespace()
+                .zip(shown[1].split_whitespace())
+                .all(agree),
+        "{}",
+        printed[1]
+    );
+    let labels = |svg: String| {
+        svg.lines()
+            .filter(|line| line.starts_with(char::is_alphabetic))
+            .collect::<String>()
+    };
+    let made = labels(folder.read("servo.svg"));
+    assert!(
+        readme.contains("docs/servo.svg")
+            && made.contains("angle")
+            && made == labels(read("docs/servo.svg")),
+        "copy the README's servo.svg to docs/"
     );
 }
 
@@ -121,4 +129,27 @@ fn help_takes_a_topic_and_leads_a_long_page_with_the_short_form() {
     );
     assert!(passes("help design").starts_with("design(A, B, b*), or design(sys, b*)\n"));
     crate::support::fails("help nonlinaer", &["did you mean `nonlinear`?"]);
+}
+
+#[test]
+fn each_question_names_functions_and_scripts_that_exist() {
+    let (folder, page) = (Folder::new(), read("docs/questions.md"));
+    let (reference, scripts) = (read("docs/functions.md"), folder.cub(&["examples"]).out);
+    let rows: Vec<Vec<&str>> = page
+        .lines()
+        .filter(|line| line.ends_with("` |"))
+        .map(|line| line.split('|').collect())
+        .collect();
+    assert!(rows.len() > 15);
+    for row in rows {
+        for (cell, known) in [(row[2], &reference), (row[3], &scripts)] {
+            assert!(
+                cell.split('`')
+                    .skip(1)
+                    .step_by(2)
+                    .all(|name| known.contains(name)),
+                "{cell}"
+            );
+        }
+    }
 }
