@@ -300,3 +300,15 @@ fn mistakes_are_marked_within_the_function() {
         );
     }
 }
+
+#[test]
+fn a_stiff_plant_is_not_said_to_overflow() {
+    fails(
+        "simulate(@(x, w) w - 1e9*x, 1, [1; 1], t=0:1)",
+        &["too stiff"],
+    );
+    fails(
+        "simulate(@(x, w) w + x^2, 0, [1; 1], t=[0 2])",
+        &["overflows"],
+    );
+}

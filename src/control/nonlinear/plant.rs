@@ -221,11 +221,12 @@ impl Nonlinear {
             .jacobian(&point)
             .and_then(|found| Ok((found.1, self.steps.slopes(&exact)?.1)));
         let (all, spans) = found.map_err(|undefined| self.undefined(undefined, "at this point"))?;
+        let widest = SMOOTH * all.amax();
         if !is_finite(&all)
             || spans
                 .concat()
                 .iter()
-                .any(|span| span.width().is_nan() || span.width() > SMOOTH * all.amax())
+                .any(|span| span.width().is_nan() || span.width() > widest)
         {
             return Err(Error::invalid(
                 "x",
@@ -356,6 +357,9 @@ impl Nonlinear {
             None => Ok(Trajectory { t: t.clone(), x }),
             Some(Stop::Undefined(undefined)) => Err(self.undefined(undefined, &when)),
             Some(Stop::Overflow) => failed(format!("{when} the state overflows")),
+            Some(Stop::Stiff) => failed(format!(
+                "{when} the plant is too stiff to follow: give times that are closer together"
+            )),
             Some(Stop::Budget) => failed(format!(
                 "{when} the work budget ends: the plant is too stiff, or the run too long"
             )),

@@ -167,7 +167,7 @@ impl Nonlinear {
                 furthest = furthest.max(moved.amax());
                 match motion.advance(&w, step)? {
                     Some(Stop::Undefined(_) | Stop::Overflow) => return Ok(Some(true)),
-                    Some(Stop::Budget) => break,
+                    Some(Stop::Budget | Stop::Stiff) => break,
                     None if turn + 1 == 3 * count && (&motion.x - &at).amax() > BACK * furthest => {
                         return Ok(Some(true));
                     }

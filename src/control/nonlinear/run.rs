@@ -15,6 +15,8 @@ const SHORTEST: f64 = 1e-5;
 pub enum Stop {
     Undefined(Undefined),
     Overflow,
+    /// The shortest step is too long for the method to be stable.
+    Stiff,
     Budget,
 }
 
@@ -25,6 +27,8 @@ pub struct Motion<'a> {
     start: Vector,
     moved: Vector,
     step: f64,
+    /// Whether f pulled the state back across the last step that was taken in spite of its error.
+    is_stiff: bool,
     budget: Budget,
 }
 
@@ -38,6 +42,7 @@ impl<'a> Motion<'a> {
             moved: &x * 0.0,
             x,
             step: f64::INFINITY,
+            is_stiff: false,
             budget,
         }
     }
@@ -85,9 +90,19 @@ impl<'a> Motion<'a> {
             };
             match tried {
                 Ok((end, _)) if share <= 1.0 || (is_shortest && share.is_finite()) => {
+                    if share > 1.0
+                        && let (Ok(after), Ok(before)) = (rate(&end), rate(&self.x))
+                    {
+                        let pull = (after - before).dot(&(&end - &self.x));
+                        self.is_stiff = pull < 0.0 || (pull.is_nan() && self.is_stiff);
+                    } else if share <= 1.0 {
+                        self.is_stiff = false;
+                    }
+
                     (self.moved, self.x, left) =
                         (self.moved.sup(&(&end - &self.start).abs()), end, left - h);
                 }
+                _ if is_shortest && self.is_stiff => return Ok(Some(Stop::Stiff)),
                 Ok(_) if is_shortest => return Ok(Some(Stop::Overflow)),
                 Err(undefined) if is_shortest => return Ok(Some(Stop::Undefined(undefined))),
                 _ => {}
