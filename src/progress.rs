@@ -105,12 +105,26 @@ impl Progress {
         if !large {
             return Ok(work(self));
         }
+        // Its latest report is repeated while it has no new one, so that a bar still appears.
+        let latest = Arc::new(Mutex::new(("working".to_owned(), 0.0)));
+        let slot = Arc::clone(&latest);
+        let note = move |task: &str, done: f64| {
+            drop(slot.lock().map(|mut slot| *slot = (task.to_owned(), done)))
+        };
         let own = Self {
             cancelled: Arc::default(),
-            ..self.clone()
+            listener: self
+                .listener
+                .as_ref()
+                .map(|_| Arc::new(note) as Arc<Listener>),
+            thrift: self.thrift,
+        };
+        let repeat = || match latest.lock().map(|slot| slot.clone()) {
+            Ok((task, done)) => self.report(&task, done),
+            Err(_) => self.check(),
         };
         let handle = own.clone();
-        on_a_thread(move || work(&own), &|| self.check()).inspect_err(|_| handle.cancel())
+        on_a_thread(move || work(&own), &repeat).inspect_err(|_| handle.cancel())
     }
 }
 

@@ -50,9 +50,15 @@ pub fn blocked(a: &Mat, vectors: bool, progress: &Progress) -> Result<Option<Eig
     Ok((error <= allowed).then_some(Eigen { values, vectors: v }))
 }
 
+/// `a` in the units that balance it. For a long chain of states that takes seconds.
+pub fn balanced(a: &Mat, progress: &Progress) -> Result<Mat> {
+    let own = a.clone();
+    Ok(progress.watch("balancing", a.nrows() > SLOW_ORDER, move || balance(&own).1)?)
+}
+
 /// The eigenvalues of a real matrix.
 pub fn eigenvalues(a: &Mat, progress: &Progress) -> Result<Vec<C64>> {
-    let (_, balanced) = balance(a);
+    let balanced = balanced(a, progress)?;
     match blocked(&balanced, false, progress)? {
         Some(eigen) => Ok(eigen.values),
         None => Ok(Schur::real(&balanced, progress)?.eigenvalues()),

@@ -199,11 +199,10 @@ pub const FUNCTIONS: &[Builtin] = &[
                     "x must hold whole numbers that are not negative",
                 ));
             }
-            one(x.map(|x| {
-                (1..=x.min(OVERFLOWS) as u32)
-                    .map(f64::from)
-                    .product::<f64>()
-            }))
+            let table: Vec<f64> = (0..=OVERFLOWS as u32)
+                .map(|n| (1..=n).map(f64::from).product())
+                .collect();
+            one(x.map(|x| table[x.min(OVERFLOWS) as usize]))
         },
     ),
     brief(

@@ -242,14 +242,15 @@ pub const FUNCTIONS: &[Builtin] = &[
         |call| {
             call.require_vector("p")?;
             let (p, a) = (call.complex("p")?, square(call)?);
-            let mut sum = CMat::zeros(a.nrows(), a.nrows());
-            for (k, c) in p.iter().enumerate() {
-                call.interpreter
-                    .progress
-                    .report("polyvalm", k as f64 / p.len() as f64)?;
-                sum = linalg::shifted(&linalg::mul(&sum, &a), -c);
-            }
-            one(sum)
+            one(call.aside(a.nrows(), move |progress| {
+                p.iter()
+                    .enumerate()
+                    .try_fold(CMat::zeros(a.nrows(), a.nrows()), |sum, (k, c)| {
+                        progress
+                            .report("polyvalm", k as f64 / p.len() as f64)
+                            .map(|()| linalg::shifted(&linalg::mul(&sum, &a), -c))
+                    })
+            })??)
         },
     ),
     brief(

@@ -196,7 +196,8 @@ fn fsolve(call: &mut Call) -> Result<Vec<Value>> {
             "f must give finite numbers at x0, and neither may be empty",
         ));
     }
-    crate::limits::matrix(8 * first.len(), start.len())?;
+    // Least squares take about twenty copies of the slopes.
+    crate::limits::memory(160 * crate::limits::matrix(first.len(), start.len())?)?;
     posed.count = first.len();
     let (x, residual) = newton(
         &mut posed,

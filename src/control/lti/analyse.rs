@@ -9,7 +9,7 @@ use crate::control::classical::minimal::minimal;
 use crate::control::classical::zeros::invariant_zeros;
 use crate::control::{Error, Progress, Result, StateSpace, Time};
 use crate::linalg::balance::balance;
-use crate::linalg::eigen::{eigenvalues, sort_poles};
+use crate::linalg::eigen::{balanced, eigenvalues, sort_poles};
 
 use crate::linalg::solve::{solve, solve_with_condition};
 use crate::linalg::{C64, CMat, EPS, Mat, SLOW_ORDER, complex, modulus, mul, norm1, shifted};
@@ -100,7 +100,7 @@ impl Model {
     /// Those of [`poles`](Self::poles).
     pub fn is_stable(&self, progress: &Progress) -> Result<bool> {
         let (states, time) = (self.realisation()?, self.time());
-        let noise = 8.0 * EPS * norm1(&balance(&states.proper.a).1);
+        let noise = 8.0 * EPS * norm1(&balanced(&states.proper.a, progress)?);
         let margin = self
             .poles(progress)?
             .into_iter()

@@ -87,7 +87,7 @@ pub fn combine(
             .for_each(|(sum, y)| *sum += x * y);
     }
     for (k, residue) in residues.iter().enumerate() {
-        progress.check()?;
+        progress.report("residue", k as f64 / residues.len() as f64)?;
         let first = k - poles[..k]
             .iter()
             .rev()

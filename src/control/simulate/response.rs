@@ -4,8 +4,8 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::control::model::system::{check_finite, shape};
 use crate::control::{Error, Progress, Result, StateSpace};
-use crate::linalg::balance::balance;
-use crate::linalg::eigen::eigenvalues;
+
+use crate::linalg::eigen::{balanced, eigenvalues};
 use crate::linalg::expm::ramp;
 use crate::linalg::{EPS, Mat, Vector, beside, largest, modulus, mul, norm1};
 use crate::number::{counted, short};
@@ -191,7 +191,7 @@ pub(crate) fn natural_times(
         * if period > 0.0 {
             1.0 / period
         } else {
-            norm1(&balance(&model.a).1)
+            norm1(&balanced(&model.a, progress)?)
         };
     let mut rates = eigenvalues(&model.a, progress)?;
     if period > 0.0 {
