@@ -47,6 +47,7 @@ fn d2c_undoes_each_method_of_c2d() {
          assert(freqresp(c2d(G, .2, 'm'), 1e-6), freqresp(G, 1e-6), -1e-6)
          assert(freqresp(c2d(G, .2, 'p', 7), 7), freqresp(G, 7), -1e-12)",
     );
+    passes("assert(zero(d2c(c2d(tf(1, [1 3 2]), .1))), zeros(0, 1))");
     fails("d2c(tf(1, [1 .5], 1))", &["zero or negative"]);
     fails("d2c(tf(1, [1 1]))", &["discrete time"]);
     fails("c2d(tf(1, [1 1]), 1, 'zho')", &["no method", "matched"]);

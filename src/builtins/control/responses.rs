@@ -242,7 +242,7 @@ fn run(late: &Delayed, stimulus: Stimulus, given: &[Passed], progress: &Progress
 }
 
 fn lsim(call: &mut Call) -> Result<Vec<Value>> {
-    let [a, b, c, d, _, _, ..] = &call.rest[..] else {
+    let [a, b, c, d, _, ..] = &call.rest[..] else {
         return respond(call, Stimulus::Signal);
     };
     if matches!(a.value, Value::Object(_)) {

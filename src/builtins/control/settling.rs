@@ -46,8 +46,9 @@ fn thresholds(call: &Call, options: &[Passed]) -> Result<Thresholds> {
 fn of_samples(given: &[Passed], thresholds: Thresholds) -> Result<StepInfo> {
     let all = given
         .iter()
-        .map(|passed| real_matrix("each argument", &passed.value))
-        .collect::<Result<Vec<_>>>()?;
+        .map(|passed| real_matrix("y", &passed.value))
+        .collect::<Result<Vec<_>>>()
+        .unwrap_or_default();
     let is_fit = all.len() <= 4
         && all.iter().enumerate().all(|(k, a)| {
             a.nrows().min(a.ncols()) == 1 && (k < 2 || a.len() == 1) && crate::linalg::is_finite(a)

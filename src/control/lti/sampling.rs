@@ -13,6 +13,9 @@ use crate::linalg::{C64, EPS, Mat, SLOW_ORDER, columns, divide, eye, modulus, mu
 /// A computed zero this near to -1 is there. Its image would lie at the Nyquist frequency.
 const AT_NYQUIST: f64 = 1e-6;
 
+/// An entry below this share of its terms is the rounding of a logarithm and an exponential.
+const CANCELLED: f64 = 100.0 * EPS;
+
 /// How a continuous-time model is sampled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -131,11 +134,11 @@ impl Model {
             half => divide((half * 2.0).exp() - 1.0, *r),
         };
         let growth = |zeros: &[C64], poles: &[C64], ends: usize| {
-            divide(
-                poles.iter().map(multiple).product(),
-                zeros.iter().map(multiple).product(),
-            )
-            .re / 2f64.powi(ends as i32)
+            // Taking a factor from each side in turn keeps a high degree from overflowing.
+            let each = |roots: &[C64], k: usize| roots.get(k).map_or(C64::ONE, multiple);
+            let factors =
+                (0..poles.len().max(zeros.len())).map(|k| divide(each(poles, k), each(zeros, k)));
+            factors.product::<C64>().re / 2f64.powi(ends as i32)
         };
         let ratio = if ts > 0.0 {
             let ends = poles.len().saturating_sub(zeros.len() + 1);
@@ -218,7 +221,12 @@ fn unsampled(
         other => other? / ts,
     };
     let (_, spread, rise) = over_a_period(&a, &eye(a.nrows()), ts, method)?;
-    let b = solve(&spread, b)?;
+    // What is left of terms that cancel would show as a zero near infinity.
+    let terms = mul(&inverse(&spread)?.abs(), &b.abs());
+    let b = solve(&spread, b)?.zip_map(
+        &terms,
+        |x, terms| if x.abs() > CANCELLED * terms { x } else { 0.0 },
+    );
     let d = d - mul3(&c, &rise, &b);
     StateSpace::new(a, b, c, d, 0.0)
 }
