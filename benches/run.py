@@ -56,7 +56,7 @@ TARGETS = "b = 0.8*peak(A, B).upper;"
 DIGITAL = HERE.parent / "tests" / "fixtures" / "digital.json"
 NONLINEAR = DIGITAL.with_name("nonlinear.json")
 CHAIN = (
-    "N = {0}; S = diag(ones(N-1, 1), 1); K = 2*eye(N) - S - S'; e = eye(N)(:, 1);"
+    "N = {0}/2; S = diag(ones(N-1, 1), 1); K = 2*eye(N) - S - S'; e = eye(N)(:, 1);"
     "f = @(x, w) [x(N+1:end); -9.81*sin(x(1:N)) - 0.8*x(N+1:end) - 4*K*x(1:N) + e*w];"
 )
 CHAINED = "peak(f, zeros(2*N, 1), 1).b"
@@ -64,6 +64,11 @@ DELAYED = (
     DENSE + "hw = hardware(A, B(:, 1), H=B, measure=B(:, 1)'/{0}, noise=0.01,"
     " sample=0.05, delay=1.01);"
 )
+SAMPLED = (
+    DENSE + "C = randn(1, {0}); b = 0.8*peak(A, B(:, 1), C=C).upper;"
+    "hw = hardware(A, B(:, 1), C=C, sample=0.05, delay=0.02, umax=2);"
+)
+FILTER = LOOP + "G = ss(A, B(:, 1), B(:, 2)', 0, 1);"
 
 
 @dataclass
@@ -181,8 +186,6 @@ def loops() -> None:
         gap = max(abs(a / b - 1) for a, b in zip(other.result, own.result, strict=True))
         ratio = factor(other.seconds / own.seconds)
         row(f"`{case['name']}`", own, f"{other} ({ratio})", f"{gap:.0e}")
-    own = cub(DELAYED.format(50), "peak(feedback(hw, 0.5)).u")
-    row("50 states, all bounded, and a delay of 20.2 periods", own, "", "")
 
 
 def digital_designs() -> None:
@@ -222,7 +225,6 @@ def nonlinear() -> None:
         widths = ", ".join(f"{ratio:.3f}" for ratio in ratios)
         count = f"{len(ratios)} of {len(case['levels'])}"
         row(case["name"], count, widths, duration(slowest))
-    row("ten pendulums in a chain", "", "", cub(CHAIN.format(10), CHAINED))
 
 
 def designs(folder: Path) -> None:
@@ -326,6 +328,19 @@ def growth(folder: Path | None) -> None:
         ("`invariant`", 20, LOOP, "rows(invariant(A, B).q)"),
         ("`admissible`", 5, LIMITED, "rows(admissible(A, B, limit=b).q)"),
         ("`design`", 5, DENSE + TARGETS, "design(A, B, b, umax=1).u"),
+    ]:
+        sizes = (cub(setup.format(n), job) for n in (order, 10 * order))
+        compare(f"order: {name}, {order} to {10 * order}", *sizes)
+    for name, order, setup, job in [
+        ("`peak` on a digital loop", 5, DELAYED, "peak(feedback(hw, 0.5)).u"),
+        ("`design` for a digital loop", 3, SAMPLED, "design(hw, b, order=0).u"),
+        (
+            "`codegen` for a filter",
+            4,
+            FILTER,
+            "codegen(G, 'f', w=1, type='int32').error",
+        ),
+        ("`peak` on a chain of pendulums", 2, CHAIN, CHAINED),
     ]:
         sizes = (cub(setup.format(n), job) for n in (order, 10 * order))
         compare(f"order: {name}, {order} to {10 * order}", *sizes)
