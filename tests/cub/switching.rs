@@ -356,3 +356,10 @@ fn itbf_names_the_cause_of_a_failure() {
         fails(&format!("{setup} {code}"), &words);
     }
 }
+
+#[test]
+fn a_list_of_no_modes_is_refused() {
+    for call in ["ub({})", "itbf({}, 1, 1)", "design({}, 1, 1)"] {
+        crate::support::fails(call, &["mode"]);
+    }
+}

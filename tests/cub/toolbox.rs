@@ -96,6 +96,7 @@ fn transfer_functions_are_filled_in_channel_by_channel() {
         "G = tf(); save('g.mat', 'G'); load g.mat; assert(size(G), [0 0])
          G(2, 2) = tf(1, [1 2]); G(1, 1) = 3; H(1, 2) = G(2, 2); assert(dcgain([G; H]), [3 0; 0 .5; 0 .5])",
     );
+    passes("assert(size(feedback(tf())), [0 0])");
     fails(
         "G = tf(); G(1, 1) = ss(-1, 1, 1, 0)",
         &["only one transfer function"],

@@ -221,6 +221,9 @@ pub fn plants(call: &Call, time: Time, entry: Entry) -> Result<Plants> {
             .or_else(|| (entry == Entry::WithInputs).then(|| b.clone()));
         Ok(Plant::new(disturbed(call, a, h, time)?, b)?)
     })?;
+    if modes.is_empty() {
+        return Err(invalid("A", "the list needs at least one mode"));
+    }
     Ok(Plants {
         modes,
         outputs,

@@ -295,8 +295,9 @@ impl Model {
         let outcome = Outcome::of(self, other)?;
         let other = other.series(&Self::gain(&(eye(m) * sign))?, progress)?;
         let looped = |first: &Entries, second: &Entries| {
-            first[0]
-                .in_loop_with(&second[0])
+            first
+                .get(0)?
+                .in_loop_with(second.get(0)?)
                 .filter(|_| (p, m) == (1, 1))
                 .map(|ratio| Entries::repeat(1, 1, ratio))
         };
