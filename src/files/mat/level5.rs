@@ -1,5 +1,7 @@
 //! Versions 5 to 7: arrays, which may nest.
 
+use std::collections::BTreeSet;
+
 use std::collections::HashSet;
 
 use super::elements::{decode, element, inflate, numbers, packed_name, word};
@@ -65,6 +67,7 @@ pub fn read(
         reading,
         subsystem: subsystem.as_ref(),
         is_in_object: false,
+        of_time_units: BTreeSet::new(),
     };
     while !cursor.rest.is_empty() {
         let mut inner = Cursor { ..cursor };
@@ -99,6 +102,7 @@ pub fn read(
             Err(reason) => reader.reading.skip(&name, reason),
         }
     }
+    reader.reading.warnings.extend(reader.of_time_units);
     Ok(variables)
 }
 
@@ -107,6 +111,8 @@ struct Reader<'a, 'r> {
     subsystem: Option<&'a Subsystem<'a>>,
     /// Among the properties of an object, a column of integers may refer to further objects.
     is_in_object: bool,
+    /// Warnings about models. They are kept apart, since all others from within an object are dropped.
+    of_time_units: BTreeSet<String>,
 }
 
 impl Reader<'_, '_> {
@@ -281,9 +287,7 @@ impl Reader<'_, '_> {
             let fields = Record::new(fields);
             all.push(match models::form_of(object.class) {
                 Some(form) => {
-                    let warning = models::other_time_unit(&fields)
-                        .filter(|warning| !self.reading.warnings.contains(warning));
-                    self.reading.warnings.extend(warning);
+                    self.of_time_units.extend(models::other_time_unit(&fields));
                     models::from_matlab(form, &fields)
                 }
                 None => Ok(fields.into()),
